@@ -1,0 +1,1 @@
+"""How often and how cheaply solvers find a global minimum: `python -m benchmarks.search`."""

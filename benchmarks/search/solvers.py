@@ -1,0 +1,63 @@
+"""The benchmark's solvers by name: the peers, and `bgo` with its variants and ablations."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from . import galahad_peer, peers
+from .meter import Meter
+
+Solver = Callable[[Meter, int], None]
+
+_WITHOUT = "bgo-without-"
+
+
+def _bgo(meter: Meter, seed: int, **keywords: Any) -> None:
+    import bgo
+
+    case = meter.case
+    keywords |= {"bounds": peers.pairs(case), "max_evals": meter.budget, "rng": seed}
+    bgo.minimize(meter.fun, case.x0.copy(), jac=meter.jac, **keywords)
+
+
+def _bgo_hessian(meter: Meter, seed: int) -> None:
+    _bgo(meter, seed, hess=meter.hess)
+
+
+PEERS: dict[str, Solver] = {
+    "galahad-probe": galahad_peer.probe,
+    "galahad-multistart": galahad_peer.multistart,
+    "mlsl": peers.mlsl,
+    "dual_annealing": peers.dual_annealing,
+    "basinhopping": peers.basinhopping,
+    "differential_evolution": peers.differential_evolution,
+    "lbfgsb": peers.lbfgsb,
+    "cma": peers.cma_es,
+}
+OURS: dict[str, Solver] = {
+    "bgo": _bgo,
+    "bgo-hessian": _bgo_hessian,
+    "bgo-batch16": partial(_bgo, batch_size=16),
+    "bgo-probe": partial(_bgo, method="probe"),
+    "bgo-multistart": partial(_bgo, method="multistart"),
+}
+
+
+def ablations() -> list[str]:
+    """Name one solver for each move of the default search, which runs without that move."""
+    import bgo
+
+    return [_WITHOUT + move for move in bgo.Options().moves]
+
+
+def find(name: str) -> Solver:
+    if name in PEERS | OURS:
+        return (PEERS | OURS)[name]
+    if not name.startswith(_WITHOUT):
+        raise ValueError(f"unknown solver {name!r}; choose from {', '.join(PEERS | OURS)}")
+    if name not in ablations():
+        raise ValueError(f"unknown ablation {name!r}; choose from {', '.join(ablations())}")
+    import bgo
+
+    moves = tuple(move for move in bgo.Options().moves if _WITHOUT + move != name)
+    return partial(_bgo, options=bgo.Options(moves=moves))

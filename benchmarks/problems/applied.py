@@ -17,7 +17,7 @@ _FAMILIES = (
     ("gaussians", fits.gaussians, [(3,), (4,), (6,)], [(3,), (5,), (6,)]),
     ("lorentzians", fits.lorentzians, [(3,), (5,), (7,)], [(2,), (4,), (7,)]),
     ("sinusoids", fits.sinusoids, [(2,), (3,), (4,)], [(2,), (3,), (4,)]),
-    ("ode-oscillators", odes.oscillators, [(2,), (3,)], [(2,), (3,)]),
+    ("ode-oscillators", odes.oscillators, [(2,), (3,), (4,)], [(2,), (3,), (4,)]),
     ("ode-predator-prey", odes.predator_prey, [()], [()]),
     ("ode-duffing", odes.duffing, [()], [()]),
     ("ode-compartments", odes.compartments, [(4,)], [(4,)]),

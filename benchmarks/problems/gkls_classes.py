@@ -6,6 +6,7 @@ is imported only when this set is asked for.
 """
 
 from collections.abc import Iterator
+from itertools import count, islice
 
 import numpy as np
 
@@ -22,7 +23,8 @@ _CLASSES = {
     (5, "simple"): (0.66, 0.30),
     (5, "hard"): (0.66, 0.20),
 }
-_SEEDS = {"tune": range(1, 9), "report": range(51, 59)}
+_FIRST_SEED = {"tune": 1, "report": 101}
+_PER_CLASS = 8
 
 
 def _landscape(
@@ -47,6 +49,8 @@ def _inside(x: Array) -> list[float]:
 
 
 def cases(split: str) -> Iterator[Case]:
+    # Classes given the same seed would share their paraboloid, so each has its own seeds.
+    seeds = count(_FIRST_SEED[split])
     for (n, level), shape in _CLASSES.items():
-        for seed in _SEEDS[split]:
+        for seed in islice(seeds, _PER_CLASS):
             yield build(f"gkls-{level}", split, _landscape, n, *shape, seed, instance=seed)

@@ -38,7 +38,9 @@ def _module() -> ModuleType:
 
 
 def probe(meter: Meter, seed: int) -> None:
-    _restarted(meter, seed, {})
+    # The best of a few settings tried on the tune split. With the defaults, ten attempts of up
+    # to 100 steps, one round of failed probes can take the whole budget.
+    _restarted(meter, seed, {"attempts_max": 3, "ugo_options": {"maxit": 20}})
 
 
 def multistart(meter: Meter, seed: int) -> None:
@@ -62,7 +64,7 @@ def _restarted(meter: Meter, seed: int, options: dict[str, Any]) -> None:
         if child:
             next(points)
         for x in points:
-            _solve(meter, finite, x, {"max_evals": _NO_LIMIT, **options})
+            _solve(meter, finite, x, {"max_evals": _NO_LIMIT, "sampling_strategy": 3, **options})
 
     for child in range(_MAX_CHILDREN):
         _in_child(partial(run, child))

@@ -1,0 +1,1 @@
+"""Plain data: problem, box, Hessian storage, requests, options, status and result."""

@@ -1,0 +1,83 @@
+"""Everything a run was asked to do, checked for consistency before it starts."""
+
+import math
+from dataclasses import dataclass
+
+from bgo.model.arrays import EPS, EPS32
+from bgo.model.controls import unknown_name
+from bgo.model.options import Options
+from bgo.model.problem import Problem
+
+METHODS = ("auto", "probe", "multistart", "local")
+MAX_BATCH = 10_000
+MAX_ASSEMBLED = 2000  # the largest matrix we will build from products, column by column
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A problem, a method and the limits. The keywords of `iterate` are already in `options`."""
+
+    problem: Problem
+    options: Options
+    method: str = "auto"
+    batch_size: int = 1
+    target: float | None = None
+    single: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise ValueError(unknown_name("method", self.method, METHODS))
+        trb, problem = self.options.trb, self.problem
+        if trb.model == 2 and self.hessian is None:
+            raise ValueError("trb.model=2 (exact) needs a Hessian or its products; use model=0")
+        if trb.norm == -3 and not problem.preconditioner:
+            raise ValueError("trb.norm=-3 needs a preconditioner, but none was given")
+        if problem.preconditioner and trb.norm not in (0, -3):
+            raise ValueError(f"a preconditioner was given, but trb.norm={trb.norm} excludes it")
+        assembled = self.hessian == "product" or problem.preconditioner
+        if trb.subproblem_direct and assembled and problem.n > MAX_ASSEMBLED:
+            raise ValueError(
+                "trb.subproblem_direct=True would build a dense matrix from products, "
+                f"which is limited to n = {MAX_ASSEMBLED}; n is {problem.n}"
+            )
+        if self.options.attempts_max is not None and self.method == "local":
+            raise ValueError("attempts_max belongs to the global methods; see trb.maxit")
+        if self.method != "auto" and (self.options.patience or self.options.moves != Options.moves):
+            raise ValueError(f"patience and moves belong to method='auto', not {self.method!r}")
+
+    @property
+    def hessian(self) -> str | None:
+        """The second derivatives that solvers may ask for: "matrix", "product" or None."""
+        if self.problem.hessian in ("product", "sparse_product"):
+            return "product"
+        allowed = self.options.hessian_available and self.options.trb.hessian_available
+        return "matrix" if allowed and self.problem.hessian is not None else None
+
+    @property
+    def infinity(self) -> float:
+        return min(self.options.infinity, self.options.trb.infinity or math.inf)
+
+    @property
+    def obj_unbounded(self) -> float:
+        given = (self.options.obj_unbounded, self.options.trb.obj_unbounded)
+        default = -1.0 / (EPS32 if self.single else EPS) ** 2
+        return max((value for value in given if value is not None), default=default)
+
+    def time_limit(self, name: str) -> float:
+        """The strictest `cpu_time_limit` or `clock_time_limit` of any layer."""
+        layers = (self.options, self.options.trb, self.options.ugo)
+        given: list[float] = [getattr(layer, name) for layer in layers]
+        return min((limit for limit in given if limit >= 0), default=math.inf)
+
+    @property
+    def timed(self) -> bool:
+        return min(map(self.time_limit, ("cpu_time_limit", "clock_time_limit"))) < math.inf
+
+    @property
+    def budgeted(self) -> bool:
+        """Whether the user said when to stop.
+
+        This is all that a search may know of the budget: a run with a larger one must repeat the
+        requests of a run with a smaller one, or a checkpoint could not be continued.
+        """
+        return self.options.max_evals is not None or self.target is not None or self.timed

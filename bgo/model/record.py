@@ -1,0 +1,86 @@
+"""What a run has learnt. It lives outside the generators, which any stop may close."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bgo.model.arrays import EPS, Vector
+from bgo.model.minima import Catalogue
+from bgo.model.status import Status
+
+# The phases among which evaluations and time are shared out.
+SEARCH, LOCAL, LINE = "search", "local", "line"
+
+
+@dataclass(slots=True)
+class Report:
+    """Totals over one phase. `status` is that of the sub-solver's last completed run."""
+
+    status: Status = Status.SUCCESS
+    runs: int = 0
+    iter: int = 0
+    f_eval: int = 0
+    g_eval: int = 0
+    h_eval: int = 0
+    cpu_time: float = 0.0
+    clock_time: float = 0.0
+
+
+@dataclass(slots=True)
+class TRBReport(Report):
+    """TRB's totals. `obj` to `n_free` describe the end of its best completed descent."""
+
+    cg_iter: int = 0
+    factorizations: int = 0
+    obj: float = math.inf
+    norm_pg: float = math.nan
+    radius: float = math.nan
+    n_free: int = 0
+
+
+@dataclass(slots=True)
+class UGOReport(Report):
+    """UGO's totals. `dx_best` is the width of the last interval it chose."""
+
+    dx_best: float = math.nan
+
+
+@dataclass(slots=True)
+class LHSReport:
+    """How many Latin hypercubes were drawn."""
+
+    status: Status = Status.SUCCESS
+    runs: int = 0
+
+
+class Note(NamedTuple):
+    """Something a layer would like printed, if its `print_level` is at least `level`."""
+
+    layer: str
+    level: int
+    iteration: int
+    values: dict[str, float | str]
+
+
+class Record:
+    """Shared by the gate, which counts and keeps the best point, and the solvers."""
+
+    def __init__(self, n: int) -> None:
+        self.nfev = self.njev = self.nhev = self.nprec = self.nfail = 0
+        self.best_f = math.inf
+        self.best_x: Vector | None = None  # scaled, like all that solvers see
+        self.best_g: Vector | None = None  # the gradient there, in the user's variables
+        self.eps = EPS  # the precision of f, as far as its values show
+        self.minima = Catalogue(n)
+        self.attempts = 0
+        self.wrong_gradients = 0  # descents that stalled the way a wrong gradient makes them
+        self.estimate: tuple[Vector, Vector] | None = None  # the best x with a differenced g
+        self.solution: tuple[Vector, float, Vector] | None = None  # x, f, g that met `gtol`
+        self.trb, self.ugo, self.lhs = TRBReport(), UGOReport(), LHSReport()
+        self.phases: dict[str, Report] = {SEARCH: Report(), LOCAL: self.trb, LINE: self.ugo}
+        self.notes: list[Note] = []
+
+    @property
+    def cost(self) -> int:
+        """Evaluations of f and g so far."""
+        return self.nfev + self.njev

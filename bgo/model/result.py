@@ -1,0 +1,62 @@
+"""What a run returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from bgo.model.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """A local minimum, and how many descents reached it."""
+
+    x: Vector
+    fun: float
+    hits: int
+
+
+class Evaluation(NamedTuple):
+    """One evaluation of the objective; `fun` is NaN if it failed."""
+
+    x: Vector
+    fun: float
+
+
+@dataclass(frozen=True)
+class Times:
+    """CPU seconds of this process and wall seconds, by phase, evaluations included."""
+
+    total: float
+    univariate_global: float
+    multivariate_local: float
+    clock_total: float
+    clock_univariate_global: float
+    clock_multivariate_local: float
+
+
+class Result(OptimizeResult):  # type: ignore[misc]
+    """The best point of a run and how it was reached. `docs/reference.md` lists the fields."""
+
+    def __repr__(self) -> str:
+        minima = ", ".join(f"{m.fun:.7g} (x{m.hits})" for m in self.minima[:3])
+        if len(self.minima) > 3:
+            minima += f", and {len(self.minima) - 3} more"
+        counts = (f"{name}={self[name]}" for name in ("nfev", "njev", "nhev", "nfail"))
+        rows = {
+            "problem": self.name,
+            "message": self.message,
+            "success": str(self.success),
+            "status": f"{self.status.value} ({self.status.name})",
+            "fun": repr(self.fun),
+            "x": np.array2string(self.x, max_line_width=78, threshold=20, prefix=" " * 9),
+            "norm_pg": "" if self.jac is None else f"{self.norm_pg:.3g}",
+            "minima": minima,
+            "counts": ", ".join(counts),
+            "seed": "" if self.seed is None else str(self.seed),
+        }
+        return "\n".join(f"{key:>7}: {value}" for key, value in rows.items() if value)
+
+    __str__ = __repr__

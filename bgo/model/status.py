@@ -1,0 +1,36 @@
+"""How a run ended."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Status(IntEnum):
+    """GALAHAD's exit codes. A result's `message` names the rule behind the code."""
+
+    RUNNING = 1
+    SUCCESS = 0
+    OUT_OF_MEMORY = -1
+    BAD_PROBLEM = -3
+    INCONSISTENT_BOUNDS = -4
+    UNBOUNDED = -7
+    NO_FINITE_VALUE = -13
+    ILL_CONDITIONED = -16
+    STEP_TOO_SMALL = -17
+    ITERATION_LIMIT = -18
+    TIME_LIMIT = -19
+    STOPPED_BY_USER = -82
+
+
+class Ending(NamedTuple):
+    """A status and the sentence that explains it."""
+
+    status: Status
+    message: str
+
+
+class ProblemError(ValueError):
+    """A problem that cannot be solved as stated; `status` is the specification's code."""
+
+    def __init__(self, message: str, status: Status = Status.BAD_PROBLEM) -> None:
+        super().__init__(message)
+        self.status = status

@@ -1,0 +1,1 @@
+"""The outer searches, which decide where TRB and UGO are run."""

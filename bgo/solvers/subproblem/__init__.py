@@ -1,0 +1,1 @@
+"""Minimisation of a quadratic model: Cauchy point, direct solver and GLTR."""

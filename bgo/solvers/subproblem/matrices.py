@@ -1,0 +1,154 @@
+"""Symmetric matrices, reduced to what the subproblem solvers ask of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bgo.model.arrays import Index, Matrix, Vector
+from bgo.model.requests import Solver
+
+Solve = Callable[[Vector], Vector]
+Factorise = Callable[[float], Solve | None]
+
+
+class ProductError(Exception):
+    """An evaluation that a product depended on has failed."""
+
+
+class Symmetric(ABC):
+    """A matrix that may be known only by asking for products."""
+
+    n: int
+
+    @abstractmethod
+    def times(self, v: Vector) -> Solver[Vector]:
+        """The product with v, as a new array. Raises `ProductError`."""
+
+    def restrict(self, free: Index) -> "Symmetric":
+        """The principal submatrix on the sorted indices `free`."""
+        return self if free.size == self.n else _Restricted(self, free)
+
+    def entries(self) -> tuple[Index, Index, Vector] | None:
+        """Row, column and value of the entries in both triangles, if they are stored."""
+        return None
+
+    def assemble(self) -> "Solver[DenseMatrix]":
+        """All entries, by n products."""
+        rows = np.empty((self.n, self.n))
+        for i, axis in enumerate(np.eye(self.n)):
+            rows[i] = yield from self.times(axis)
+        return DenseMatrix(0.5 * (rows + rows.T))
+
+
+class Explicit(Symmetric):
+    """A matrix that we hold, and so can multiply at no cost in evaluations and factorise."""
+
+    @abstractmethod
+    def dot(self, v: Vector) -> Vector: ...
+
+    @abstractmethod
+    def restrict(self, free: Index) -> "Explicit": ...
+
+    @abstractmethod
+    def factoriser(self, metric: "Explicit | None") -> Factorise:
+        """Maps lam to a solver for H + lam M, or to None if that is not positive definite."""
+
+    def times(self, v: Vector) -> Solver[Vector]:
+        return self.dot(v)
+        yield
+
+
+class _Restricted(Symmetric):
+    def __init__(self, whole: Symmetric, free: Index) -> None:
+        self.whole, self.free, self.n = whole, free, free.size
+
+    def times(self, v: Vector) -> Solver[Vector]:
+        padded = np.zeros(self.whole.n)
+        padded[self.free] = v
+        return (yield from self.whole.times(padded)).take(self.free)
+
+
+class Products(Symmetric):
+    """A matrix whose every product is asked for."""
+
+    def __init__(self, n: int, ask: Callable[[Vector], Solver[Vector | None]]) -> None:
+        self.n, self._ask = n, ask
+
+    def times(self, v: Vector) -> Solver[Vector]:
+        product = yield from self._ask(v)
+        if product is None:
+            raise ProductError
+        return product
+
+
+class DenseMatrix(Explicit):
+    """A full array, factorised by LAPACK's Cholesky."""
+
+    def __init__(self, array: Matrix) -> None:
+        self.array, self.n = array, len(array)
+
+    def dot(self, v: Vector) -> Vector:
+        product: Vector = self.array.dot(v)
+        return product
+
+    def restrict(self, free: Index) -> "DenseMatrix":
+        return self if free.size == self.n else DenseMatrix(self.array.take(free, 0).take(free, 1))
+
+    def entries(self) -> tuple[Index, Index, Vector]:
+        row, col = np.nonzero(self.array)
+        return row, col, self.array[row, col]
+
+    def factoriser(self, metric: Explicit | None) -> Factorise:
+        assert metric is None or isinstance(metric, DenseMatrix)
+        return partial(self._factorise, metric)
+
+    def _factorise(self, metric: "DenseMatrix | None", lam: float) -> Solve | None:
+        shifted = self.array
+        if lam and metric is not None:
+            shifted = shifted + lam * metric.array
+        elif lam:
+            shifted = shifted.copy("K")
+            shifted.ravel("K")[:: self.n + 1] += lam
+        factor, info = lapack.dpotrf(shifted, 1, 0)
+        return None if info else lambda b: lapack.dpotrs(factor, b, 1)[0]
+
+
+class LowRank(Explicit):
+    """theta (I - W' N^-1 W), the compact form of a limited-memory matrix; W is short and wide.
+
+    Only a positive definite one (L-BFGS) may be factorised.
+    Reference: Byrd, Nocedal & Schnabel, Math. Program. 63, 1994.
+    """
+
+    def __init__(self, theta: float, w: Matrix, middle: Matrix, gram: Matrix | None = None) -> None:
+        self.theta, self.w, self.middle, self.n = theta, w, middle, w.shape[1]
+        self._gram = gram
+        self._factors = lapack.dgetrf(middle)[:2]
+
+    def dot(self, v: Vector) -> Vector:
+        weights = lapack.dgetrs(*self._factors, self.w.dot(v))[0]
+        product: Vector = self.theta * (v - weights.dot(self.w))
+        return product
+
+    def restrict(self, free: Index) -> "LowRank":
+        if free.size == self.n:
+            return self
+        return LowRank(self.theta, self.w.take(free, 1), self.middle)
+
+    def factoriser(self, metric: Explicit | None) -> Factorise:
+        assert metric is None
+        w = self.w
+        gram = w.dot(w.T) if self._gram is None else self._gram
+
+        def factorise(lam: float) -> Solve | None:
+            shift = self.theta + lam
+            # Woodbury's identity.
+            lu, pivots, info = lapack.dgetrf(shift / self.theta * self.middle - gram)
+            if info:
+                return None
+            return lambda b: (b + lapack.dgetrs(lu, pivots, w.dot(b))[0].dot(w)) / shift
+
+        return factorise

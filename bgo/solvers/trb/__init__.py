@@ -1,0 +1,1 @@
+"""TRB: a trust-region method for local minimisation in a box."""

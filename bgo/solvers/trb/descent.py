@@ -1,0 +1,264 @@
+"""TRB: minimise f over the box from one start.
+
+Each iteration reduces a quadratic model within a trust region, and moves if f falls by a share
+of what the model promised. A trial where f or g fails is a rejected trial. Nothing depends on
+the scale of f, except the gradient tolerances if the user sets them.
+Reference: Conn, Gould & Toint, Trust-Region Methods, 2000, chapter 12.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bgo.model.arrays import Vector, dot, norm
+from bgo.model.hessian import DENSE_LIMIT
+from bgo.model.record import Note
+from bgo.model.requests import Solver
+from bgo.model.status import Ending, Status
+from bgo.solvers.oracle import Oracle, Point
+from bgo.solvers.subproblem.matrices import ProductError
+from bgo.solvers.trb import endings
+from bgo.solvers.trb.endings import Rejection, Tolerance
+from bgo.solvers.trb.models import Hessians, Model, new_model
+from bgo.solvers.trb.region import Region
+from bgo.solvers.trb.saddles import SaddleCheck
+from bgo.solvers.trb.step import Step, Stepper
+
+# Sees the iterate and its next step, and says whether to give the descent up.
+Watch = Callable[[Point, Step], bool]
+
+
+class Outcome(NamedTuple):
+    """Where a descent ended, why, and about how far from the minimiser."""
+
+    point: Point
+    ending: Ending
+    blur: float = 0.0
+    level: bool = False  # whether f is exactly flat there
+
+
+class TRB:
+    """What all descents of one run share."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self.oracle = oracle
+        self.options = oracle.plan.options.trb
+        self.stepper = Stepper(oracle)
+        self.hessians = Hessians(oracle) if oracle.plan.hessian else None
+
+    def descend(
+        self, start: Point, radius: float, tolerance: Tolerance, watch: Watch | None = None
+    ) -> Solver[Outcome]:
+        """Descend from an evaluated point. `trb.initial_radius`, if set, replaces `radius`."""
+        box, report = self.oracle.box, self.oracle.record.trb
+        report.runs += 1
+        if start.f == math.inf or (yield from self.oracle.gradient(start)) is None:
+            report.status = endings.FAILED_START.status
+            return Outcome(start, endings.FAILED_START)
+        if self.options.initial_radius is not None:
+            radius = self.options.initial_radius / box.unit
+        descent = _Descent(self, start, radius, tolerance)
+        ending = yield from descent.run(watch)
+        point, report.status = descent.point, ending.status
+        if point.f <= report.obj:
+            report.obj, report.norm_pg = point.f, box.gradient_norm(point.x, descent.g)
+            report.radius = descent.region.radius * box.unit
+            report.n_free = int(np.count_nonzero(box.inside(point.x)))
+        return Outcome(point, ending, descent.blur, descent.level)
+
+
+class _Descent:
+    def __init__(self, trb: TRB, start: Point, radius: float, tolerance: Tolerance) -> None:
+        self.oracle, self.options, self.stepper = trb.oracle, trb.options, trb.stepper
+        self.box, self.record = trb.oracle.box, trb.oracle.record
+        self.hessians, self.tolerance = trb.hessians, tolerance
+        self.central = False  # whether finite differences are of second order yet
+        self.blur, self.level = 0.0, False
+        self.first_f = start.f
+        self.path: deque[Vector] = deque(maxlen=3 * self.box.n if self.box.n <= DENSE_LIMIT else 1)
+        self.restart(start, radius)
+        self.first_slope = norm(self.g)
+        self.gtol = tolerance.gradient_bound(self.box, start.x, self.g)
+
+    def restart(self, point: Point, radius: float) -> None:
+        """Carry on from `point` with a new region and model."""
+        assert point.g is not None
+        self.point, self.g = point, point.g
+        self.region = Region(self.options, radius, self.box.unit)
+        # A secant model's first step is then steepest descent to the edge of the region.
+        slope = norm(self.g * self.box.movable(point.x, self.g))
+        self.model: Model = new_model(self.oracle, self.hessians, slope / radius or 1.0)
+        self.rejections: list[Rejection] = []  # since the last step that mattered
+        self.lengths = (math.inf, 0.0)  # of the last two accepted steps
+        self.last: Vector | None = None
+        self.quiet = 0  # iterations in a row that promised or gained nothing
+
+    def run(self, watch: Watch | None) -> Solver[Ending]:
+        iteration = 0
+        while True:
+            ending = None
+            if self.gtol is not None and self.box.gradient_norm(self.point.x, self.g) <= self.gtol:
+                ending = endings.SMALL_GRADIENT
+            else:
+                step = yield from self.step(self.region.radius)
+                self.blur = step.length
+                if self.is_last(step):
+                    ending = yield from self.diagnose()
+                elif watch is not None and watch(self.point, step):
+                    return endings.ABANDONED
+            if ending is not None and not (yield from self.second_thoughts(ending)):
+                return ending
+            if iteration >= self.tolerance.maxit:
+                return endings.too_many_iterations(iteration)
+            iteration += 1
+            self.record.trb.iter += 1
+            if ending is None:
+                rho = yield from self.attempt(
+                    step, 0 if iteration > 1 else self.options.advanced_start
+                )
+                if self.options.print_level > 0:
+                    self.note(iteration, step, rho)
+                if norm(self.point.x) * self.box.unit > self.oracle.plan.infinity:
+                    return endings.ran_away(self.first_f - self.point.f, step.decrease)
+
+    def step(self, radius: float) -> Solver[Step]:
+        options, x = self.options, self.point.x
+        # The inner tolerance falls with the gradient, for superlinear convergence.
+        rtol = 1e-10 if options.accurate_bqp else options.stop_rel_cg
+        if self.model.exact and self.first_slope > 0:
+            rtol = min(rtol, max(1e-10, math.sqrt(norm(self.g) / self.first_slope)))
+        try:
+            h = yield from self.model.at(x)
+            return (yield from self.stepper.step(h, x, self.g, radius, rtol))
+        except ProductError:  # second derivatives have failed: go on without them
+            self.hessians = None
+            self.restart(self.point, radius)
+            return (yield from self.step(radius))
+
+    def is_last(self, step: Step) -> bool:
+        """Whether there is nothing left to gain from `step`."""
+        size, eps = self.box.size(self.point.x), self.record.eps
+        if not (step.decrease > 0 and step.length > 0):
+            return True
+        if self.gtol is not None:
+            tiny = np.abs(step.s) <= self.options.stop_s * np.abs(self.point.x)
+            return bool(tiny.all()) or self.quiet >= 25 or step.length < eps * eps * size
+        floor = 4 * math.sqrt(eps) if self.oracle.differenced and not self.central else 4 * eps
+        short = max(self.tolerance.step, self.options.stop_s, floor) * size
+        small = step.length <= short or step.decrease <= eps * abs(self.point.f)
+        # One small step proves little: a secant model may be too stiff in a direction it has not
+        # tried. So we take that step, and believe the next.
+        self.quiet = self.quiet + 1 if small and (step.interior or self.rejections) else 0
+        return self.quiet >= 2
+
+    def attempt(self, step: Step, bolder: int) -> Solver[float]:
+        """Try the step, and move or shrink. Up to `bolder` longer steps may be tried as well."""
+        point, region, oracle = self.point, self.region, self.oracle
+        trial = yield from oracle.value(step.x)
+        for _ in range(bolder):
+            if step.interior or point.f - trial.f < 0.5 * step.decrease:
+                break
+            longer = yield from self.step(4 * region.radius)
+            further = yield from oracle.value(longer.x)
+            if further.f >= trial.f:
+                break
+            step, trial, region.radius = longer, further, 4 * region.radius
+        fall, slope = point.f - trial.f, dot(self.g, step.s)
+        noise = self.record.eps * abs(point.f)
+        blind = max(abs(fall), step.decrease) <= noise * self.record.eps**-0.35
+        if blind and not oracle.differenced:
+            # Rounding in f may swamp so small a change, but the gradients still measure it.
+            g = yield from oracle.gradient(trial)
+            fall, noise = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
+        rho = region.ratio(point.f, fall, step.decrease, noise)
+        if self.gtol is not None:
+            self.quiet = self.quiet + 1 if blind or rho <= 0 else 0
+        if rho >= self.options.eta_successful:
+            if (yield from oracle.gradient(trial, self.central)) is not None:
+                yield from self.move(trial, step, rho)
+                return rho
+            fall = rho = -math.inf
+        region.reject(step, slope, fall)
+        if fall > -math.inf:
+            self.model.rejected(step.s, -2 * (fall + slope))
+        self.rejections.append(Rejection(trial, step.s, fall / slope if slope else 0.0))
+        del self.rejections[:-12]
+        return rho
+
+    def move(self, trial: Point, step: Step, rho: float) -> Solver[None]:
+        assert trial.g is not None
+        old = self.point
+        self.model.accepted(step.s, trial.g - self.g)
+        self.point, self.g = trial, trial.g
+        self.last, self.lengths = step.s, (self.lengths[1], step.length)
+        if step.length > 1e-6 * self.box.size(trial.x):
+            self.path.append(step.s)
+            self.rejections.clear()
+        if self.options.retrospective_trust_region:
+            # The radius follows how well the new model explains the step just taken.
+            try:
+                hs = yield from (yield from self.model.at(trial.x)).times(step.s)
+                explained = 0.5 * dot(step.s, hs) - dot(self.g, step.s)
+                rho = (old.f - trial.f) / explained if explained > 0 else 0.0
+            except ProductError:
+                rho = 0.0
+        self.region.accept(old.f, step, rho)
+
+    def diagnose(self) -> Solver[Ending]:
+        """Name the reason why no step is left."""
+        if any(r.rise == math.inf for r in self.rejections[-3:]):
+            return endings.BLOCKED
+        suspect = None if self.oracle.differenced else endings.steady_rise(self.rejections)
+        if suspect is not None:
+            # A kink also makes f rise in step with the length, but turns the gradient round.
+            g = yield from self.oracle.gradient(suspect.trial)
+            if g is not None and dot(g, suspect.s) < 0.5 * dot(self.g, suspect.s):
+                self.record.wrong_gradients += 1
+                return endings.WRONG_GRADIENT
+        if self.gtol is None:
+            return endings.CONVERGED
+        return endings.TINY_STEP if self.quiet < 25 else endings.ILL_CONDITIONED
+
+    def second_thoughts(self, ending: Ending) -> Solver[bool]:
+        """Look for a way to go on from what seems the end, and say whether there is one."""
+        point, oracle = self.point, self.oracle
+        size = self.box.size(point.x)
+        if oracle.differenced and not self.central and self.tolerance.step < 1e-6:
+            self.central = True
+            if (yield from oracle.gradient(point, central=True)) is not None:
+                assert point.g is not None
+                self.g, self.quiet = point.g, 0
+                self.region.radius = max(self.region.radius, 1e-3 * size)
+                return True
+            point.g = self.g
+        if ending.status != Status.SUCCESS:
+            return False
+        try:
+            h = (yield from self.model.at(point.x)) if self.model.exact else None
+        except ProductError:
+            h = None
+        slow = 0.45 * self.lengths[0] <= self.lengths[1] <= 0.9 * self.lengths[0]
+        check = SaddleCheck(oracle, point)
+        lower = yield from check.lower_point(h, self.path, self.last if slow else None)
+        self.level = check.level
+        if lower is not None:
+            self.restart(lower, 4 * norm(lower.x - point.x))
+        return lower is not None
+
+    def note(self, iteration: int, step: Step, rho: float) -> None:
+        box, notes = self.box, self.record.notes
+        pg = box.gradient_norm(self.point.x, self.g)
+        radius = self.region.radius * box.unit
+        notes.append(
+            Note("trb", 1, iteration, {"f": self.point.f, "pg": pg, "ratio": rho, "radius": radius})
+        )
+        details: dict[str, float | str] = {
+            "step": norm(step.s * box.units),
+            "predicted": step.decrease,
+            "free": int(np.count_nonzero(box.inside(self.point.x))),
+            "model": type(self.model).__name__,
+        }
+        notes.append(Note("trb", 2, iteration, details))

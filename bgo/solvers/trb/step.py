@@ -1,0 +1,200 @@
+"""One trust-region step: reduce the model q(s) = g.s + s.Hs / 2 within the box and the radius.
+
+A Cauchy search picks a face of the box. The model is minimised on that face, and the result is
+projected back, which may fix more variables. Rounds of this repeat until the model's projected
+gradient is small or the radius is reached. Every stage lowers q, so the step keeps the Cauchy
+decrease on which convergence rests.
+
+The radius is Euclidean. Another norm only shapes the region on each face: it is rescaled there
+to agree with the Euclidean norm along the preconditioned gradient.
+Reference: Lin & More, SIAM J. Optim. 9(4), 1999; More & Toraldo, SIAM J. Optim. 1(1), 1991.
+"""
+
+import math
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from bgo.model.arrays import Index, Vector, dot, norm
+from bgo.model.requests import Solver
+from bgo.solvers.oracle import Oracle
+from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
+from bgo.solvers.subproblem.direct import Solution, solve_direct
+from bgo.solvers.subproblem.gltr import Enough, solve_gltr
+from bgo.solvers.subproblem.matrices import (
+    DenseMatrix,
+    Explicit,
+    LowRank,
+    ProductError,
+    Products,
+    Symmetric,
+)
+from bgo.solvers.subproblem.sparse import SparseMatrix
+from bgo.solvers.trb.norms import AUTOMATIC, EUCLIDEAN, Norm, norm_from_entries
+
+# All empirical.
+ROUNDS = 30  # Cauchy searches per step
+SEARCHES = 20  # projected searches per round, by the direct method
+STALL = 0.25  # CG gives up a changing face when its gain falls to this share of its best
+
+
+class Step:
+    """The trial point x + s. It is `interior` if the radius did not hold it back."""
+
+    __slots__ = ("decrease", "interior", "length", "s", "x")
+
+    def __init__(self, x: Vector, s: Vector, decrease: float, interior: bool) -> None:
+        self.x = x
+        self.s = s
+        self.length = norm(s)
+        self.decrease = decrease
+        self.interior = interior
+
+
+class Stepper:
+    """Computes steps under one run's options."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle, self._box = oracle, oracle.box
+        self._options = options = oracle.plan.options.trb
+        self._report = oracle.record.trb
+        self._preconditioned = oracle.plan.problem.preconditioner
+        self._euclidean = options.norm in (AUTOMATIC, EUCLIDEAN) and not self._preconditioned
+        self._direct = options.subproblem_direct
+        if self._direct is None and self._preconditioned:
+            self._direct = False
+
+    def is_direct(self, h: Symmetric) -> bool:
+        """Whether to factorise: as the user said, or else if that is cheap."""
+        if self._direct is not None:
+            return self._direct
+        return h.pattern.narrow if isinstance(h, SparseMatrix) else isinstance(h, Explicit)
+
+    def step(self, h: Symmetric, x: Vector, g: Vector, radius: float, rtol: float) -> Solver[Step]:
+        """Reduce the model until its projected gradient has fallen by `rtol`."""
+        box, direct = self._box, self.is_direct(h)
+        if direct and self._euclidean and isinstance(h, Explicit):
+            step = self._unobstructed(h, x, g, radius)
+            if step is not None:
+                return step
+        at = Move(x, g, 0.0, False)
+        decrease, interior = 0.0, True
+        residual = norm(g * box.movable(x, g))
+        tolerance = rtol * residual
+        searches = self._options.more_toraldo or (SEARCHES if direct else 1)
+        for _ in range(ROUNDS):
+            before, face = decrease, box.inside(at.x)
+            at = yield from cauchy_point(h, box, at.x, at.g, radius, self._options.exact_gcp)
+            decrease += at.decrease
+            for _ in range(searches):
+                inside = box.inside(at.x)
+                free = inside.nonzero()[0]
+                if not free.size:
+                    break
+                enough = None if direct else self._patience(at.x, free, (inside != face).any())
+                w = yield from self._on_face(h, x, free, at.g.take(free), radius, tolerance, enough)
+                d = np.zeros(h.n)
+                d[free] = w.s
+                at = yield from projected_search(h, box, at.x, at.g, d)
+                decrease += at.decrease
+                interior = w.lam == 0
+                if not at.blocked or norm(at.x - x) >= radius:
+                    break
+            if norm(at.x - x) >= 0.9 * radius or not (interior or at.blocked):
+                return Step(at.x, at.x - x, decrease, False)
+            if decrease <= before or norm(at.g * box.movable(at.x, at.g)) <= tolerance:
+                break
+            yield []
+        return Step(at.x, at.x - x, decrease, True)
+
+    def _unobstructed(self, h: Explicit, x: Vector, g: Vector, radius: float) -> Step | None:
+        """The minimiser over all movable variables, if it is feasible: no search can beat it."""
+        box = self._box
+        free = box.movable(x, g).nonzero()[0] if np.count_nonzero(box.inside(x)) < h.n else None
+        if free is None or free.size == h.n:
+            s, lam, work = solve_direct(h, g, radius)
+        elif free.size:
+            part, lam, work = solve_direct(h.restrict(free), g.take(free), radius)
+            s = np.zeros(h.n)
+            s[free] = part
+        else:
+            return Step(x, np.zeros(h.n), 0.0, True)
+        self._report.factorizations += work
+        trial = x + s
+        if np.count_nonzero((trial < box.lower) | (trial > box.upper)):
+            return None
+        slope = dot(g, s)
+        decrease = -slope - 0.5 * dot(s, h.dot(s)) if lam else -0.5 * slope
+        return Step(trial, s, decrease, lam == 0)
+
+    def _on_face(
+        self,
+        h: Symmetric,
+        x: Vector,
+        free: Index,
+        g: Vector,
+        radius: float,
+        tolerance: float,
+        enough: Enough | None,
+    ) -> Solver[Solution]:
+        """Solve the subproblem in the free variables: by GLTR if there is an `enough` test."""
+        size, part, kind = norm(g), h.restrict(free), self._options.norm
+        if size == 0:
+            return Solution(g, 0.0, 0)
+        shape = None
+        if self._preconditioned:
+            shape = Norm(None, Products(h.n, partial(self._oracle.precondition, x)).restrict(free))
+        elif kind > AUTOMATIC or (kind == AUTOMATIC and enough):
+            shape = norm_from_entries(part, kind, self._options.semi_bandwidth)
+        rtol = min(0.5, 0.5 * tolerance / size)
+        if shape is not None:
+            with suppress(ProductError):  # a preconditioner that fails is done without
+                pg = yield from shape.inverse.times(g / size)
+                weight = dot(g, pg) / size
+                if weight > 0:
+                    reach = radius * math.sqrt(weight) / norm(pg)
+                    return (yield from self._solve(part, g, reach, shape, rtol, enough))
+        return (yield from self._solve(part, g, radius, None, rtol, enough))
+
+    def _solve(
+        self,
+        h: Symmetric,
+        g: Vector,
+        radius: float,
+        shape: Norm | None,
+        rtol: float,
+        enough: Enough | None,
+    ) -> Solver[Solution]:
+        if enough is not None:
+            inverse = None if shape is None else shape.inverse
+            solution = yield from solve_gltr(h, g, radius, inverse, rtol, enough=enough)
+            self._report.cg_iter += solution.work
+            return solution
+        metric = None if shape is None else shape.matrix
+        if shape is not None and metric is None:
+            solve = (yield from shape.inverse.assemble()).factoriser(None)(0.0)
+            if solve is None:
+                raise ProductError
+            metric = DenseMatrix(solve(np.eye(h.n)))
+        if not isinstance(h, Explicit) or (metric is not None and isinstance(h, LowRank)):
+            h = yield from h.assemble()
+        solution = solve_direct(h, g, radius, metric)
+        self._report.factorizations += solution.work
+        return solution
+
+    def _patience(self, x: Vector, free: Index, changing: bool | np.bool_) -> Enough:
+        """Stop CG once its gains fade, if the face is still changing or CG has left the box."""
+        low, high = (self._box.lower - x).take(free), (self._box.upper - x).take(free)
+        best, count = 0.0, 0
+
+        def enough(size: float, s: Vector, gain: float) -> bool:
+            nonlocal best, count
+            best, count = max(best, gain), count + 1
+            if gain > STALL * best or count < 10:
+                return False
+            if changing:
+                return True
+            return count % 10 == 0 and bool(((size * s < low) | (size * s > high)).any())
+
+        return enough

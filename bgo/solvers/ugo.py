@@ -1,0 +1,244 @@
+"""UGO: the global minimum of a function of one variable with a Lipschitz derivative.
+
+Between neighbouring samples we build the smooth minorant psi for an estimate m of the Lipschitz
+constant, and sample where it is lowest. The search ends when no minorant dips below the best
+value. Estimates are revised after every sample, so an interval that once looked empty reopens if
+the function turns out rougher than was thought.
+Reference: Lera & Sergeyev, SIAM J. Optim. 23(1), 2013.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from bgo.model.options import UGOOptions
+from bgo.model.record import Note, Record
+from bgo.model.requests import Solver
+from bgo.model.status import Status
+
+# All empirical.
+RELIABILITY = (1.4, 1.1)  # r without and with second derivatives
+CAUTION = 12.0  # r is raised by CAUTION / samples, since early estimates are too low
+LEAST_SAMPLES = 8  # before the search may end
+NEGLIGIBLE = 1e-6  # a dip below the best value, relative to the range of f
+GAP = 1 / 32  # the share of the range down to which gaps beside failures are halved
+
+
+class Sample(NamedTuple):
+    """f and its derivatives at t. f is +inf if it failed; g and h are NaN if unknown."""
+
+    t: float
+    f: float
+    g: float = math.nan
+    h: float = math.nan
+
+
+Line = Callable[[float], Solver[Sample]]
+
+
+class Minorant(NamedTuple):
+    """On an interval from a, psi is concave up to a + w, convex up to a + y, then concave.
+
+    The convex piece has its vertex at a + t, with value `low`.
+    """
+
+    w: float
+    y: float
+    t: float
+    low: float
+
+
+def least_constant(a: Sample, b: Sample) -> float:
+    """The least Lipschitz constant of f' that fits both samples; 0 if either has failed."""
+    d = b.t - a.t
+    misfit = abs(2 * (a.f - b.f) / d + a.g + b.g)
+    v = (misfit + math.hypot(misfit, b.g - a.g)) / d
+    return v if v < math.inf else 0.0
+
+
+def minorant(a: Sample, b: Sample, m: float) -> Minorant:
+    """The minorant for a constant m > `least_constant`. It is below f if m >= max |f''|."""
+    d = b.t - a.t
+    span = m * d + b.g - a.g
+    centre = (a.f - b.f + b.g * d + 0.5 * m * d * d) / span
+    half = span / (4 * m)
+    w = centre - half
+    t = 2 * w - a.g / m
+    return Minorant(w, centre + half, t, a.f + m * (w * w - 0.5 * t * t))
+
+
+class UGO:
+    """One search of [low, high]. `best` is always the lowest sample."""
+
+    def __init__(
+        self, line: Line, low: float, high: float, options: UGOOptions, record: Record
+    ) -> None:
+        self._line, self._low, self._high = line, low, high
+        self._options, self._record = options, record
+        self.samples: list[Sample] = []
+        self._places: list[float] = []
+        self._least: list[float] = []  # `least_constant` of each interval
+        self._highest, self._steepest = -math.inf, 0.0
+        self._spent = 0
+        self.best = Sample(low, math.inf)
+        given = options.stop_length
+        self._shortest = max(
+            1e-5 * (high - low) if given is None else given, 4e-16 * max(abs(low), abs(high))
+        )
+
+    def search(self, known: Sequence[Sample], maxit: float, refine: bool = True) -> Solver[Status]:
+        """Search with at most `maxit` new samples, starting from those `known`."""
+        options, report = self._options, self._record.ugo
+        report.runs += 1
+        for sample in known:
+            self._add(sample)
+        enough = -math.inf if options.obj_sufficient is None else options.obj_sufficient
+        last = options.initial_points - 1
+        grid = [self._low + (self._high - self._low) * (k / last) for k in range(last)]
+        grid = [t for t in (self._high, *reversed(grid)) if t not in self._places]
+        status = Status.SUCCESS
+        while self.best.f >= enough:
+            t = grid.pop() if grid else self._choose()
+            if t is None:
+                if refine:
+                    yield from self._refine(maxit)
+                break
+            if self._spent >= maxit:
+                status = Status.ITERATION_LIMIT
+                break
+            yield from self._sample(t)
+        report.status = status
+        return status
+
+    def _sample(self, t: float) -> Solver[Sample]:
+        sample = yield from self._line(t)
+        self._add(sample._replace(t=t) if sample.t != t else sample)
+        self._spent += 1
+        record = self._record
+        record.ugo.iter += 1
+        if self._options.print_level > 0:
+            values: dict[str, float | str] = {"t": t, "f": sample.f, "g": sample.g}
+            record.notes.append(Note("ugo", 1, self._spent, values | {"best": self.best.f}))
+            details = {"interval": record.ugo.dx_best, "lipschitz": max(self._least, default=0.0)}
+            record.notes.append(Note("ugo", 2, self._spent, dict(details)))
+        return sample
+
+    def _add(self, sample: Sample) -> None:
+        samples, i = self.samples, bisect_left(self._places, sample.t)
+        if i < len(samples) and samples[i].t == sample.t:
+            return
+        samples.insert(i, sample)
+        self._places.insert(i, sample.t)
+        first, last = max(i - 1, 0), min(i + 1, len(samples) - 1)
+        self._least[first : last - 1] = [
+            least_constant(samples[k], samples[k + 1]) for k in range(first, last)
+        ]
+        if sample.f < self.best.f:
+            self.best = sample
+        if self._highest < sample.f < math.inf:
+            self._highest = sample.f
+        if abs(sample.g) > self._steepest:
+            self._steepest = abs(sample.g)
+
+    def _constants(self, widths: list[float]) -> list[float]:
+        """An estimate m for each interval: given (1), global (2) or locally tuned (3)."""
+        options, least, samples = self._options, self._least, self.samples
+        mode, given = options.lipschitz_estimate_used, options.global_lipschitz_constant
+        if mode == 1 and given > 0:
+            return [max(given, 1.001 * v) for v in least]  # the data overrule too low a constant
+        second = self.best.h == self.best.h
+        r = max(options.reliability_parameter, 1.001)
+        if options.reliability_parameter <= 0:
+            r = RELIABILITY[second] + CAUTION / len(samples)
+        top = max(least)
+        floor = max(options.lipschitz_lower_bound or 1e-8 * top, 1e-300)
+        if second:
+            bends = [abs(s.h) if s.h == s.h else 0.0 for s in samples]
+            own = list(map(max, least, bends, bends[1:]))
+        else:
+            own = least
+        if mode == 2:
+            return [r * max(floor, *own)] * len(least)
+        spread = top / max(widths)
+        around = zip(own, [0.0, *least], [*least[1:], 0.0], widths, strict=False)
+        return [r * max(floor, v, left, right, spread * d) for v, left, right, d in around]
+
+    def _choose(self) -> float | None:
+        """The next trial, or None if no interval can hide a lower value."""
+        samples, places, shortest = self.samples, self._places, self._shortest
+        widths = [b - a for a, b in pairwise(places)]
+        if not widths:
+            return None
+        constants = self._constants(widths)
+        if self._options.next_interval_selection == 2 and self._spent % 2:
+            t = self._improve_locally(widths, constants)
+            if t is not None:
+                return t
+        lowest = self.best.f - NEGLIGIBLE * (self._highest - self.best.f)
+        chosen, place, gap = -1, 0.0, max(GAP * (self._high - self._low), shortest)
+        blind = -1  # the widest interval with a failed end
+        for i, (a, b, d, m) in enumerate(
+            zip(samples, samples[1:], widths, constants, strict=False)
+        ):
+            if a.g != a.g or b.g != b.g:
+                if d > gap:
+                    blind, gap = i, d
+            elif d > shortest and m * d + b.g - a.g > 0:
+                w, y, t, low = minorant(a, b, m)
+                if low < lowest and w < t < y:
+                    chosen, place, lowest = i, t, low
+        if blind < 0 and chosen < 0 and len(samples) < LEAST_SAMPLES and max(widths) > shortest:
+            blind = widths.index(max(widths))
+        if blind >= 0 and (chosen < 0 or self._spent % 2):
+            return places[blind] + 0.47 * widths[blind]  # off centre, to avoid symmetry
+        if chosen < 0:
+            return None
+        self._record.ugo.dx_best = widths[chosen]
+        a, b = samples[chosen], samples[chosen + 1]
+        t = self._newton_point(a, b)
+        return (
+            min(max(a.t + place, a.t + 0.01 * (b.t - a.t)), b.t - 0.01 * (b.t - a.t))
+            if t is None
+            else t
+        )
+
+    def _newton_point(self, a: Sample, b: Sample) -> float | None:
+        """Newton's point from the flatter end, if that is nearly stationary."""
+        end = a if abs(a.g) < abs(b.g) else b
+        trigger = self._options.small_g_for_newton
+        if end.h > 0 and abs(end.g) <= (1e-3 * self._steepest if trigger is None else trigger):
+            t = end.t - end.g / end.h
+            if a.t + self._shortest < t < b.t - self._shortest:
+                return t
+        return None
+
+    def _improve_locally(self, widths: list[float], constants: list[float]) -> float | None:
+        """A trial beside the best sample, on its right and left in turn."""
+        i = bisect_left(self._places, self.best.t) - (self._spent % 4 == 3)
+        if not 0 <= i < len(widths) or widths[i] <= 100 * self._shortest:
+            return None
+        a, b = self.samples[i], self.samples[i + 1]
+        if not constants[i] * widths[i] + b.g - a.g > 0:
+            return None
+        w, y, t, _ = minorant(a, b, constants[i])
+        trial = a.t + (t if w < t < y else w if a.f < b.f else y)
+        return trial if a.t < trial < b.t else None
+
+    def _refine(self, maxit: float) -> Solver[None]:
+        """Newton steps from the best sample; without f'', its neighbour gives a secant."""
+        small = self._options.small_g
+        for _ in range(self._options.refine_with_newton):
+            best = self.best
+            flat = not abs(best.g) > (1e-9 * self._steepest if small is None else small)
+            i = bisect_left(self._places, best.t) + (1 if best.g < 0 else -1)
+            if flat or self._spent >= maxit or not 0 <= i < len(self.samples):
+                return
+            other = self.samples[i]
+            h = best.h if best.h > 0 else (other.g - best.g) / (other.t - best.t)
+            t = best.t - best.g / h if h > 0 else best.t
+            if not min(best.t, other.t) < t < max(best.t, other.t):
+                return
+            if (yield from self._sample(t)).f >= best.f:
+                return

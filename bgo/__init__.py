@@ -1,0 +1,76 @@
+"""Find the global minimum of a differentiable function inside a box.
+
+The names in ``__all__``, ``bgo.plot`` and ``bgo.galahad`` are public; all other modules are
+private. Each name is imported on first use, so ``import bgo`` loads neither NumPy nor SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bgo.api import iterate, minimize, minimize_local
+    from bgo.driver.run import Run
+    from bgo.model.hessian import HessianStructure
+    from bgo.model.options import LHSOptions, Options, TRBOptions, UGOOptions
+    from bgo.model.problem import Problem
+    from bgo.model.requests import (
+        EvalRequest,
+        Gradient,
+        Hessian,
+        HessianProduct,
+        Objective,
+        ObjectiveAndGradient,
+        Preconditioner,
+        SparseHessianProduct,
+    )
+    from bgo.model.result import Result
+    from bgo.model.status import Status
+
+__all__ = [
+    "EvalRequest",
+    "Gradient",
+    "Hessian",
+    "HessianProduct",
+    "HessianStructure",
+    "LHSOptions",
+    "Objective",
+    "ObjectiveAndGradient",
+    "Options",
+    "Preconditioner",
+    "Problem",
+    "Result",
+    "Run",
+    "SparseHessianProduct",
+    "Status",
+    "TRBOptions",
+    "UGOOptions",
+    "iterate",
+    "minimize",
+    "minimize_local",
+]
+
+_HOMES = {
+    "api": "iterate minimize minimize_local",
+    "driver.run": "Run",
+    "model.hessian": "HessianStructure",
+    "model.options": "LHSOptions Options TRBOptions UGOOptions",
+    "model.problem": "Problem",
+    "model.requests": "EvalRequest Gradient Hessian HessianProduct Objective "
+    "ObjectiveAndGradient Preconditioner SparseHessianProduct",
+    "model.result": "Result",
+    "model.status": "Status",
+}
+
+if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name in ("plot", "galahad"):
+            return import_module(f"bgo.{name}")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(f"bgo.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'bgo' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "galahad", "plot"]

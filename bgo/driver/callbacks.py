@@ -1,0 +1,64 @@
+"""Answers requests from the user's functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from bgo.model.hessian import HessianStructure
+from bgo.model.requests import EvalRequest, HessianProduct, Preconditioner, SparseHessianProduct
+
+Function = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Callbacks:
+    """The functions given to `minimize`, each of which is called with `args` last."""
+
+    fun: Function
+    args: tuple[Any, ...]
+    jac: Function | bool | None
+    hess: Function | None
+    hess_structure: HessianStructure | None
+    hessp: Function | None
+    sparse_hessp: Function | None
+    precond: Function | None
+
+    def __post_init__(self) -> None:
+        if not callable(self.fun):
+            raise TypeError(f"fun must be callable, got {self.fun!r:.60}")
+        if not (callable(self.jac) or isinstance(self.jac, bool | None)):
+            raise TypeError(
+                "jac must be callable, True if fun returns (f, g), or None for finite "
+                f"differences; got {self.jac!r:.60}"
+            )
+        for name in ("hess", "hessp", "sparse_hessp", "precond"):
+            given = getattr(self, name)
+            if given is not None and not callable(given):
+                raise TypeError(f"{name} must be callable or None, got {given!r:.60}")
+        if not isinstance(self.hess_structure, HessianStructure | None):
+            raise TypeError(
+                f"hess_structure must be a bgo.HessianStructure, got {self.hess_structure!r:.60}"
+            )
+        if self.hess_structure is not None and self.hess is None:
+            raise ValueError("hess_structure was given without hess")
+
+    def hessian_kind(self, matrix_allowed: bool) -> str | HessianStructure | None:
+        """What to declare. The first of hess, sparse_hessp and hessp that is given is used."""
+        if self.hess is not None and matrix_allowed:
+            return self.hess_structure or "dense"
+        if self.sparse_hessp is not None:
+            return "sparse_product"
+        return None if self.hessp is None else "product"
+
+    def evaluate(self, request: EvalRequest) -> Any:
+        code = request.code
+        function: Any = getattr(self, _FUNCTIONS[code])
+        if not 5 <= code <= 7:
+            return function(request.x, *self.args)
+        if isinstance(request, SparseHessianProduct):
+            return function(request.x, request.index, request.values, *self.args)
+        assert isinstance(request, HessianProduct | Preconditioner)
+        return function(request.x, request.v, *self.args)
+
+
+_FUNCTIONS = {2: "fun", 23: "fun", 3: "jac", 4: "hess", 5: "hessp", 6: "precond", 7: "sparse_hessp"}

@@ -1,0 +1,171 @@
+"""The one place through which every request passes.
+
+The gate resumes the solver, checks what it asks against the box and the budget, and hands out
+copies in the user's variables. When the batch is answered it has the ledger enter the replies,
+and sends them in. To stop a run is to close the solver; all that the result needs is in the
+`Record`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bgo.driver.ledger import Ledger
+from bgo.driver.limits import Limits
+from bgo.driver.replies import Reader
+from bgo.driver.ticket import Ticket
+from bgo.model.arrays import Vector
+from bgo.model.frame import Frame
+from bgo.model.plan import Plan
+from bgo.model.record import Record
+from bgo.model.requests import (
+    EvalRequest,
+    HessianProduct,
+    OperatorProduct,
+    Preconditioner,
+    Solver,
+    SparseHessianProduct,
+)
+from bgo.model.status import Ending, Status
+
+MAX_IDLE = 1000  # batches in a row that ask only what is already known
+HUGE = 1e300
+
+
+class Gate:
+    def __init__(
+        self, plan: Plan, frame: Frame, record: Record, solver: Solver[Ending], history: bool
+    ) -> None:
+        self.plan, self.frame, self.record, self._solver = plan, frame, record, solver
+        self.ledger = Ledger(plan, frame, record, history)
+        self.limits = Limits(plan, record)
+        self.ending: Ending | None = None
+        self.requests: list[EvalRequest] = []  # the current batch, as the user sees it
+        self.tickets: list[Ticket] = []  # one for each of those
+        self._read = Reader(plan.problem).read
+        self._sparse = plan.problem.hessian == "sparse_product"
+        self._lower = np.maximum(frame.box.lower, -HUGE)
+        self._upper = np.minimum(frame.box.upper, HUGE)
+        # One ticket for each thing the solver asked; a repeated point shares its ticket.
+        self._asked: list[Ticket] | None = None
+        self._was_list = self._cut_short = False
+        self._recent: dict[bytes, Ticket] = {}  # the latest objective requests, by point
+        self._issued = self._idle = 0
+        self._checked: Vector | None = None
+        self._hessian_at: Vector | None = None
+
+    def advance(self) -> None:
+        """Pass the answered batch to the solver and take its next one, which may be empty."""
+        # The user's error settings must neither hear of our arithmetic nor be changed by it.
+        with np.errstate(all="ignore"):
+            self._enter_answers()
+            ending = self.limits.verdict() or (self.limits.spent() if self._cut_short else None)
+            ending = ending or self._resume()
+        if ending is not None:
+            self.stop(ending)
+        elif len(self.tickets) != len(self._asked or ()):
+            self._open_operators()
+
+    def collect(self) -> None:
+        """Enter whatever has been answered, even of an unfinished batch."""
+        with np.errstate(all="ignore"):
+            self._enter_answers()
+
+    def stop(self, ending: Ending) -> None:
+        """End the run. Requests that are still out may yet be answered, and will count."""
+        if self.ending is None:
+            self.ending, self.requests = ending, []
+            self._solver.close()
+            self.limits.close()
+
+    def _enter_answers(self) -> None:
+        for ticket in self._asked or ():
+            if ticket.answered and not ticket.entered:
+                self.ledger.enter(ticket)
+
+    def _resume(self) -> Ending | None:
+        replies: Any = None
+        if self._asked is not None:
+            replies = [t.scaled for t in self._asked] if self._was_list else self._asked[0].scaled
+        try:
+            asked = self._solver.send(replies)
+        except StopIteration as finished:
+            ending: Ending = finished.value
+            return ending
+        except MemoryError as error:
+            return Ending(Status.OUT_OF_MEMORY, f"ran out of memory: {error}")
+        self._was_list = isinstance(asked, list)
+        self._admit(asked if isinstance(asked, list) else [asked])
+        if self._idle > MAX_IDLE:
+            return Ending(Status.SUCCESS, "the search has run out of new points to try")
+        return None
+
+    def _admit(self, batch: list[EvalRequest]) -> None:
+        self.requests, self.tickets, self._asked = [], [], []
+        fresh: dict[bytes, Ticket] = {}
+        for asked in batch:
+            ticket = self._ticket(asked, fresh)
+            if ticket is None:
+                self._cut_short = True
+                break
+            self._asked.append(ticket)
+        self._recent = fresh or self._recent
+        self._idle = 0 if self.tickets else self._idle + bool(batch)
+        phases = [asked._phase for asked in batch]
+        if phases and phases != self.limits.clock.phases:
+            self.limits.clock.switch(phases)
+
+    def _ticket(self, asked: EvalRequest, fresh: dict[bytes, Ticket]) -> Ticket | None:
+        """The ticket that will answer `asked`, or None if the budget forbids it."""
+        y, code = asked.x, asked.code
+        if code == 5 and self._sparse:
+            code = 7
+        ticket = Ticket(asked, code, self._read[code])
+        if y is not self._checked:
+            if np.count_nonzero((y >= self._lower) & (y <= self._upper)) != y.size:
+                # Only overflow in a solver leads here. It is told that the point failed.
+                ticket.answered = ticket.entered = True
+                return ticket
+            self._checked = y
+        if isinstance(asked, OperatorProduct):
+            self._idle = 0
+            return ticket
+        x = self.frame.point_out(y)
+        if code in (2, 23):
+            key = ticket.key = x.tobytes()
+            known = fresh.get(key) or self._recent.get(key)
+            if known is not None:
+                return known
+            if self._issued >= self.limits.max_evals:
+                return None
+            ticket.serial = self._issued = self._issued + 1
+            fresh[key] = ticket
+        elif code == 3:
+            ticket.key = x.tobytes()
+        request = self._with_vector(asked, x) if 5 <= code <= 7 else type(asked)(x)
+        request._desk = ticket
+        self.requests.append(request)
+        self.tickets.append(ticket)
+        return ticket
+
+    def _with_vector(self, asked: EvalRequest, x: Vector) -> EvalRequest:
+        frame = self.frame
+        if isinstance(asked, Preconditioner):
+            return Preconditioner(x, frame.spread(asked.v / frame.units))
+        assert isinstance(asked, HessianProduct)
+        # In a wider batch there is no "previous" product.
+        got_h = asked.x is self._hessian_at and self.plan.batch_size == 1
+        self._hessian_at = asked.x
+        v = frame.spread(asked.v * frame.units)
+        if not self._sparse:
+            return HessianProduct(x, v, got_h)
+        index = v.nonzero()[0]
+        return SparseHessianProduct(x, index, v[index], got_h)
+
+    def _open_operators(self) -> None:
+        for ticket in self._asked or ():
+            asked = ticket.asked
+            if isinstance(asked, OperatorProduct) and not ticket.answered:
+                with np.errstate(all="ignore"):
+                    v = self.frame.spread(asked.v * self.frame.units)
+                ticket.reply(asked.hessian.operator.matvec(v))

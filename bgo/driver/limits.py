@@ -1,0 +1,92 @@
+"""The rules by which the gate ends a run, whatever the solver would like."""
+
+import math
+import time
+from collections.abc import Sequence
+
+from bgo.driver.alive import AliveFile
+from bgo.model.plan import Plan
+from bgo.model.record import SEARCH, Record
+from bgo.model.status import Ending, Status
+
+
+class Clock:
+    """Shares the run's CPU and wall time among its phases, reading the time when they change."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self.start = self._last = time.process_time(), time.perf_counter()
+        self.phases: Sequence[str] = [SEARCH]
+
+    def switch(self, phases: Sequence[str]) -> None:
+        """Charge the time so far to the old phases, in equal parts; `[]` stops the clock."""
+        now = time.process_time(), time.perf_counter()
+        for phase in self.phases:
+            report = self._record.phases[phase]
+            report.cpu_time += (now[0] - self._last[0]) / len(self.phases)
+            report.clock_time += (now[1] - self._last[1]) / len(self.phases)
+        self._last, self.phases = now, phases
+
+
+class Limits:
+    """Budget, target, time, the alive file, and values that end a run."""
+
+    def __init__(self, plan: Plan, record: Record) -> None:
+        self._plan, self._record = plan, record
+        self.clock = Clock(record)
+        self._cpu = plan.time_limit("cpu_time_limit")
+        self._wall = plan.time_limit("clock_time_limit")
+        layers = (plan.options, plan.options.trb, plan.options.ugo)
+        paths = dict.fromkeys(layer.alive_file for layer in layers if layer.alive_unit > 0)
+        self._alive = [AliveFile(path) for path in paths]
+        self.external = plan.timed or bool(paths)  # whether `interruption` can ever say yes
+        self.max_evals: float = plan.options.max_evals or math.inf
+        if plan.target is not None and not (plan.options.max_evals or plan.timed):
+            self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
+        self._unbounded = plan.obj_unbounded
+        self._low = max(self._unbounded, -math.inf if plan.target is None else plan.target)
+
+    def interruption(self) -> Ending | None:
+        """A reason from outside why no further evaluation may start."""
+        cpu, wall = self.clock.start
+        if time.perf_counter() - wall >= self._wall:
+            rule = f"max_time (clock_time_limit) = {self._wall:g} s"
+            return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}")
+        if self._cpu < math.inf and time.process_time() - cpu >= self._cpu:
+            return Ending(Status.TIME_LIMIT, f"reached cpu_time_limit = {self._cpu:g} s")
+        for alive in self._alive:
+            if alive.removed():
+                return Ending(Status.STOPPED_BY_USER, f"the alive file {alive.path} was removed")
+        return None
+
+    def verdict(self) -> Ending | None:
+        """A reason in the values seen so far to end the run."""
+        record, plan = self._record, self._plan
+        if self._low < record.best_f < math.inf:
+            return None
+        if record.best_f == math.inf:
+            most = plan.options.max_initial_failures
+            if record.nfev < most:
+                return None
+            return Ending(Status.NO_FINITE_VALUE, f"reached max_initial_failures={most}")
+        if record.best_f < self._unbounded or record.best_f == -math.inf:
+            rule = f"it fell below obj_unbounded={self._unbounded:.3g}"
+            return Ending(Status.UNBOUNDED, f"f appears to be unbounded: {rule}")
+        if plan.target is not None and record.best_f <= plan.target:
+            return Ending(Status.SUCCESS, f"reached target={plan.target:g}")
+        return None
+
+    def spent(self) -> Ending:
+        """Using the budget is how a global search normally ends, once it has found a minimum."""
+        plan = self._plan
+        message = f"used the evaluation budget, max_evals={self.max_evals}"
+        if plan.target is not None:
+            return Ending(Status.ITERATION_LIMIT, f"{message}, without reaching the target")
+        if plan.method != "local" and any(b.confirmed for b in self._record.minima.basins):
+            return Ending(Status.SUCCESS, message)
+        return Ending(Status.ITERATION_LIMIT, f"{message}, before converging")
+
+    def close(self) -> None:
+        self.clock.switch([])
+        for alive in self._alive:
+            alive.release()

@@ -1,0 +1,59 @@
+"""What `scipy.optimize.minimize` passes to a custom `method=`, in our terms.
+
+SciPy spreads its `options` dict and `tol` into keywords, always adds `constraints`, and leaves
+it to the method to honour the two conventions for callbacks.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from bgo.model.controls import real_number, unknown_name, whole_number
+from bgo.model.options import Options
+
+Callback = Callable[[Any], object]
+SCIPY_NAMES = ("constraints", "tol", "maxiter", "maxfun", "maxfev", "disp")
+
+
+def translate(
+    keywords: dict[str, Any], options: Options, callback: Callback | None, known: Iterable[str]
+) -> tuple[Options, Callback | None]:
+    """Fold SciPy's keywords, and any that name a field of `Options`, into `options`."""
+    fields = Options.__dataclass_fields__
+    for name in keywords:
+        if name not in fields and name not in SCIPY_NAMES:
+            raise TypeError(
+                unknown_name("keyword", name, [*known, "bounds", *fields, *SCIPY_NAMES])
+            )
+    constraints = keywords.get("constraints")
+    if not (constraints is None or (isinstance(constraints, tuple | list) and not constraints)):
+        raise ValueError("constraints are not supported: bgo handles bounds only")
+    changes = {name: value for name, value in keywords.items() if name in fields}
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name in {"maxfun", "maxfev"} & given.keys():
+        changes["max_evals"] = whole_number(name, given[name], least=1)
+    if given.get("disp"):
+        changes.setdefault("print_level", max(1, options.print_level))
+    options = replace(options, **changes) if changes else options
+    if "tol" in given:
+        tol = real_number("tol", given["tol"], least=0)
+        options = replace(options, trb=replace(options.trb, stop_pg_absolute=tol))
+    if "maxiter" in given:
+        maxit = whole_number("maxiter", given["maxiter"], least=0)
+        options = replace(options, trb=replace(options.trb, maxit=maxit))
+    return options, _by_convention(callback, "constraints" in keywords) if callable(
+        callback
+    ) else callback
+
+
+def _by_convention(callback: Callable[..., object], through_scipy: bool) -> Callback:
+    try:
+        names = list(inspect.signature(callback).parameters)
+    except ValueError:  # a built-in with no signature
+        names = []
+    if names == ["intermediate_result"]:
+        return lambda result: callback(intermediate_result=result)
+    if through_scipy or names == ["xk"]:
+        return lambda result: callback(result.x)
+    return callback

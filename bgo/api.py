@@ -1,11 +1,13 @@
 """The front doors: `iterate`, and `minimize` and `minimize_local` as loops over it."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bgo.driver.answering import answer_all, answerer_for
 from bgo.driver.callbacks import Callbacks, Function
 from bgo.driver.run import Run
 from bgo.driver.scipy_style import translate
@@ -15,6 +17,9 @@ from bgo.model.options import Options
 from bgo.model.plan import MAX_BATCH, Plan
 from bgo.model.problem import Problem
 from bgo.model.result import Result
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 def iterate(
@@ -28,6 +33,7 @@ def iterate(
     rng: Any = None,
     callback: Callable[[Result], object] | None = None,
     batch_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     history: bool = False,
     progress: bool = False,
     dtype: Any = np.float64,
@@ -37,6 +43,8 @@ def iterate(
     """Start a run whose requests the caller answers.
 
     `method` may also be "local", for TRB alone. The other keywords are those of `minimize`.
+    With `checkpoint`, a reply is in the journal by the time `reply` returns, and the run holds
+    the journal until it ends or is closed.
 
         run = bgo.iterate(bgo.Problem(x0, bounds), max_evals=1000, rng=0)
         for request in run:
@@ -73,7 +81,8 @@ def iterate(
         target=None if target is None else real_number("target", target),
         single=_is_single(dtype),
     )
-    return Run(plan, rng, callback, truth("history", history), truth("progress", progress))
+    history, progress = truth("history", history), truth("progress", progress)
+    return Run(plan, rng, callback, history, progress, checkpoint)
 
 
 def minimize(
@@ -96,6 +105,9 @@ def minimize(
     rng: Any = None,
     callback: Callable[[Any], object] | None = None,
     batch_size: int | None = None,
+    vectorized: bool = False,
+    workers: "int | Executor | None" = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     history: bool = False,
     progress: bool = False,
     dtype: Any = np.float64,
@@ -138,7 +150,16 @@ def minimize(
     callback
         Gets the result so far at each improvement, and may raise `StopIteration`.
     batch_size
-        How many searches advance side by side.
+        How many searches advance side by side: by default 1, the number of `workers`, or 16 if
+        `vectorized`. The result depends on this and on the seed, never on who evaluates.
+    vectorized
+        True if the functions take k points as the rows of an array, and return k results.
+    workers
+        A number of processes (-1 for all cores; needs the "parallel" extra), or any
+        `concurrent.futures.Executor`, which is left open. Not with `vectorized`.
+    checkpoint
+        The path of a journal that keeps every reply. If it exists, the run resumes from it:
+        `max_evals` then includes its evaluations, and `max_time` counts from the end of replay.
     history, progress
         Keep every evaluation of `fun`; show a progress bar.
     dtype
@@ -168,6 +189,9 @@ def minimize(
         name=name,
         variable_names=variable_names,
     )
+    answerer = answerer_for(callbacks, truth("vectorized", vectorized), workers)
+    if batch_size is None and answerer is not None:
+        batch_size = answerer.batch_size
     with iterate(
         problem,
         method=method,
@@ -178,13 +202,17 @@ def minimize(
         rng=rng,
         callback=callback,
         batch_size=batch_size,
+        checkpoint=checkpoint,
         history=history,
         progress=progress,
         dtype=dtype,
         options=chosen,
     ) as run:
-        for request in run:
-            request.reply(callbacks.evaluate(request))
+        if answerer is None:
+            for request in run:
+                request.reply(callbacks.evaluate(request))
+        else:
+            answer_all(run, answerer)
     return run.result
 
 
@@ -194,7 +222,8 @@ def minimize_local(
     """Descend from `x0` to a local minimum, by TRB alone.
 
     Takes the keywords of `minimize`, except `method`. `gtol` is an absolute bound on the 2-norm
-    of the projected gradient. Given several starts, it descends from each.
+    of the projected gradient. Given several starts, it descends from each. `workers` and
+    `vectorized` serve those descents side by side, and the points of finite differences.
     """
     if "method" in keywords:
         raise TypeError("minimize_local takes no method; use minimize for the global methods")

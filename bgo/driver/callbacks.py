@@ -8,6 +8,7 @@ from bgo.model.hessian import HessianStructure
 from bgo.model.requests import EvalRequest, HessianProduct, Preconditioner, SparseHessianProduct
 
 Function = Callable[..., Any]
+FUNCTIONS = {2: "fun", 23: "fun", 3: "jac", 4: "hess", 5: "hessp", 6: "precond", 7: "sparse_hessp"}
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,16 @@ class Callbacks:
 
     def evaluate(self, request: EvalRequest) -> Any:
         code = request.code
-        function: Any = getattr(self, _FUNCTIONS[code])
+        function: Any = getattr(self, FUNCTIONS[code])
         if not 5 <= code <= 7:
             return function(request.x, *self.args)
-        if isinstance(request, SparseHessianProduct):
-            return function(request.x, request.index, request.values, *self.args)
-        assert isinstance(request, HessianProduct | Preconditioner)
-        return function(request.x, request.v, *self.args)
+        return function(*arrays_of(request), *self.args)
 
 
-_FUNCTIONS = {2: "fun", 23: "fun", 3: "jac", 4: "hess", 5: "hessp", 6: "precond", 7: "sparse_hessp"}
+def arrays_of(request: EvalRequest) -> tuple[Any, ...]:
+    """What the user's function takes for this request, before `args`."""
+    if isinstance(request, SparseHessianProduct):
+        return request.x, request.index, request.values
+    if isinstance(request, HessianProduct | Preconditioner):
+        return request.x, request.v
+    return (request.x,)

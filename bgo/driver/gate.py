@@ -23,20 +23,30 @@ from bgo.model.requests import (
     HessianProduct,
     OperatorProduct,
     Preconditioner,
-    Solver,
     SparseHessianProduct,
 )
 from bgo.model.status import Ending, Status
+from bgo.solvers.search.methods import solver_for
 
 MAX_IDLE = 1000  # batches in a row that ask only what is already known
 HUGE = 1e300
 
 
+def frame_for(plan: Plan) -> Frame:
+    with np.errstate(all="ignore"):
+        dtype = np.float32 if plan.single else np.float64
+        return Frame(plan.problem, plan.infinity, dtype, plan.method == "local")
+
+
 class Gate:
     def __init__(
-        self, plan: Plan, frame: Frame, record: Record, solver: Solver[Ending], history: bool
+        self, plan: Plan, seed: int | None, entropy: int | list[int], history: bool
     ) -> None:
-        self.plan, self.frame, self.record, self._solver = plan, frame, record, solver
+        frame = frame_for(plan)
+        record = Record(frame.box.n)
+        with np.errstate(all="ignore"):
+            self._solver = solver_for(plan, frame, record, np.random.default_rng(entropy))
+        self.plan, self.frame, self.record, self.seed = plan, frame, record, seed
         self.ledger = Ledger(plan, frame, record, history)
         self.limits = Limits(plan, record)
         self.ending: Ending | None = None
@@ -51,6 +61,7 @@ class Gate:
         self._was_list = self._cut_short = False
         self._recent: dict[bytes, Ticket] = {}  # the latest objective requests, by point
         self._issued = self._idle = 0
+        self._allowed = self.limits.max_evals
         self._checked: Vector | None = None
         self._hessian_at: Vector | None = None
 
@@ -136,7 +147,7 @@ class Gate:
             known = fresh.get(key) or self._recent.get(key)
             if known is not None:
                 return known
-            if self._issued >= self.limits.max_evals:
+            if self._issued >= self._allowed:
                 return None
             ticket.serial = self._issued = self._issued + 1
             fresh[key] = ticket

@@ -9,6 +9,8 @@ from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
 from bgo.model.status import Ending, Status
 
+HELD = (math.inf, math.inf)
+
 
 class Clock:
     """Shares the run's CPU and wall time among its phases, reading the time when they change."""
@@ -34,6 +36,7 @@ class Limits:
     def __init__(self, plan: Plan, record: Record) -> None:
         self._plan, self._record = plan, record
         self.clock = Clock(record)
+        self._since = self.clock.start  # the CPU and wall time from which the limits count
         self._cpu = plan.time_limit("cpu_time_limit")
         self._wall = plan.time_limit("clock_time_limit")
         layers = (plan.options, plan.options.trb, plan.options.ugo)
@@ -46,9 +49,22 @@ class Limits:
         self._unbounded = plan.obj_unbounded
         self._low = max(self._unbounded, -math.inf if plan.target is None else plan.target)
 
+    def hold_time(self) -> None:
+        """Suspend the time limits. A replay that used them up could never get any further."""
+        self._since = HELD
+
+    def release_time(self) -> None:
+        """If the time limits are suspended, let them count from now."""
+        if self._since is HELD:
+            self._since = time.process_time(), time.perf_counter()
+
+    def deadline(self) -> float:
+        """When the wall time runs out, by `time.time`, which other processes can read too."""
+        return time.time() + self._wall - (time.perf_counter() - self._since[1])
+
     def interruption(self) -> Ending | None:
         """A reason from outside why no further evaluation may start."""
-        cpu, wall = self.clock.start
+        cpu, wall = self._since
         if time.perf_counter() - wall >= self._wall:
             rule = f"max_time (clock_time_limit) = {self._wall:g} s"
             return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}")

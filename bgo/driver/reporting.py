@@ -105,16 +105,17 @@ class ProgressBar:
     """A tqdm bar of objective evaluations, with the best value beside it."""
 
     def __init__(self, gate: Gate) -> None:
-        self._record, self._shown = gate.record, math.inf
+        self._gate, self._shown = gate, math.inf
         tqdm = import_extra("tqdm.auto", "progress", "progress=True").tqdm
         plan = gate.plan
         self._bar: Any = tqdm(total=plan.options.max_evals, desc=plan.problem.name, unit=" evals")
 
     def update(self) -> None:
-        if self._record.best_f < self._shown:
-            self._shown = self._record.best_f
+        record = self._gate.record
+        if record.best_f < self._shown:
+            self._shown = record.best_f
             self._bar.set_postfix_str(f"best={self._shown:.8g}", refresh=False)
-        self._bar.update(self._record.nfev - self._bar.n)
+        self._bar.update(record.nfev - self._bar.n)
 
     def close(self, result: Result) -> None:
         self.update()

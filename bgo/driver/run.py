@@ -4,18 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, Self
 
-import numpy as np
-
 from bgo.driver.gate import Gate
 from bgo.driver.reporting import Printer, ProgressBar, check_streams, layers_of
+from bgo.driver.seeds import Seeds, seeds_from
 from bgo.driver.summary import summarise
-from bgo.model.frame import Frame
 from bgo.model.plan import Plan
-from bgo.model.record import Record
 from bgo.model.requests import EvalRequest
 from bgo.model.result import Result
 from bgo.model.status import Ending, Status
-from bgo.solvers.search.methods import solver_for
 
 
 class Run:
@@ -33,27 +29,26 @@ class Run:
         callback: Callable[[Result], object] | None,
         history: bool,
         progress: bool,
+        checkpoint: object = None,
     ) -> None:
         check_streams(plan.options)
-        self._seed, entropy = _seeds(rng)
-        with np.errstate(all="ignore"):
-            dtype = np.float32 if plan.single else np.float64
-            frame = Frame(plan.problem, plan.infinity, dtype, plan.method == "local")
-            record = Record(frame.box.n)
-            solver = solver_for(plan, frame, record, np.random.default_rng(entropy))
-        self._gate = Gate(plan, frame, record, solver, history)
+        self._gate = _gate_for(plan, seeds_from(rng), history, checkpoint)
         self._callback = callback
         self._displays: list[Printer | ProgressBar] = []
-        if progress:
-            self._displays.append(ProgressBar(self._gate))
-        if any(layer.print_level > 0 for layer in layers_of(plan.options).values()):
-            self._displays.append(Printer(self._gate))
+        try:
+            if progress:
+                self._displays.append(ProgressBar(self._gate))
+            if any(layer.print_level > 0 for layer in layers_of(plan.options).values()):
+                self._displays.append(Printer(self._gate))
+        except BaseException:
+            self.close()  # or the traceback would keep the journal locked
+            raise
         self._next = 0  # the place in the batch of the request to hand out next
 
     @property
     def result(self) -> Result:
         """The result so far: a snapshot, available at any moment."""
-        return summarise(self._gate, self._seed)
+        return summarise(self._gate)
 
     def __iter__(self) -> Self:
         self._next = 0
@@ -156,12 +151,12 @@ class _Batches:
     def __next__(self) -> list[EvalRequest]:
         run = self._run
         batch = run._open_requests()
-        if batch and self._started:
-            raise _unanswered(batch[0])
         if not batch:
             run._advance()
-        elif not run._may_start():
+        elif not run._may_start():  # past a time limit, nobody need finish the batch
             raise StopIteration
+        elif self._started:
+            raise _unanswered(batch[0])
         self._started = True
         batch = run._open_requests()
         if not batch:
@@ -175,14 +170,9 @@ def _unanswered(request: EvalRequest) -> RuntimeError:
     )
 
 
-def _seeds(rng: Any) -> tuple[int | None, int]:
-    """The seed to report, and the one number from which the run draws everything."""
-    if rng is None:
-        rng = int(np.random.default_rng().integers(2**63))
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"rng must be a non-negative integer or a numpy.random.Generator, got {rng!r}"
-        ) from None
-    return int(rng) if isinstance(rng, int | np.integer) else None, int(generator.integers(2**63))
+def _gate_for(plan: Plan, seeds: Seeds, history: bool, checkpoint: object) -> Gate:
+    if checkpoint is None:
+        return Gate(plan, seeds.reported, seeds.entropy, history)
+    from bgo.driver.replay import JournalGate  # only now, as it loads sqlite3
+
+    return JournalGate(plan, seeds, history, checkpoint)

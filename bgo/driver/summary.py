@@ -31,8 +31,13 @@ def projected_norm(frame: Frame, y: Vector | None, g: Vector | None) -> float:
     return frame.box.gradient_norm(y, frame.select(g) * frame.units) if y.size else 0.0
 
 
-@np.errstate(all="ignore")
-def summarise(gate: Gate, seed: int | None) -> Result:
+def summarise(gate: Gate) -> Result:
+    # Not as a decorator: in NumPy 1 that shares one saved state among all threads.
+    with np.errstate(all="ignore"):
+        return _summarise(gate)
+
+
+def _summarise(gate: Gate) -> Result:
     frame, record, clock = gate.frame, gate.record, gate.limits.clock
     gate.collect()
     clock.switch(clock.phases)
@@ -61,7 +66,7 @@ def summarise(gate: Gate, seed: int | None) -> Result:
         nfail=record.nfail,
         minima=_minima(frame, record, y, f),
         history=None if history is None else [history[k] for k in sorted(history)],
-        seed=seed,
+        seed=gate.seed,
         name=gate.plan.problem.name,
         time=Times(
             total=sum(phase.cpu_time for phase in phases),

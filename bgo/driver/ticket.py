@@ -28,14 +28,14 @@ class Ticket:
         self.scaled: Any = None  # what the solver is sent
 
     def reply(self, value: Any) -> None:
-        self._refuse_second_answer()
+        self.refuse_second_answer()
         self.value = self.read(value)
         self.answered = True
 
     def fail(self) -> None:
-        self._refuse_second_answer()
+        self.refuse_second_answer()
         self.answered = True
 
-    def _refuse_second_answer(self) -> None:
+    def refuse_second_answer(self) -> None:
         if self.answered:
             raise RuntimeError(f"this {type(self.asked).__name__} request was already answered")

@@ -1,0 +1,111 @@
+"""Answers batches on a pool of workers."""
+
+import math
+import queue
+import uuid
+from collections import deque
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from bgo.driver.callbacks import FUNCTIONS, Callbacks, arrays_of
+from bgo.driver.limits import Limits
+from bgo.driver.pools import pool_for
+from bgo.driver.worker import Declined, Functions, Job, Raised
+from bgo.model.plan import MAX_BATCH
+from bgo.model.requests import EvalRequest
+
+WAKE_SECONDS = 0.5  # Windows delivers no Ctrl-C during a wait
+
+
+@dataclass(slots=True)
+class _Task:
+    request: EvalRequest
+    retried: bool = False  # after its worker died
+    whole: bool = False  # a worker lacked the functions
+    timed: bool = True  # False once a worker's clock has disagreed with ours
+
+
+class Parallel:
+    """Replies are given by the calling thread, each as soon as its worker has finished."""
+
+    def __init__(self, callbacks: Callbacks, workers: object) -> None:
+        self._pool = pool_for(workers)
+        self.batch_size = min(self._pool.size, MAX_BATCH)
+        given = {name: getattr(callbacks, name) for name in FUNCTIONS.values()}
+        self._functions = Functions({k: f for k, f in given.items() if callable(f)}, callbacks.args)
+        self._token = uuid.uuid4().hex
+        self._waiting: deque[_Task] = deque()
+        self._running: dict[Future[Any], _Task] = {}
+        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
+        """Answer the batch or, once a limit forbids further starts, what has been started."""
+        self._waiting = deque(map(_Task, batch))
+        while True:
+            while self._has_room() and not (limits.external and limits.interruption()):
+                self._submit(self._waiting.popleft(), limits)
+            if not self._running:
+                return
+            self._settle(self._next_finished())
+
+    def close(self) -> None:
+        """Keep every value that has arrived, give up the rest, and release the pool."""
+        try:
+            for future in list(self._running):
+                if future.done():
+                    # The run is already ending on an exception, which a second must not replace.
+                    with suppress(BaseException):
+                        self._settle(future)
+                elif not self._pool.isolated:
+                    future.cancel()
+        finally:
+            self._pool.close()
+
+    def _next_finished(self) -> Future[Any]:
+        while True:
+            with suppress(queue.Empty):
+                return self._finished.get(timeout=WAKE_SECONDS)
+
+    def _has_room(self) -> bool:
+        if not self._waiting or len(self._running) >= self._pool.capacity:
+            return False
+        if self._pool.isolated or not self._running:
+            return True
+        # In a shared pool one death takes several jobs. Each is retried alone, to find the cause.
+        return not (self._waiting[0].retried or next(iter(self._running.values())).retried)
+
+    def _submit(self, task: _Task, limits: Limits) -> None:
+        request = task.request
+        # The worker looks at the clock too: a job may wait in a queue, or for a process to start.
+        deadline = limits.deadline() if task.timed else math.inf
+        name, arrays = FUNCTIONS[request.code], arrays_of(request)
+        job = Job(self._token, self._functions, name, arrays, deadline)
+        job.whole = task.whole
+        future = self._pool.submit(job)
+        self._running[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def _settle(self, future: Future[Any]) -> None:
+        task = self._running[future]
+        if not self._pool.died(future):
+            self._deliver(task, self._pool.outcome(future))
+        elif task.retried:
+            task.request.fail()
+        else:
+            task.retried = True
+            self._waiting.append(task)
+        # Only now, so that `close` finds the value if Ctrl-C came first.
+        del self._running[future]
+        self._pool.release(future)
+
+    def _deliver(self, task: _Task, outcome: Any) -> None:
+        if isinstance(outcome, Raised):
+            raise outcome.error
+        if isinstance(outcome, Declined):
+            task.whole |= outcome is Declined.NO_FUNCTIONS
+            task.timed &= outcome is not Declined.TOO_LATE
+            self._waiting.appendleft(task)
+        else:
+            task.request.reply(outcome)

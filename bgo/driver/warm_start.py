@@ -1,0 +1,69 @@
+"""Where a search begins when its journal cannot be replayed, and how the user is told."""
+
+import copy
+import heapq
+import inspect
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bgo.driver.journal import JournalReader
+from bgo.driver.journal_format import Leg, from_bytes
+from bgo.model.arrays import Matrix, Vector
+from bgo.model.frame import Frame
+from bgo.model.plan import Plan
+
+# All three are empirical.
+STARTS = 4
+CANDIDATES = 2000
+APART = 0.1  # the least distance between starts along some axis, in units of the box
+
+
+def best_points(reader: JournalReader, plan: Plan, frame: Frame) -> Matrix:
+    """The journal's best point, then the next best that lie well away from those before."""
+    wanted = max(1, len(frame.starts)) if plan.method == "local" else STARTS
+    ranked = ((e.f, e.serial, e.x) for e in reader.entries() if e.usable and e.x is not None)
+    chosen: list[Vector] = []
+    for _, _, data in heapq.nsmallest(CANDIDATES, ranked):
+        x = from_bytes(data)
+        if all((np.abs(frame.select(x - other)) > APART * frame.units).any() for other in chosen):
+            chosen.append(x)
+            if len(chosen) == wanted:
+                break
+    return np.reshape(chosen, (-1, frame.n))
+
+
+def with_starts(plan: Plan, starts: Sequence[Vector]) -> Plan:
+    if not starts:
+        return plan
+    problem = copy.copy(plan.problem)
+    problem.x0 = np.array(starts, np.float64)
+    return replace(plan, problem=problem)
+
+
+def warn_of_warm_start(path: Path, leg: Leg, plan: Plan, entropy: int, nfev: int) -> None:
+    changes = {
+        f"method={leg.method!r}": leg.method != plan.method,
+        f"batch_size={leg.batch_size}": leg.batch_size != plan.batch_size,
+        "another seed": leg.entropy != entropy,
+    }
+    cause = " and ".join(change for change, found in changes.items() if found)
+    cause = cause or "other starts, options, derivatives or library versions"
+    warnings.warn(
+        f"the journal {path} does not match this run's requests, as it was written with {cause}. "
+        f"This is a warm start: its {nfev} evaluations are kept, and the search begins again "
+        "from the best of them",
+        RuntimeWarning,
+        stacklevel=_user_level(),
+    )
+
+
+def _user_level() -> int:
+    """The `stacklevel`, for our caller, of the first frame outside this package."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("bgo."):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -16,6 +16,7 @@ from bgo.model.problem import Problem
 from bgo.model.status import ProblemError, Status
 
 WINDOW = 8.0  # an unbounded variable's first range, in units of max(1, |x0|) (empirical)
+SAME_KIND = 12  # in a large problem, sizes within this power of two share a unit (empirical)
 
 
 class Frame:
@@ -92,7 +93,14 @@ def _units(width: Vector, start: Vector, local: bool) -> Vector:
     # A global search covers the box, so its width is the scale. To a local search, a box far
     # wider than the start is only a guard rail.
     size = np.minimum(width, guess) if local else np.where(np.isfinite(width), width, guess)
-    # Relative to the first size, so that similar sizes never straddle a rounding threshold.
-    exponent = np.log2(size)
-    exponent = np.round(exponent - exponent[:1]) + np.round(exponent[:1])
+    if not size.size:
+        return size
+    # Relative to the median, so that similar sizes never straddle a rounding threshold.
+    middle = np.median(np.log2(size))
+    offset = np.round(np.log2(size) - middle)
+    if size.size > DENSE_LIMIT:
+        # Many variables are usually one field, with bounds that say little of its scale. Uneven
+        # units would spoil the conditioning, on which the methods for large n depend.
+        offset[np.abs(offset) <= SAME_KIND] = 0
+    exponent = offset + np.round(middle)
     return np.ldexp(1.0, np.clip(exponent, -1000, 1000).astype(np.int32))

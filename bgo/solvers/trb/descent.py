@@ -27,6 +27,8 @@ from bgo.solvers.trb.region import Region
 from bgo.solvers.trb.saddles import SaddleCheck
 from bgo.solvers.trb.step import Step, Stepper
 
+MAX_QUIET = 40  # iterations without progress before a gradient tolerance is given up (empirical)
+
 # Sees the iterate and its next step, and says whether to give the descent up.
 Watch = Callable[[Point, Step], bool]
 
@@ -94,13 +96,14 @@ class _Descent:
         self.rejections: list[Rejection] = []  # since the last step that mattered
         self.lengths = (math.inf, 0.0)  # of the last two accepted steps
         self.last: Vector | None = None
+        self.lowest = (math.inf, math.inf)  # f and the projected gradient
         self.quiet = 0  # iterations in a row that promised or gained nothing
 
     def run(self, watch: Watch | None) -> Solver[Ending]:
         iteration = 0
         while True:
             ending = None
-            if self.gtol is not None and self.box.gradient_norm(self.point.x, self.g) <= self.gtol:
+            if self.gtol is not None and self.gradient_norm() <= self.gtol:
                 ending = endings.SMALL_GRADIENT
             else:
                 step = yield from self.step(self.region.radius)
@@ -124,15 +127,26 @@ class _Descent:
                 if norm(self.point.x) * self.box.unit > self.oracle.plan.infinity:
                     return endings.ran_away(self.first_f - self.point.f, step.decrease)
 
+    def gradient_norm(self) -> float:
+        """Measure the projected gradient. An iteration is quiet if neither it nor f has fallen."""
+        f, pg = self.point.f, self.box.gradient_norm(self.point.x, self.g)
+        self.quiet = 0 if f < self.lowest[0] or pg < self.lowest[1] else self.quiet + 1
+        self.lowest = min(f, self.lowest[0]), min(pg, self.lowest[1])
+        return pg
+
     def step(self, radius: float) -> Solver[Step]:
         options, x = self.options, self.point.x
         # The inner tolerance falls with the gradient, for superlinear convergence.
         rtol = 1e-10 if options.accurate_bqp else options.stop_rel_cg
         if self.model.exact and self.first_slope > 0:
             rtol = min(rtol, max(1e-10, math.sqrt(norm(self.g) / self.first_slope)))
+            if self.gtol and not options.accurate_bqp:  # no further than the user has asked
+                needed = 0.5 * self.gtol / self.box.gradient_norm(x, self.g)
+                rtol = max(rtol, min(needed, 0.1 if x.size > DENSE_LIMIT else 1e-3))
         try:
             h = yield from self.model.at(x)
-            return (yield from self.stepper.step(h, x, self.g, radius, rtol))
+            rough = not (self.model.exact or options.accurate_bqp)
+            return (yield from self.stepper.step(h, x, self.g, radius, rtol, rough))
         except ProductError:  # second derivatives have failed: go on without them
             self.hessians = None
             self.restart(self.point, radius)
@@ -145,7 +159,7 @@ class _Descent:
             return True
         if self.gtol is not None:
             tiny = np.abs(step.s) <= self.options.stop_s * np.abs(self.point.x)
-            return bool(tiny.all()) or self.quiet >= 25 or step.length < eps * eps * size
+            return bool(tiny.all()) or self.quiet >= MAX_QUIET or step.length < eps * eps * size
         floor = 4 * math.sqrt(eps) if self.oracle.differenced and not self.central else 4 * eps
         short = max(self.tolerance.step, self.options.stop_s, floor) * size
         small = step.length <= short or step.decrease <= eps * abs(self.point.f)
@@ -174,8 +188,6 @@ class _Descent:
             g = yield from oracle.gradient(trial)
             fall, noise = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
         rho = region.ratio(point.f, fall, step.decrease, noise)
-        if self.gtol is not None:
-            self.quiet = self.quiet + 1 if blind or rho <= 0 else 0
         if rho >= self.options.eta_successful:
             if (yield from oracle.gradient(trial, self.central)) is not None:
                 yield from self.move(trial, step, rho)
@@ -220,7 +232,7 @@ class _Descent:
                 return endings.WRONG_GRADIENT
         if self.gtol is None:
             return endings.CONVERGED
-        return endings.TINY_STEP if self.quiet < 25 else endings.ILL_CONDITIONED
+        return endings.TINY_STEP if self.quiet < MAX_QUIET else endings.ILL_CONDITIONED
 
     def second_thoughts(self, ending: Ending) -> Solver[bool]:
         """Look for a way to go on from what seems the end, and say whether there is one."""

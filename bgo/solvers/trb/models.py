@@ -1,7 +1,6 @@
 """Where the model's matrix comes from: the user's Hessian, or secant updates."""
 
 import math
-from collections import deque
 from functools import partial
 
 import numpy as np
@@ -144,11 +143,18 @@ class DenseBFGS(Model):
 
 
 class LimitedMemory(Model):
-    """L-BFGS or L-SR1 from the latest pairs (s, y), each scaled to |s| = 1."""
+    """L-BFGS or L-SR1 from the latest pairs (s, y).
+
+    The pairs lie in a ring of alternating rows, scaled so that |s| = 1 and y is of order one
+    whatever the scale of f. Their Gram matrix is kept up to date with them.
+    """
 
     def __init__(self, n: int, curvature: float, memory: int, symmetric_rank_one: bool) -> None:
         self._theta, self._sr1 = curvature, symmetric_rank_one
-        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=min(memory, n))
+        self._unit = 0.0  # of y
+        self._memory, self._count = min(memory, n), 0
+        self._rows = np.empty((2 * self._memory, n))
+        self._gram = np.empty((2 * self._memory, 2 * self._memory))
         self._matrix = LowRank(curvature, np.zeros((1, n)), np.ones((1, 1)))
 
     def at(self, x: Vector) -> Solver[Symmetric]:
@@ -157,34 +163,36 @@ class LimitedMemory(Model):
         return at_once(self._matrix)
 
     def accepted(self, s: Vector, y: Vector) -> None:
-        length = norm(s)
-        s, y = s / length, y / length
-        sy, size = dot(s, y), norm(y)
-        if sy > 1e-10 * size:
+        length, size, sy = norm(s), norm(y), dot(s, y)
+        if sy > 1e-10 * length * size:
             self._theta = size * (size / sy)
-            self._pairs.append((s, y))
         else:
-            self._theta *= DAMPING
-            self._pairs.append((s, y if self._sr1 else DAMPING * self._matrix.dot(s)))
-        self._matrix = self._compact_form()
+            self._theta = max(DAMPING * self._theta, 1e-290)
+            y = y if self._sr1 else DAMPING * self._matrix.dot(s)
+        self._unit = self._unit or self._theta
+        at = 2 * (self._count % self._memory)
+        self._count += 1
+        used = 2 * min(self._count, self._memory)
+        rows, gram = self._rows[:used], self._gram[:used, :used]
+        rows[at], rows[at + 1] = s / length, y / length / self._unit
+        for k in (at, at + 1):
+            gram[k] = gram[:, k] = rows.dot(rows[k])
+        self._matrix = self._compact_form(rows, gram)
 
-    def _compact_form(self) -> LowRank:
-        """W and N are scaled by theta so that N is of order one whatever the scale of f."""
-        theta, m = self._theta, len(self._pairs)
-        w = np.array([s for s, _ in self._pairs] + [y for _, y in self._pairs])
-        w[m:] /= theta
-        gram = w.dot(w.T)
-        below, diagonal = np.tril(gram[:m, m:], -1), np.diag(gram[:m, m:].diagonal())
+    def _compact_form(self, rows: Matrix, gram: Matrix) -> LowRank:
+        theta, c = self._theta, self._theta / self._unit
+        age = (np.arange(len(rows) // 2) - self._count) % self._memory
+        ss, sy = gram[::2, ::2], gram[::2, 1::2]
+        later, diagonal = sy * (age[:, None] > age), np.diag(sy.diagonal())
         if self._sr1:
-            middle = gram[:m, :m] - diagonal - below - below.T
-            values, vectors = np.linalg.eigh(np.nan_to_num(middle))
+            values, vectors = np.linalg.eigh(np.nan_to_num(ss - (diagonal + later + later.T) / c))
             values[np.abs(values) <= 1e-8] = np.inf  # drops the updates that are ill-defined
-            w = vectors.T.dot(w[m:] - w[:m]) / np.sqrt(np.abs(values))[:, None]
+            w = vectors.T.dot(rows[1::2] / c - rows[::2]) / np.sqrt(np.abs(values))[:, None]
             return LowRank(theta, w, np.diag(np.sign(values)))
-        middle = np.empty((2 * m, 2 * m))
-        middle[:m, :m], middle[m:, m:] = gram[:m, :m], -diagonal
-        middle[:m, m:], middle[m:, :m] = below, below.T
-        return LowRank(theta, w, middle, gram)
+        middle = np.empty(gram.shape)
+        middle[::2, ::2], middle[1::2, 1::2] = ss, -c * diagonal
+        middle[::2, 1::2], middle[1::2, ::2] = later, later.T
+        return LowRank(theta, rows, middle, gram)
 
 
 def new_model(oracle: Oracle, hessians: Hessians | None, curvature: float) -> Model:

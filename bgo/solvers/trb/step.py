@@ -71,11 +71,16 @@ class Stepper:
             return self._direct
         return h.pattern.narrow if isinstance(h, SparseMatrix) else isinstance(h, Explicit)
 
-    def step(self, h: Symmetric, x: Vector, g: Vector, radius: float, rtol: float) -> Solver[Step]:
-        """Reduce the model until its projected gradient has fallen by `rtol`."""
+    def step(
+        self, h: Symmetric, x: Vector, g: Vector, radius: float, rtol: float, rough: bool = False
+    ) -> Solver[Step]:
+        """Reduce the model until its projected gradient has fallen by `rtol`.
+
+        A `rough` model, as from secant updates, is not worth that much care at the bounds.
+        """
         box, direct = self._box, self.is_direct(h)
         if direct and self._euclidean and isinstance(h, Explicit):
-            step = self._unobstructed(h, x, g, radius)
+            step = self._shortcut(h, x, g, radius, rough)
             if step is not None:
                 return step
         at = Move(x, g, 0.0, False)
@@ -108,8 +113,13 @@ class Stepper:
             yield []
         return Step(at.x, at.x - x, decrease, True)
 
-    def _unobstructed(self, h: Explicit, x: Vector, g: Vector, radius: float) -> Step | None:
-        """The minimiser over all movable variables, if it is feasible: no search can beat it."""
+    def _shortcut(
+        self, h: Explicit, x: Vector, g: Vector, radius: float, rough: bool
+    ) -> Step | None:
+        """The minimiser over all movable variables, if it is feasible: no search can beat it.
+
+        For a rough model its projection will do, if that keeps half of the decrease.
+        """
         box = self._box
         free = box.movable(x, g).nonzero()[0] if np.count_nonzero(box.inside(x)) < h.n else None
         if free is None or free.size == h.n:
@@ -122,11 +132,16 @@ class Stepper:
             return Step(x, np.zeros(h.n), 0.0, True)
         self._report.factorizations += work
         trial = x + s
-        if np.count_nonzero((trial < box.lower) | (trial > box.upper)):
-            return None
         slope = dot(g, s)
         decrease = -slope - 0.5 * dot(s, h.dot(s)) if lam else -0.5 * slope
-        return Step(trial, s, decrease, lam == 0)
+        if not np.count_nonzero((trial < box.lower) | (trial > box.upper)):
+            return Step(trial, s, decrease, lam == 0)
+        if not rough:
+            return None
+        trial = box.project(trial)
+        s = trial - x
+        kept = -dot(g, s) - 0.5 * dot(s, h.dot(s))
+        return Step(trial, s, kept, lam == 0) if kept >= 0.5 * decrease else None
 
     def _on_face(
         self,

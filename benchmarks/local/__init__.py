@@ -1,0 +1,1 @@
+"""Benchmarks of the local solver: robustness, scale and overhead."""

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bgo.api import iterate, minimize, minimize_local
+    from bgo.derivatives import check_derivatives
+    from bgo.driver.journal import read_journal
     from bgo.driver.run import Run
+    from bgo.galahad.specfile import read_specfile
     from bgo.model.hessian import HessianStructure
     from bgo.model.options import LHSOptions, Options, TRBOptions, UGOOptions
     from bgo.model.problem import Problem
@@ -44,14 +47,20 @@ __all__ = [
     "Status",
     "TRBOptions",
     "UGOOptions",
+    "check_derivatives",
     "iterate",
     "minimize",
     "minimize_local",
+    "read_journal",
+    "read_specfile",
 ]
 
 _HOMES = {
     "api": "iterate minimize minimize_local",
+    "derivatives": "check_derivatives",
+    "driver.journal": "read_journal",
     "driver.run": "Run",
+    "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",
     "model.options": "LHSOptions Options TRBOptions UGOOptions",
     "model.problem": "Problem",

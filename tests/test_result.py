@@ -1,0 +1,85 @@
+"""The result as users handle it, and the package as they import it."""
+
+import copy
+import math
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bgo
+
+
+def well(x):
+    return np.sum((x * x - 1) ** 2 + 0.3 * x)
+
+
+def search(fun=well, n=2, **keywords):
+    keywords = {"max_evals": 1500, "history": True, "name": "wells", "rng": 0} | keywords
+    return bgo.minimize(fun, bounds=[(-2, 2)] * n, method="multistart", **keywords)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return search()
+
+
+def test_repr(result):
+    text = repr(result)
+    assert text == str(result)
+    for part in ("wells", result.message, "0 (SUCCESS)", repr(result.fun), "nfev=1500", "1 more"):
+        assert part in text
+    assert "np." not in text
+
+
+def test_repr_is_short_whatever_happened():
+    unstarted = bgo.iterate(bgo.Problem([0.0])).result
+    for result in (search(n=3000, max_evals=2), search(lambda x: math.nan), unstarted):
+        assert result.message in repr(result)
+        assert len(repr(result)) < 700
+
+
+@pytest.mark.parametrize("clone", [lambda r: pickle.loads(pickle.dumps(r)), copy.deepcopy])
+def test_pickle_and_copy(result, clone):
+    twin = clone(result)
+    assert type(twin) is bgo.Result and twin.status is bgo.Status.SUCCESS
+    assert (repr(twin), twin.keys(), twin.time) == (repr(result), result.keys(), result.time)
+    assert np.array_equal(twin.history[-1].x, result.history[-1].x)
+
+
+def test_a_problem_error_keeps_its_status_through_pickle():
+    with pytest.raises(ValueError, match="lower > upper") as caught:
+        bgo.minimize(well, bounds=[(1, 0)])
+    assert pickle.loads(pickle.dumps(caught.value)).status == -4
+
+
+def test_history_and_minima_go_into_a_data_frame(result):
+    pandas = pytest.importorskip("pandas")
+    history, minima = pandas.DataFrame(result.history), pandas.DataFrame(result.minima)
+    assert list(history.columns) == ["x", "fun"] and len(history) == result.nfev
+    assert np.array_equal(history.x[history.fun.idxmin()], result.x)
+    assert list(minima.columns) == ["x", "fun", "hits"] and len(minima) == 4
+
+
+def test_importing_bgo_loads_neither_numpy_nor_scipy_and_a_run_loads_no_extra():
+    script = """
+import sys, bgo
+print(*sys.modules)
+bgo.plot, bgo.minimize(lambda x: x @ x, bounds=[(-1, 1)] * 2, max_evals=5)
+print(*sys.modules)
+"""
+    root = Path(bgo.__file__).parents[1]
+    output = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=root)
+    before, after = (set(line.split()) for line in output.splitlines())
+    assert not {"numpy", "scipy"} & before
+    assert not {"matplotlib", "tqdm", "pandas", "joblib"} & after
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(bgo, name).__name__ == name for name in bgo.__all__)
+    assert set(bgo.__all__) < set(dir(bgo))
+    with pytest.raises(AttributeError, match="minimise"):
+        _ = bgo.minimise

@@ -202,6 +202,21 @@ def test_all_cores_get_the_data_once_and_are_stopped(loky, tmp_path, monkeypatch
     assert len(processes(sent)) == 3 and not any(map(alive, processes(sent)))
 
 
+@pytest.mark.skipif(not hasattr(os, "waitid"), reason="needs os.waitid")
+def test_a_process_that_dies_between_jobs_is_replaced_free(loky, tmp_path):
+    mark, w, big = marker(tmp_path), W, np.zeros(500_000)  # more than a pipe holds
+
+    def kill_the_worker(result):
+        if result.nfev == 1:
+            (pid,) = processes(tmp_path)
+            os.kill(pid, signal.SIGKILL)
+            os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+
+    result = solve(lambda x: mark() + w(x) + big[0], workers=1, callback=kill_the_worker)
+    assert facts(result) == facts(solve())
+    assert sorted(Counter(processes(tmp_path)).values()) == [1, 89]
+
+
 def test_what_cannot_be_pickled_is_explained(loky):
     with pytest.raises(TypeError, match="workers needs functions and args that can be pickled"):
         solve(args=(threading.Lock(),), workers=2)

@@ -1,10 +1,9 @@
 """Answers batches on a pool of workers."""
 
 import math
-import queue
 import uuid
 from collections import deque
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -15,8 +14,6 @@ from bgo.driver.pools import pool_for
 from bgo.driver.worker import Declined, Functions, Job, Raised
 from bgo.model.plan import MAX_BATCH
 from bgo.model.requests import EvalRequest
-
-WAKE_SECONDS = 0.5  # Windows delivers no Ctrl-C during a wait
 
 
 @dataclass(slots=True)
@@ -38,7 +35,6 @@ class Parallel:
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
-        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
@@ -48,25 +44,22 @@ class Parallel:
                 self._submit(self._waiting.popleft(), limits)
             if not self._running:
                 return
-            self._settle(self._next_finished())
+            self._settle(self._pool.next_finished())
 
     def close(self) -> None:
         """Keep every value that has arrived, give up the rest, and release the pool."""
         try:
+            # If anything is running, an exception is on its way, which a second must not replace.
+            with suppress(Exception):
+                self._pool.collect()
             for future in list(self._running):
                 if future.done():
-                    # The run is already ending on an exception, which a second must not replace.
                     with suppress(BaseException):
                         self._settle(future)
-                elif not self._pool.isolated:
+                else:
                     future.cancel()
         finally:
             self._pool.close()
-
-    def _next_finished(self) -> Future[Any]:
-        while True:
-            with suppress(queue.Empty):
-                return self._finished.get(timeout=WAKE_SECONDS)
 
     def _has_room(self) -> bool:
         if not self._waiting or len(self._running) >= self._pool.capacity:
@@ -83,14 +76,12 @@ class Parallel:
         name, arrays = FUNCTIONS[request.code], arrays_of(request)
         job = Job(self._token, self._functions, name, arrays, deadline)
         job.whole = task.whole
-        future = self._pool.submit(job)
-        self._running[future] = task
-        future.add_done_callback(self._finished.put)
+        self._running[self._pool.submit(job)] = task
 
     def _settle(self, future: Future[Any]) -> None:
         task = self._running[future]
-        if not self._pool.died(future):
-            self._deliver(task, self._pool.outcome(future))
+        if not _is_death(future.exception()):
+            self._deliver(task, future.result())
         elif task.retried:
             task.request.fail()
         else:
@@ -98,7 +89,6 @@ class Parallel:
             self._waiting.append(task)
         # Only now, so that `close` finds the value if Ctrl-C came first.
         del self._running[future]
-        self._pool.release(future)
 
     def _deliver(self, task: _Task, outcome: Any) -> None:
         if isinstance(outcome, Raised):
@@ -109,3 +99,7 @@ class Parallel:
             self._waiting.appendleft(task)
         else:
             task.request.reply(outcome)
+
+
+def _is_death(error: BaseException | None) -> bool:
+    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's

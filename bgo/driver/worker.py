@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 KEPT_RUNS = 4  # whose functions a worker holds; the user's executor may outlive many runs
@@ -120,25 +121,24 @@ def evaluate(job: Job) -> Any:
         return Raised(error)
 
 
-def evaluate_packed(job: bytes) -> bytes:
-    """`evaluate` with our own pickling, since loky answers a fault in its own by breaking."""
+def serve(pipe: Any, parent: int) -> None:
+    """The life of one of our own processes: a job in, its outcome out, until an empty message."""
     import cloudpickle
 
-    try:
-        packed: bytes = cloudpickle.dumps(evaluate(pickle.loads(job)))
-    except Exception as error:
-        packed = cloudpickle.dumps(Raised(error))
-    return packed
-
-
-def prepare_process(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
-    # A handler, not SIG_IGN, which the programs that the objective starts would inherit.
+    # Ctrl-C is the parent's. Not SIG_IGN, which programs that the objective starts would inherit.
     signal.signal(signal.SIGINT, lambda number, frame: None)
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    with pipe, suppress(EOFError, OSError):  # the parent has gone
+        while message := pipe.recv_bytes():
+            try:
+                outcome = cloudpickle.dumps(evaluate(pickle.loads(message)))
+            except Exception as error:
+                outcome = cloudpickle.dumps(Raised(error))
+            pipe.send_bytes(outcome)
 
 
 def _follow(parent: int) -> None:
+    """End this process if its parent is killed, even in the middle of a job."""
     # On Windows the parent's id never changes, and may be that of a launcher.
     while sys.platform == "win32" or os.getppid() == parent:
         time.sleep(PARENT_POLL_SECONDS)

@@ -103,4 +103,5 @@ def _units(width: Vector, start: Vector, local: bool) -> Vector:
         # units would spoil the conditioning, on which the methods for large n depend.
         offset[np.abs(offset) <= SAME_KIND] = 0
     exponent = offset + np.round(middle)
-    return np.ldexp(1.0, np.clip(exponent, -1000, 1000).astype(np.int32))
+    units: Vector = np.ldexp(1.0, np.clip(exponent, -1000, 1000).astype(np.int32))
+    return units

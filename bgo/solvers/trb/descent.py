@@ -202,11 +202,15 @@ class _Descent:
 
     def move(self, trial: Point, step: Step, rho: float) -> Solver[None]:
         assert trial.g is not None
-        old = self.point
-        self.model.accepted(step.s, trial.g - self.g)
+        old, y, size = self.point, trial.g - self.g, self.box.size(trial.x)
+        sy, skew = dot(step.s, y), None
+        blurred = self.oracle.differenced and step.length < 1e-4 * size
+        if sy > 1e6 * self.record.eps * abs(old.f) and not blurred:
+            skew = 3 + 6 * (old.f - trial.f + dot(self.g, step.s)) / sy
+        self.model.accepted(step.s, y, skew)
         self.point, self.g = trial, trial.g
         self.last, self.lengths = step.s, (self.lengths[1], step.length)
-        if step.length > 1e-6 * self.box.size(trial.x):
+        if step.length > 1e-6 * size:
             self.path.append(step.s)
             self.rejections.clear()
         if self.options.retrospective_trust_region:

@@ -16,6 +16,8 @@ from bgo.solvers.subproblem.sparse import Pattern, SparseMatrix
 
 AUTOMATIC, ZERO, EXACT, IDENTITY, LBFGS, LSR1 = 0, 1, 2, 3, 5, 6
 DAMPING = 0.2  # what is left of the curvature along a step on which f was concave (Powell)
+LEAST_SCALING = 0.7  # of the whole matrix in one step (empirical)
+QUADRATIC = 0.05  # the skew below which f counts as quadratic along a step (empirical)
 
 
 class Model:
@@ -27,8 +29,12 @@ class Model:
         """The matrix at the current iterate. Raises `ProductError` if it cannot be had."""
         raise NotImplementedError
 
-    def accepted(self, s: Vector, y: Vector) -> None:
-        """The iterate moved by s, and the gradient by y."""
+    def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
+        """The iterate moved by s, and the gradient by y.
+
+        By the cubic through both values and slopes, the curvature at the new end exceeds the
+        mean s.y by the share `skew`. That is None where rounding would spoil it.
+        """
 
     def rejected(self, s: Vector, curvature: float) -> None:
         """The value at a rejected trial implies s.Hs = curvature."""
@@ -88,7 +94,7 @@ class Exact(Model):
             self._matrix = yield from self._hessians.at(x)
         return self._matrix
 
-    def accepted(self, s: Vector, y: Vector) -> None:
+    def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
         self._matrix = None
 
 
@@ -96,8 +102,9 @@ class DenseBFGS(Model):
     """BFGS on a full matrix, which is scaled down whenever it proves too stiff.
 
     BFGS corrects eigenvalues that are too small within a few steps, but those that are too large
-    only slowly; hence the one-sided scaling.
-    Reference: Al-Baali, J. Optim. Theory Appl. 96(3), 1998.
+    only slowly; hence the one-sided scaling (Al-Baali, J. Optim. Theory Appl. 96(3), 1998).
+    Where f looks quadratic the symmetric rank-one update is taken instead, if it is mild: it
+    keeps all earlier secant equations, and so ends in about n steps without exact line searches.
     """
 
     def __init__(self, n: int, curvature: float) -> None:
@@ -109,7 +116,8 @@ class DenseBFGS(Model):
         return self._matrix
         yield
 
-    def accepted(self, s: Vector, y: Vector) -> None:
+    def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
+        y = _at_new_end(y, skew)
         b, sy = self._b, dot(s, y)
         bs = b.dot(s)
         sbs = dot(s, bs)
@@ -121,8 +129,12 @@ class DenseBFGS(Model):
             else:
                 self._add((DAMPING - 1) / sbs, bs)
             return
-        scale = sy / sbs if self._fresh else max(min(1.0, sy / sbs), 0.5)
-        self._fresh = False
+        if self._fresh:  # between the two classical estimates, s.y / s.s and y.y / s.y
+            scale, self._fresh = norm(y) / norm(bs), False
+        elif skew is not None and abs(skew) < QUADRATIC and self._rank_one(y - bs, y, sy, sy - sbs):
+            return
+        else:
+            scale = min(max(sy / sbs, LEAST_SCALING), 1.0)
         self._add(-1 / sbs, bs)
         if scale != 1:
             b *= scale
@@ -137,6 +149,17 @@ class DenseBFGS(Model):
                 self._b *= growth
             else:
                 self._add((growth - 1) / sbs, bs)
+
+    def _rank_one(self, r: Vector, y: Vector, sy: float, rs: float) -> bool:
+        """Add r r' / r.s, unless that is far larger than BFGS's term or nearly loses definiteness."""
+        if rs > 0:
+            mild = norm(r) < norm(y) * math.sqrt(3 * rs / sy)
+        else:
+            solve = self._matrix.factoriser(None)(0.0)
+            mild = solve is not None and dot(r, solve(r)) < -0.9 * rs
+        if mild:
+            self._add(1 / rs, r)
+        return mild
 
     def _add(self, weight: float, v: Vector) -> None:
         dger(weight, v, v, 1, 1, self._b, 1, 1, 1)  # in place, since B is in Fortran order
@@ -162,7 +185,8 @@ class LimitedMemory(Model):
             return at_once(Products(x.size, self._matrix.times))
         return at_once(self._matrix)
 
-    def accepted(self, s: Vector, y: Vector) -> None:
+    def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
+        y = y if self._sr1 else _at_new_end(y, skew)
         length, size, sy = norm(s), norm(y), dot(s, y)
         if sy > 1e-10 * length * size:
             self._theta = size * (size / sy)
@@ -193,6 +217,11 @@ class LimitedMemory(Model):
         middle[::2, ::2], middle[1::2, 1::2] = ss, -c * diagonal
         middle[::2, 1::2], middle[1::2, ::2] = later, later.T
         return LowRank(theta, rows, middle, gram)
+
+
+def _at_new_end(y: Vector, skew: float | None) -> Vector:
+    """Reference: Zhang, Deng & Chen, J. Optim. Theory Appl. 102(1), 1999; the limits are ours."""
+    return y if skew is None else y * min(max(1 + skew, 0.3), 3.0)
 
 
 def new_model(oracle: Oracle, hessians: Hessians | None, curvature: float) -> Model:

@@ -38,7 +38,8 @@ class Region:
     def accept(self, f: float, step: Step, rho: float) -> None:
         options = self._options
         self._recent.append((f, step.decrease))
-        if rho >= options.eta_very_successful or (rho >= 0.5 and not step.interior):
+        very_successful = options.eta_very_successful <= rho <= options.eta_too_successful
+        if very_successful or (rho >= 0.5 and not step.interior):
             # A model that was right to six digits is trusted much further.
             growth = options.radius_increase * (8 if abs(rho - 1) < 1e-6 else 1)
             self.radius = min(self._largest, max(self.radius, growth * step.length))

@@ -19,7 +19,7 @@ from bgo.model.requests import Solver
 from bgo.model.status import Status
 
 # All empirical.
-RELIABILITY = (1.4, 1.1)  # r without and with second derivatives
+RELIABILITY = (1.25, 1.1)  # r without and with second derivatives
 CAUTION = 12.0  # r is raised by CAUTION / samples, since early estimates are too low
 LEAST_SAMPLES = 8  # before the search may end
 NEGLIGIBLE = 1e-6  # a dip below the best value, relative to the range of f

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bgo.model.arrays import Vector, norm
+from bgo.model.arrays import Matrix, Vector, norm
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima
@@ -42,10 +42,17 @@ class Catalogue:
         return self.basins[bisect_left(self._values, low) : bisect_right(self._values, high)]
 
     def nearest(self, x: Vector) -> Basin | None:
-        if not self._owners:
-            return None
+        return self._owners[int(self._squared_distances(x).argmin())] if self._owners else None
+
+    def around(self, x: Vector, count: int) -> tuple[Matrix, Vector]:
+        """The places and values of the `count` basins nearest to x."""
+        order = np.argsort(self._squared_distances(x))[:count]
+        return self._points[order], np.array([self._owners[i].f for i in order.tolist()])
+
+    def _squared_distances(self, x: Vector) -> Vector:
         gaps = self._points[: len(self._owners)] - x
-        return self._owners[int(np.einsum("ij,ij->i", gaps, gaps).argmin())]
+        squares: Vector = np.einsum("ij,ij->i", gaps, gaps)
+        return squares
 
     def add(self, new: Basin, size: float) -> Basin:
         """Count a descent that ended at `new`, where variables are of the given size."""

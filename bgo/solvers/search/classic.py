@@ -7,7 +7,7 @@ import numpy as np
 
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending
 from bgo.solvers.oracle import Point
 from bgo.solvers.sampling import unit_points
 from bgo.solvers.search.lines import LineProbe, unit_direction
@@ -31,8 +31,7 @@ class Classic:
 
     def run(self) -> Solver[Ending]:
         yield from side_by_side(self._jobs(), self._search.plan.batch_size)
-        message = f"attempts_max={self._most} attempts in a row found no better minimum"
-        return Ending(Status.SUCCESS, message)
+        return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:
         search = self._search
@@ -80,7 +79,7 @@ class Classic:
         probe = LineProbe(oracle, origin.x, p, search.window.chord(origin.x, p), second=True)
         maxit = search.options.ugo.maxit
         yield from probe.ugo.search(
-            [probe.known(origin)], PROBE_SAMPLES if maxit is None else maxit
+            [(yield from probe.known(origin))], PROBE_SAMPLES if maxit is None else maxit
         )
         return probe.best or origin
 

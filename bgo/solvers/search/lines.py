@@ -27,10 +27,17 @@ class LineProbe:
         # Only a few points are worth their memory when n is large.
         self._keep_all = origin.size <= 1000
 
-    def known(self, point: Point, t: float = 0.0) -> Sample:
-        """A sample from a point already evaluated."""
-        self.points[t] = point
-        return Sample(t, point.f, math.nan if point.g is None else dot(point.g, self._p))
+    def known(self, origin: Point) -> Solver[Sample]:
+        """The sample at t = 0, where f is already known."""
+        self.points[0.0] = origin
+        return Sample(0.0, origin.f, (yield from self._slope(0.0, origin)))
+
+    def other_well(self) -> Point | None:
+        """The lowest sample that is below both its neighbours, and well away from t = 0."""
+        samples, apart = self.ugo.samples, 0.01 * (self._span[1] - self._span[0])
+        threes = zip([samples[0], *samples], samples, [*samples[1:], samples[-1]], strict=False)
+        wells = [b for a, b, c in threes if b.f <= min(a.f, c.f) and abs(b.t) > apart]
+        return self.points.get(min(wells, key=lambda well: well.f).t) if wells else None
 
     @property
     def best(self) -> Point | None:
@@ -54,12 +61,14 @@ class LineProbe:
             point.g, hp = yield [Gradient(point.x, phase), HessianProduct(point.x, p, phase=phase)]
         elif self._second:
             hp = yield from self._product(point.x)
-        if oracle.differenced:
-            slope = yield from self._difference(t, point)
-        else:
-            g = yield from oracle.gradient(point)
-            slope = math.nan if g is None else dot(g, p)
+        slope = yield from self._slope(t, point)
         return Sample(t, point.f, slope, math.nan if hp is None else dot(hp, p))
+
+    def _slope(self, t: float, point: Point) -> Solver[float]:
+        if self._oracle.differenced and point.g is None:
+            return (yield from self._difference(t, point))
+        g = yield from self._oracle.gradient(point)
+        return math.nan if g is None else dot(g, self._p)
 
     def _product(self, x: Vector) -> Solver[Vector | None]:
         if self._second == "product":

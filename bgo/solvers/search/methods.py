@@ -10,10 +10,11 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.oracle import Oracle
 from bgo.solvers.sampling import check_hypercube
+from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.classic import Classic
 from bgo.solvers.search.local import search_locally
 from bgo.solvers.search.state import Search, Unbounded
-from bgo.solvers.search.univariate import search_interval
+from bgo.solvers.search.univariate import SUFFICIENT, search_interval
 
 
 def solver_for(
@@ -41,10 +42,14 @@ def _solve(search: Search) -> Solver[Ending]:
             ending = yield from search_interval(search)
             # The method proper follows only if the user has asked for more.
             more = plan.budgeted or plan.options.attempts_max or plan.options.patience
-            if plan.options.ugo.obj_sufficient is not None and "obj_sufficient" in ending.message:
+            if ending == SUFFICIENT or not (
+                more or plan.method == "multistart" or search.champion is None
+            ):
                 return ending
-            if not (more or plan.method == "multistart" or search.champion is None):
-                return ending
-        return (yield from Classic(search).run())
+        ending = yield from (Auto if plan.method == "auto" else Classic)(search).run()
+        if any(basin.confirmed for basin in search.record.minima.basins):
+            return ending
+        status, cause = search.champion_ending
+        return Ending(status, f"{ending.message}; no descent converged: {cause}")
     except Unbounded as runaway:
         return runaway.ending

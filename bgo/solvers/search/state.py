@@ -14,7 +14,7 @@ from bgo.model.status import Ending, Status
 from bgo.solvers.oracle import Oracle, Point
 from bgo.solvers.search.window import Window
 from bgo.solvers.trb.descent import TRB, Outcome, Watch
-from bgo.solvers.trb.endings import Tolerance
+from bgo.solvers.trb.endings import FAILED_START, Tolerance
 
 FULL_ACCURACY = 1e-8  # the step, relative to x, at which a descent has converged
 
@@ -35,6 +35,7 @@ class Search:
         self.line_oracle = Oracle(plan, self.box, record, LINE)
         self.trb = TRB(Oracle(plan, self.box, record, LOCAL))
         self.champion: Point | None = None  # the lowest point at which a descent has ended
+        self.champion_ending = FAILED_START
         trb = plan.options.trb
         maxit: float | None = trb.maxit
         if maxit is None:
@@ -62,7 +63,7 @@ class Search:
         outcome = yield from self.trb.descend(start, radius, tolerance or self.accurate, watch)
         point = outcome.point
         if point.f < (math.inf if self.champion is None else self.champion.f):
-            self.champion = point
+            self.champion, self.champion_ending = point, outcome.ending
             self.window.follow(point.x)
         if outcome.ending.status == Status.UNBOUNDED:
             raise Unbounded(outcome.ending)
@@ -79,6 +80,9 @@ class Search:
                 return basin
         basin = Basin(point.x, point.f, outcome.blur, confirmed)
         return minima.add(basin, self.box.size(point.x))
+
+    def attempts_used(self, count: float) -> Ending:
+        return Ending(Status.SUCCESS, f"attempts_max={count} attempts in a row found nothing lower")
 
     def note(self, move: str, f: float) -> None:
         """Count one attempt at a better minimum, and report it at print level 2."""

@@ -13,6 +13,7 @@ from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.ugo import Sample
 
 MAXIT = 1000  # samples, unless ugo.maxit is set
+SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient")
 
 
 def search_interval(search: Search) -> Solver[Ending]:
@@ -41,7 +42,7 @@ def search_interval(search: Search) -> Solver[Ending]:
         best, width = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
         enough = search.options.ugo.obj_sufficient
         if best is not None and best.f < (-math.inf if enough is None else enough):
-            return Ending(Status.SUCCESS, f"f fell below ugo.obj_sufficient={enough:g}")
+            return SUFFICIENT
         if best is not None:
             search.register((yield from search.descend(best, 1e-3 * width)))
     if Status.ITERATION_LIMIT in statuses:

@@ -151,7 +151,7 @@ class DenseBFGS(Model):
                 self._add((growth - 1) / sbs, bs)
 
     def _rank_one(self, r: Vector, y: Vector, sy: float, rs: float) -> bool:
-        """Add r r' / r.s, unless that is far larger than BFGS's term or nearly loses definiteness."""
+        """Add r r' / r.s, unless it dwarfs BFGS's term or nearly loses definiteness."""
         if rs > 0:
             mild = norm(r) < norm(y) * math.sqrt(3 * rs / sy)
         else:

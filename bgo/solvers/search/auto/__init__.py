@@ -1,0 +1,1 @@
+"""The default search: a portfolio of moves that propose starts for TRB."""

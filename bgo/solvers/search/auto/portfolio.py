@@ -1,0 +1,70 @@
+"""Shares evaluations among moves by their recent success, starving none."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from bgo.model.requests import Solver, T
+
+# Both empirical.
+MEMORY = 60.0  # descents' worth of evaluations over which a success fades
+REWARD = 32.0  # how far a move that wins at every descent raises its share
+
+
+@dataclass(slots=True)
+class Arm:
+    """A move, which returns whether it succeeded, and its account."""
+
+    move: Callable[[], Solver[bool]]
+    prior: Callable[[], float]  # its share in the absence of success; always positive
+    wins: float = 0.0
+    cost: float = 0.0
+    usual: float = 20.0  # the cost of one play
+    turn: float = 0.0  # the arm with the lowest plays next
+
+
+class Portfolio:
+    """Stride scheduling: playing an arm delays its next turn by the cost over its share."""
+
+    def __init__(self, arms: list[Arm], unit: Callable[[], float]) -> None:
+        """`unit` gives the typical cost of a descent."""
+        self.arms, self._unit = arms, unit
+        self.idle = 0  # plays in a row that found nothing to try
+
+    def play(self) -> Solver[bool]:
+        arm, unit = min(self.arms, key=lambda arm: arm.turn), self._unit()
+        share = arm.prior() * (1 + REWARD * arm.wins / (arm.cost / unit + 3))
+        # Charged in advance, or every free lane of a batch would pick the same arm.
+        advance = arm.usual
+        arm.turn += advance / share
+        won, spent = yield from metered(arm.move())
+        self.idle = 0 if spent else self.idle + 1
+        cost = spent or 0.5 * unit
+        arm.turn += (cost - advance) / share
+        arm.usual += 0.3 * (cost - arm.usual)
+        fade = math.exp(-cost / (MEMORY * unit))
+        for other in self.arms:
+            other.wins *= fade
+            other.cost *= fade
+        arm.wins += won
+        arm.cost += cost
+        if won:  # a winner plays again at once
+            arm.turn = min(other.turn for other in self.arms) - 1e-9
+        return won
+
+
+def metered(solver: Solver[T]) -> Solver[tuple[T, int]]:
+    """Run `solver`, and count what it asks. Second derivatives are not charged for."""
+    cost = 0
+    reply: Any = None
+    while True:
+        try:
+            asked = solver.send(reply)
+        except StopIteration as finished:
+            return finished.value, cost
+        if isinstance(asked, list):
+            cost += len(asked)
+        elif not 4 <= asked.code <= 7:
+            cost += 1
+        reply = yield asked

@@ -1,0 +1,56 @@
+"""A second walker, kept away from the best minimum, in case that lies in the wrong funnel."""
+
+from bgo.model.arrays import Vector, norm
+from bgo.model.requests import Solver
+from bgo.solvers.search.auto.portfolio import Portfolio, metered
+from bgo.solvers.search.auto.terrain import Terrain
+from bgo.solvers.search.auto.walker import Walker
+
+# Both empirical.
+STALL = 15  # descents without gain, more for large n, after which a trip ends
+MOST_CANDIDATES = 30  # for a start, of which the furthest from known funnels is taken
+
+
+class Scout:
+    def __init__(self, terrain: Terrain, leader: Walker) -> None:
+        self._terrain, self._leader, self._walker = terrain, leader, Walker(terrain)
+        self._moves = Portfolio(self._walker.arms(), lambda: terrain.descent_cost)
+        self._ends: list[Vector] = []  # where the last trips stalled
+        self._travelling = False
+        self._spent = self._gained_at = 0  # on this trip
+
+    def move(self) -> Solver[bool]:
+        """Advance the trip or begin another, and say whether that beat the best minimum."""
+        terrain, before = self._terrain, self._terrain.best
+        self._travelling = self._travelling and not self._trip_is_over()
+        if self._travelling:
+            won, cost = yield from metered(self._moves.play())
+            self._spent += cost + 1
+            self._gained_at = self._spent if won else self._gained_at
+        else:
+            yield from self._set_out()
+        return terrain.improves(terrain.best, before)
+
+    def _trip_is_over(self) -> bool:
+        terrain, home = self._terrain, self._walker.home
+        patience = STALL * terrain.descent_cost * (1 + min(terrain.search.n, 100) / 10)
+        if self._spent - self._gained_at > max(patience, 0.5 * self._gained_at):
+            self._ends = [*self._ends[-2:], home.x]
+            return True
+        return not terrain.improves(terrain.best, home)  # it has caught up with the leader
+
+    def _set_out(self) -> Solver[None]:
+        terrain, search, walker = self._terrain, self._terrain.search, self._walker
+        assert terrain.best is not None
+        known = [terrain.best.x, *self._ends]
+        candidates = (search.random_point() for _ in range(search.rng.integers(1, MOST_CANDIDATES)))
+        start = max(candidates, key=lambda x: min(norm(x - other) for other in known))
+        found = yield from terrain.descend_from(start, "scout")
+        if found is None or not self._moves.arms:
+            return
+        centre = terrain.best.x
+        distance = norm(found.x - centre) * float(search.rng.uniform(0.4, 0.8))
+        walker.may_enter = lambda basin: norm(basin.x - centre) >= distance or basin is terrain.best
+        walker.settle(found)
+        walker.scale = self._leader.scale
+        self._travelling, self._spent, self._gained_at = True, 0, 0

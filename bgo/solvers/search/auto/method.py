@@ -70,7 +70,7 @@ class Auto:
 
     def _screen_share(self) -> float:
         """Samples pay in few dimensions, and when descents keep ending in known minima."""
-        return (4 if self._search.n <= 5 else 1) * (1 + 10 * (1 - self._terrain.novelty) ** 2)
+        return (4 if self._search.n <= 5 else 1) * (1 + 20 * (1 - self._terrain.novelty) ** 3)
 
     def _scout_share(self) -> float:
         """Looking elsewhere pays once the leader has stalled."""

@@ -83,7 +83,8 @@ class Screen:
             return window.place(search.rng.random((size, n)))
         if self._trend is not None and n > 2 and self._handfuls % 3:
             # Most of a box's volume is in its corners, so lean towards where the trend is low.
-            pool = window.place(search.rng.random((size * (n - 1), n)))
+            surplus = int(search.rng.integers(2, min(2 ** (n - 1), 16) + 1))
+            pool = window.place(search.rng.random((size * surplus, n)))
             return pool[np.argsort(self._trend(pool))[:size]]
         return window.place(self._sequence.draw(size))
 

@@ -10,7 +10,7 @@ import numpy as np
 from bgo.driver.answering import answer_all, answerer_for
 from bgo.driver.callbacks import Callbacks, Function
 from bgo.driver.run import Run
-from bgo.driver.scipy_style import translate
+from bgo.driver.scipy_style import translate, undo_memoising
 from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
@@ -176,6 +176,7 @@ def minimize(
         the result so far as `bgo_result`.
     """
     args = args if isinstance(args, tuple) else (args,)
+    fun, jac = undo_memoising(fun, jac)
     callbacks = Callbacks(fun, args, jac, hess, hess_structure, hessp, sparse_hessp, precond)
     chosen = Options._coerce("options", {} if options is None else options)
     chosen, callback = translate(from_scipy, chosen, callback, minimize.__kwdefaults__ or ())

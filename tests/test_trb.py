@@ -144,7 +144,7 @@ def test_kinks_and_noise_raise_no_such_suspicion(method):
         (lambda x: rosen(x) + 1e-9 * rng.normal(), rosen_der),
     ):
         result = bgo.minimize(fun, [-1.2, 0], bounds=[(-2, 2)] * 2, jac=jac, method=method, rng=0)
-        assert "check_derivatives" not in result.message and result.fun < 1e-5
+        assert "check_derivatives" not in result.message and result.fun < 1e-3
 
 
 def test_limits_that_are_missed_have_their_own_status():

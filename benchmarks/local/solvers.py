@@ -28,7 +28,14 @@ class Task:
 def _ours(task: Task, gtol: float, budget: int, **derivatives: Any) -> np.ndarray:
     bounds = optimize.Bounds(task.lower, task.upper)
     return bgo.minimize_local(
-        task.fun, task.x0, bounds=bounds, jac=task.jac, gtol=gtol, max_evals=budget, rng=0, **derivatives
+        task.fun,
+        task.x0,
+        bounds=bounds,
+        jac=task.jac,
+        gtol=gtol,
+        max_evals=budget,
+        rng=0,
+        **derivatives,
     ).x
 
 

@@ -47,6 +47,17 @@ def translate(
     ) else callback
 
 
+def undo_memoising(fun: Any, jac: Any) -> tuple[Any, Any]:
+    """Recover a joint (f, g) function that SciPy has split in two.
+
+    Its wrapper remembers one point only, so a gradient at an earlier one would call the user's
+    function again behind the budget's back.
+    """
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        return fun.fun, True
+    return fun, jac
+
+
 def _by_convention(callback: Callable[..., object], through_scipy: bool) -> Callback:
     try:
         names = list(inspect.signature(callback).parameters)

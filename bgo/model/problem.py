@@ -113,7 +113,9 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Vector, Vector]:
 
 
 def _pairs(bounds: Any) -> Any:
-    listed = list(bounds) if hasattr(bounds, "__next__") else bounds
+    # An iterator, or a column of tuples such as a pandas Series.
+    flat = hasattr(bounds, "__next__") or getattr(bounds, "ndim", None) == 1
+    listed = list(bounds) if flat else bounds
     try:
         pairs = np.asarray(listed)
     except ValueError:

@@ -15,6 +15,7 @@ from bgo.solvers.oracle import Oracle, Point
 from bgo.solvers.search.window import Window
 from bgo.solvers.trb.descent import TRB, Outcome, Watch
 from bgo.solvers.trb.endings import FAILED_START, Tolerance
+from bgo.solvers.trb.models import Model
 
 FULL_ACCURACY = 1e-8  # the step, relative to x, at which a descent has converged
 
@@ -58,9 +59,12 @@ class Search:
         radius: float,
         tolerance: Tolerance | None = None,
         watch: Watch | None = None,
+        like: Model | None = None,
     ) -> Solver[Outcome]:
         """Run TRB, and crown its end point if that is the lowest so far."""
-        outcome = yield from self.trb.descend(start, radius, tolerance or self.accurate, watch)
+        outcome = yield from self.trb.descend(
+            start, radius, tolerance or self.accurate, watch, like
+        )
         point = outcome.point
         if point.f < (math.inf if self.champion is None else self.champion.f):
             self.champion, self.champion_ending = point, outcome.ending

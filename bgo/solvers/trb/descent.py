@@ -19,7 +19,7 @@ from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.oracle import Oracle, Point
-from bgo.solvers.subproblem.matrices import ProductError
+from bgo.solvers.subproblem.matrices import ProductError, Symmetric
 from bgo.solvers.trb import endings
 from bgo.solvers.trb.endings import Rejection, Tolerance
 from bgo.solvers.trb.models import Hessians, Model, new_model
@@ -29,8 +29,8 @@ from bgo.solvers.trb.step import Step, Stepper
 
 MAX_QUIET = 40  # iterations without progress before a gradient tolerance is given up (empirical)
 
-# Sees the iterate and its next step, and says whether to give the descent up.
-Watch = Callable[[Point, Step], bool]
+# Sees the iterate, its next step and the model's matrix, and says whether to give the descent up.
+Watch = Callable[[Point, Step, Symmetric], bool]
 
 
 class Outcome(NamedTuple):
@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     ending: Ending
     blur: float = 0.0
     level: bool = False  # whether f is exactly flat there
+    model: Model | None = None
 
 
 class TRB:
@@ -52,9 +53,17 @@ class TRB:
         self.hessians = Hessians(oracle) if oracle.plan.hessian else None
 
     def descend(
-        self, start: Point, radius: float, tolerance: Tolerance, watch: Watch | None = None
+        self,
+        start: Point,
+        radius: float,
+        tolerance: Tolerance,
+        watch: Watch | None = None,
+        like: Model | None = None,
     ) -> Solver[Outcome]:
-        """Descend from an evaluated point. `trb.initial_radius`, if set, replaces `radius`."""
+        """Descend from an evaluated point. `trb.initial_radius`, if set, replaces `radius`.
+
+        A secant model starts as a copy of `like`, the model from an earlier descent.
+        """
         box, report = self.oracle.box, self.oracle.record.trb
         report.runs += 1
         if start.f == math.inf or (yield from self.oracle.gradient(start)) is None:
@@ -63,16 +72,19 @@ class TRB:
         if self.options.initial_radius is not None:
             radius = self.options.initial_radius / box.unit
         descent = _Descent(self, start, radius, tolerance)
+        descent.model = (like and like.copy()) or descent.model
         ending = yield from descent.run(watch)
         point, report.status = descent.point, ending.status
         if point.f <= report.obj:
             report.obj, report.norm_pg = point.f, box.gradient_norm(point.x, descent.g)
             report.radius = descent.region.radius * box.unit
             report.n_free = int(np.count_nonzero(box.inside(point.x)))
-        return Outcome(point, ending, descent.blur, descent.level)
+        return Outcome(point, ending, descent.blur, descent.level, descent.model)
 
 
 class _Descent:
+    h: Symmetric  # the matrix behind the latest step
+
     def __init__(self, trb: TRB, start: Point, radius: float, tolerance: Tolerance) -> None:
         self.oracle, self.options, self.stepper = trb.oracle, trb.options, trb.stepper
         self.box, self.record = trb.oracle.box, trb.oracle.record
@@ -110,7 +122,7 @@ class _Descent:
                 self.blur = step.length
                 if self.is_last(step):
                     ending = yield from self.diagnose()
-                elif watch is not None and watch(self.point, step):
+                elif watch is not None and watch(self.point, step, self.h):
                     return endings.ABANDONED
             if ending is not None and not (yield from self.second_thoughts(ending)):
                 return ending
@@ -144,7 +156,7 @@ class _Descent:
                 needed = 0.5 * self.gtol / self.box.gradient_norm(x, self.g)
                 rtol = max(rtol, min(needed, 0.1 if x.size > DENSE_LIMIT else 1e-3))
         try:
-            h = yield from self.model.at(x)
+            self.h = h = yield from self.model.at(x)
             rough = not (self.model.exact or options.accurate_bqp)
             return (yield from self.stepper.step(h, x, self.g, radius, rtol, rough))
         except ProductError:  # second derivatives have failed: go on without them
@@ -257,7 +269,7 @@ class _Descent:
         except ProductError:
             h = None
         slow = 0.45 * self.lengths[0] <= self.lengths[1] <= 0.9 * self.lengths[0]
-        check = SaddleCheck(oracle, point)
+        check = SaddleCheck(oracle, point, self.first_slope)
         lower = yield from check.lower_point(h, self.path, self.last if slow else None)
         self.level = check.level
         if lower is not None:

@@ -36,6 +36,10 @@ class Model:
         mean s.y by the share `skew`. That is None where rounding would spoil it.
         """
 
+    def copy(self) -> "Model | None":
+        """An independent copy for another descent to start from, if that is worth having."""
+        return None
+
     def rejected(self, s: Vector, curvature: float) -> None:
         """The value at a rejected trial implies s.Hs = curvature."""
 
@@ -115,6 +119,13 @@ class DenseBFGS(Model):
     def at(self, x: Vector) -> Solver[Symmetric]:
         return self._matrix
         yield
+
+    def copy(self) -> Model | None:
+        if self._fresh:
+            return None
+        twin = DenseBFGS(len(self._b), 0.0)
+        twin._b[:], twin._fresh = self._b, False
+        return twin
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
         y = _at_new_end(y, skew)

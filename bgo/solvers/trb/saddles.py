@@ -30,8 +30,10 @@ TRIAL_LENGTHS = (1e-2, 1e-3, 1e-4, 1e-1)  # relative to the size of x
 class SaddleCheck:
     """Examines one stationary point. Afterwards `level` says whether it lies on a plateau."""
 
-    def __init__(self, oracle: Oracle, point: Point) -> None:
+    def __init__(self, oracle: Oracle, point: Point, slope: float) -> None:
+        """`slope` is the size of the gradient where the descent began."""
         self._oracle, self._point = oracle, point
+        self._weak = math.sqrt(oracle.record.eps) * max(slope, abs(point.f) * oracle.differenced)
         self._seen: set[float] = set()
 
     @property
@@ -48,11 +50,13 @@ class SaddleCheck:
         """
         oracle, point, box = self._oracle, self._point, self._oracle.box
         assert point.g is not None
-        inside, movable = box.inside(point.x), box.movable(point.x, point.g)
+        inside = box.inside(point.x)
+        movable = box.movable(point.x, point.g) | (np.abs(point.g) <= self._weak)
         faces, hunches = [movable], [] if drift is None else [drift]
         loose = movable & ~inside  # on a bound, with no gradient to hold them there
         if loose.any():
             faces.append(inside)
+            path = ()  # a step that ran into a bound says nothing of the curvature there
             inward = np.where(point.x > box.lower, -1.0, 1.0)
             hunches.append(np.abs(generic_vector(box.n)) * loose * inward)
         lower = yield from self._try_along(hunches, TRIAL_LENGTHS[:1])

@@ -116,7 +116,7 @@ class Stepper:
     def _shortcut(
         self, h: Explicit, x: Vector, g: Vector, radius: float, rough: bool
     ) -> Step | None:
-        """The minimiser over all movable variables, if it is feasible: no search can beat it.
+        """The minimiser over all movable variables, if it is feasible and frees no others.
 
         For a rough model its projection will do, if that keeps half of the decrease.
         """
@@ -135,6 +135,11 @@ class Stepper:
         slope = dot(g, s)
         decrease = -slope - 0.5 * dot(s, h.dot(s)) if lam else -0.5 * slope
         if not np.count_nonzero((trial < box.lower) | (trial > box.upper)):
+            if not (rough or lam or free is None):
+                released = box.movable(trial, g + h.dot(s))
+                released[free] = False
+                if released.any():  # the model has more to give, without another evaluation
+                    return None
             return Step(trial, s, decrease, lam == 0)
         if not rough:
             return None

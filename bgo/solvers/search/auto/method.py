@@ -15,6 +15,7 @@ from bgo.solvers.side_by_side import side_by_side
 # All empirical.
 PATIENCE = (100.0, 500.0)  # when descents keep ending in known minima, and when they never do
 COUNTED_VARIABLES = 30  # patience is per variable, up to this many
+LOOK = 10  # descents per variable around a new best minimum, before samples take over
 SHOWN = 10  # the best minima are finished, once the search has gone quiet, so that users see them
 
 
@@ -70,7 +71,10 @@ class Auto:
 
     def _screen_share(self) -> float:
         """Samples pay in few dimensions, and when descents keep ending in known minima."""
-        return (4 if self._search.n <= 5 else 1) * (1 + 20 * (1 - self._terrain.novelty) ** 3)
+        n = self._search.n
+        # But the neighbourhood of a new best minimum is looked over first.
+        looked = min(1.0, self._leader.tries / (LOOK * n)) ** 2
+        return (4 if n <= 5 else 1) * (1 + 20 * looked * (1 - self._terrain.novelty) ** 3)
 
     def _scout_share(self) -> float:
         """Looking elsewhere pays once the leader has stalled."""

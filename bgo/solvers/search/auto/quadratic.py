@@ -80,3 +80,16 @@ class Quadratic:
 def _middle(values: Vector) -> float:
     """A median, several times quicker than NumPy's."""
     return float(np.partition(values, values.size // 2)[values.size // 2])
+
+
+def within_reach(x: Vector, points: Matrix) -> Vector:
+    """Pull x back to twice the extent of the points along each of their principal axes.
+
+    Minima often lie along a valley, and a fit to them knows nothing of the directions across it.
+    """
+    centre = points.mean(axis=0)
+    offsets = points - centre
+    axes = np.linalg.eigh(offsets.T @ offsets)[1]
+    reach = 2 * np.abs(offsets @ axes).max(axis=0)
+    pulled: Vector = centre + axes @ np.clip((x - centre) @ axes, -reach, reach)
+    return pulled

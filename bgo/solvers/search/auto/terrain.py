@@ -3,12 +3,14 @@
 import math
 from collections import deque
 
-from bgo.model.arrays import Vector, norm
+from bgo.model.arrays import Vector, dot, norm
 from bgo.model.minima import Basin
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Point
 from bgo.solvers.search.auto.portfolio import metered
 from bgo.solvers.search.state import Search
+from bgo.solvers.subproblem.matrices import Explicit, Symmetric
+from bgo.solvers.trb.models import Model
 from bgo.solvers.trb.step import Step
 
 # All empirical.
@@ -27,6 +29,7 @@ class Terrain:
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self.improved_at = search.record.cost  # when the best minimum last fell appreciably
+        self._model: Model | None = None  # from the descent to the best minimum
         self.failures = 0  # descents since then
         self.wide_radius = RADIUS * math.sqrt(search.n)
 
@@ -53,7 +56,9 @@ class Terrain:
             return None
         search = self.search
         watch = _Watch(self, math.inf if rival is None else rival.f)
-        outcome, cost = yield from metered(search.descend(start, radius, watch=watch))
+        # These land among minima like the best one, so its curvature is a good first guess.
+        like = self._model if move in ("hop", "trend") else None
+        outcome, cost = yield from metered(search.descend(start, radius, watch=watch, like=like))
         search.note(move, outcome.point.f)
         basin = watch.known
         if basin is None:
@@ -63,6 +68,8 @@ class Terrain:
         self.descent_cost += 0.1 * (cost + 1 - self.descent_cost)
         self.novelty += 0.05 * ((basin.hits == 1) - self.novelty)
         self.failures += 1
+        if self.best is None or basin.f < self.best.f:
+            self._model = outcome.model
         self._consider(basin)
         return basin
 
@@ -97,7 +104,7 @@ class _Watch:
         self._values: deque[float] = deque(maxlen=CRAWL)
         self.known: Basin | None = None
 
-    def __call__(self, point: Point, step: Step) -> bool:
+    def __call__(self, point: Point, step: Step, h: Symmetric) -> bool:
         f, values, best = point.f, self._values, self._terrain.best
         if values and f >= values[-1]:  # the last trial was rejected
             return False
@@ -106,19 +113,37 @@ class _Watch:
             return False
         gap = f - self._rival if f >= self._rival else min(self._rival - f, f - best.f)
         if step.interior:
-            self.known = self._destination(f, step)
+            self.known = self._destination(f, step, h)
             # What is left to gain is judged by the model's promise and by the last step's gain.
             left = max(step.decrease, 0.3 * (values[-2] - f))
-            if self.known is not None or HOPE * left < gap or left < self._tie:
+            if self.known is not None:
                 return True
+            if HOPE * left < gap or left < self._tie:
+                return self._is_flat(point, max(gap, HOPE * self._tie))
         return len(values) == CRAWL and HOPE * (values[0] - f) < gap
 
-    def _destination(self, f: float, step: Step) -> Basin | None:
+    def _is_flat(self, point: Point, gap: float) -> bool:
+        """Whether the slope, kept up across the whole box, would also fail to close the gap.
+
+        A secant model that has met only stiff directions promises far too little along the rest.
+        """
+        search, g = self._terrain.search, point.g
+        assert g is not None
+        return bool(search.plan.hessian) or norm(g * search.box.movable(point.x, g)) < gap
+
+    def _destination(self, f: float, step: Step, h: Symmetric) -> Basin | None:
         """The known minimum that the model's minimiser matches in both value and place."""
         minima = self._terrain.minima
         near = minima.between(f - 3 * step.decrease, f)
         for basin in near if len(near) <= 6 else [minima.nearest(step.x)]:
             assert basin is not None
-            if basin.f <= f and norm(basin.x - step.x) <= 0.7 * step.length + basin.blur:
+            miss = basin.x - step.x
+            if basin.f > f or norm(miss) > 0.7 * step.length + basin.blur:
+                continue
+            # A long step along a valley must not be taken for one that ends in the next valley.
+            if isinstance(h, Explicit):
+                if dot(miss, h.dot(miss)) <= 4 * step.decrease:
+                    return basin
+            elif norm(miss) <= 0.02 * step.length + basin.blur:
                 return basin
         return None

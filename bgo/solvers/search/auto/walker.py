@@ -10,7 +10,7 @@ from bgo.model.minima import Basin
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Point
 from bgo.solvers.search.auto.portfolio import Arm
-from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within, terms
+from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within, terms, within_reach
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.lines import LineProbe, unit_direction
 
@@ -30,10 +30,11 @@ class Walker:
         self.scale = 0.1  # of hops, per variable, relative to the window
         self.may_enter: Callable[[Basin], bool] = lambda basin: True
         self._axes: list[int] = []  # left in the current sweep
+        self.tries = 0  # descents begun from this home
         self._probes = 0  # lines searched from this home
 
     def settle(self, basin: Basin) -> None:
-        self.home, self._probes = basin, 0
+        self.home, self._probes, self.tries = basin, 0, 0
 
     def arms(self) -> list[Arm]:
         """The moves that the options allow, with empirical shares."""
@@ -41,7 +42,7 @@ class Walker:
         arms = {
             "probe": Arm(self.probe, lambda: 0.6 / (1 + self._probes / sweep)),
             "trend": Arm(self.trend, lambda: 1.5),
-            "hop": Arm(self.hop, lambda: 0.7),
+            "hop": Arm(self.hop, lambda: 1.5 if self._search.n <= 5 else 0.7),
             "redraw": Arm(self.redraw, lambda: 1.0),
         }
         return [arm for name, arm in arms.items() if name in self._search.options.moves]
@@ -91,10 +92,12 @@ class Walker:
             return False
         shape = shapes[int(rng.integers(len(shapes)))]
         count = int(terms(shape, n) * rng.uniform(1.3, 4.0)) + 2
-        model = Quadratic(shape, *minima.around(self.home.x, count))
+        points, values = minima.around(self.home.x, count)
+        model = Quadratic(shape, points, values)
         aim = model.minimiser() if model.misfit <= 0.5 else None
         if aim is None:
             return False
+        aim = within_reach(aim, points) if n <= 30 else aim
         aim = np.clip(aim, window.lower, window.upper)
         if norm(aim - self.home.x) < 1e-3 * self.scale:
             return False
@@ -141,6 +144,7 @@ class Walker:
         return (yield from self._descend(start, radius, move))
 
     def _descend(self, start: Point, radius: float, move: str) -> Solver[Basin | None]:
+        self.tries += 1
         return self._terrain.descend(start, max(radius, 1e-6), self.home, move)
 
     def _accept(self, found: Basin | None) -> bool:

@@ -1,0 +1,21 @@
+"""Print the local solver's figures beside its peers, as Markdown tables."""
+
+import argparse
+from functools import partial
+
+from . import overhead, robustness, scale, univariate
+
+PARTS = {
+    "cutest": robustness.report,
+    "larger": partial(robustness.report, large=True),
+    "speed": scale.report_speed,
+    "growth": scale.report_growth,
+    "overhead": overhead.report,
+    "univariate": univariate.report,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks.local", description=__doc__)
+parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+for part in parser.parse_args().only:
+    print(f"\n## {part}\n", flush=True)
+    PARTS[part]()

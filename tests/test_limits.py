@@ -179,6 +179,6 @@ def test_running_out_of_memory_returns_the_best(monkeypatch):
     def exhausted(*_):
         raise MemoryError("no room")
 
-    monkeypatch.setattr("bgo.solvers.trb.step.solve_direct", exhausted)
+    monkeypatch.setattr("bgo.solvers.trb.step.Stepper.shortcut", exhausted)
     result = bgo.minimize_local(well, [2, 2], bounds=BOX, jac=well_jac)
     assert (result.status, result.fun) == (-1, well(np.array([2.0, 2.0])))

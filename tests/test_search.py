@@ -49,18 +49,21 @@ def test_too_large_a_hypercube_is_refused():
 
 @given(plans=st.lists(st.lists(st.integers(0, 4), max_size=4), max_size=8), width=st.integers(2, 5))
 def test_side_by_side_returns_each_reply_to_its_asker(plans, width):
-    finished = []
+    finished, record = [], Record(1)
 
     def job(name, sizes):
+        before = record.asked
         for step, size in enumerate(sizes):
+            record.asked += size
             asked = [bgo.Objective((name, step, k)) for k in range(size)]
             if size == 1:
                 assert (yield asked[0]) == asked[0].x
             else:
                 assert (yield asked) == [request.x for request in asked]
+        assert record.asked - before == sum(sizes)
         finished.append(name)
 
-    solver, replies = side_by_side((job(*item) for item in enumerate(plans)), width), None
+    solver, replies = side_by_side((job(*item) for item in enumerate(plans)), width, record), None
     with pytest.raises(StopIteration):
         while True:
             replies = [request.x for request in solver.send(replies)]

@@ -6,12 +6,13 @@ and sends them in. To stop a run is to close the solver; all that the result nee
 `Record`.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bgo.driver.ledger import Ledger
 from bgo.driver.limits import Limits
+from bgo.driver.quiet import quiet_caller
 from bgo.driver.replies import Reader
 from bgo.driver.ticket import Ticket
 from bgo.model.arrays import Vector
@@ -57,8 +58,9 @@ class Gate:
         self._lower = np.maximum(frame.box.lower, -HUGE)
         self._upper = np.minimum(frame.box.upper, HUGE)
         # One ticket for each thing the solver asked; a repeated point shares its ticket.
-        self._asked: list[Ticket] | None = None
-        self._was_list = self._cut_short = False
+        self._asked: list[Ticket] = []
+        self._was_list = self._cut_short = self._has_operators = False
+        self._quietly = quiet_caller()
         self._recent: dict[bytes, Ticket] = {}  # the latest objective requests, by point
         self._issued = self._idle = 0
         self._allowed = self.limits.max_evals
@@ -67,14 +69,10 @@ class Gate:
 
     def advance(self) -> None:
         """Pass the answered batch to the solver and take its next one, which may be empty."""
-        # The user's error settings must neither hear of our arithmetic nor be changed by it.
-        with np.errstate(all="ignore"):
-            self._enter_answers()
-            ending = self.limits.verdict() or (self.limits.spent() if self._cut_short else None)
-            ending = ending or self._resume()
+        ending = self._quietly(self._resume)
         if ending is not None:
             self.stop(ending)
-        elif len(self.tickets) != len(self._asked or ()):
+        elif self._has_operators:
             self._open_operators()
 
     def collect(self) -> None:
@@ -90,23 +88,36 @@ class Gate:
             self.limits.close()
 
     def _enter_answers(self) -> None:
-        for ticket in self._asked or ():
+        for ticket in self._asked:
             if ticket.answered and not ticket.entered:
                 self.ledger.enter(ticket)
 
     def _resume(self) -> Ending | None:
+        self._enter_answers()
+        ending = self.limits.verdict()
+        if ending is not None or self._cut_short:
+            return ending or self.limits.spent()
         replies: Any = None
-        if self._asked is not None:
-            replies = [t.scaled for t in self._asked] if self._was_list else self._asked[0].scaled
+        if self._was_list:
+            replies = [ticket.scaled for ticket in self._asked]
+        elif self._asked:
+            replies = self._asked[0].scaled
         try:
             asked = self._solver.send(replies)
         except StopIteration as finished:
-            ending: Ending = finished.value
-            return ending
+            return cast(Ending, finished.value)
         except MemoryError as error:
             return Ending(Status.OUT_OF_MEMORY, f"ran out of memory: {error}")
-        self._was_list = isinstance(asked, list)
-        self._admit(asked if isinstance(asked, list) else [asked])
+        if isinstance(asked, list):
+            self._was_list = True
+            self._admit(asked)
+            if asked:
+                self.limits.clock.switch([request._phase for request in asked])
+        else:
+            self._was_list = False
+            self._admit([asked])
+            if self.limits.clock.phases != [asked._phase]:
+                self.limits.clock.switch([asked._phase])
         if self._idle > MAX_IDLE:
             return Ending(Status.SUCCESS, "the search has run out of new points to try")
         return None
@@ -122,9 +133,6 @@ class Gate:
             self._asked.append(ticket)
         self._recent = fresh or self._recent
         self._idle = 0 if self.tickets else self._idle + bool(batch)
-        phases = [asked._phase for asked in batch]
-        if phases and phases != self.limits.clock.phases:
-            self.limits.clock.switch(phases)
 
     def _ticket(self, asked: EvalRequest, fresh: dict[bytes, Ticket]) -> Ticket | None:
         """The ticket that will answer `asked`, or None if the budget forbids it."""
@@ -133,13 +141,14 @@ class Gate:
             code = 7
         ticket = Ticket(asked, code, self._read[code])
         if y is not self._checked:
-            if np.count_nonzero((y >= self._lower) & (y <= self._upper)) != y.size:
+            inside = np.fmin(np.fmax(y, self._lower), self._upper)  # unlike y if that holds NaN
+            if inside.tobytes() != y.tobytes() and not np.array_equal(inside, y):  # -0 equals 0
                 # Only overflow in a solver leads here. It is told that the point failed.
                 ticket.answered = ticket.entered = True
                 return ticket
             self._checked = y
-        if isinstance(asked, OperatorProduct):
-            self._idle = 0
+        if type(asked) is OperatorProduct:
+            self._idle, self._has_operators = 0, True
             return ticket
         x = self.frame.point_out(y)
         if code in (2, 23):
@@ -174,7 +183,8 @@ class Gate:
         return SparseHessianProduct(x, index, v[index], got_h)
 
     def _open_operators(self) -> None:
-        for ticket in self._asked or ():
+        self._has_operators = False
+        for ticket in self._asked:
             asked = ticket.asked
             if isinstance(asked, OperatorProduct) and not ticket.answered:
                 with np.errstate(all="ignore"):

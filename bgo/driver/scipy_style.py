@@ -53,7 +53,7 @@ def undo_memoising(fun: Any, jac: Any) -> tuple[Any, Any]:
     Its wrapper remembers one point only, so a gradient at an earlier one would call the user's
     function again behind the budget's back.
     """
-    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+    if type(fun).__name__ == "MemoizeJac" and jac == fun.derivative:
         return fun.fun, True
     return fun, jac
 

@@ -28,7 +28,8 @@ class Ticket:
         self.scaled: Any = None  # what the solver is sent
 
     def reply(self, value: Any) -> None:
-        self.refuse_second_answer()
+        if self.answered:
+            self.refuse_second_answer()
         self.value = self.read(value)
         self.answered = True
 

@@ -25,11 +25,17 @@ class Box:
 
     def size(self, x: Vector) -> float:
         """The length against which a step from x counts as long or short."""
-        return min(max(norm(x), self._finest), self._diameter)
+        size = max(norm(x), self._finest)
+        return size if size < self._diameter else self._diameter
 
     def project(self, x: Vector) -> Vector:
         """The nearest point of the box, as a new array."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def clearance(self, x: Vector) -> float:
+        """The distance from x to the nearest face; negative if x is outside."""
+        gaps = np.minimum(x - self.lower, self.upper - x)
+        return float(gaps[gaps.argmin()])  # several times quicker than min()
 
     def inside(self, x: Vector) -> Mask:
         """Which variables are strictly between their bounds."""

@@ -34,7 +34,10 @@ class Catalogue:
         self.capacity = max(4, min(MOST_MINIMA, MOST_VALUES // max(n, 1)))
         self.basins: list[Basin] = []
         self._values: list[float] = []
+        # The same basins as a table, measured from the first so as to keep differences accurate.
+        self._origin: Vector = np.zeros(n)
         self._points = np.empty((self.capacity + 1, n))
+        self._half_squares, self._heights = np.empty((2, self.capacity + 1))
         self._owners: list[Basin] = []
 
     def between(self, low: float, high: float) -> list[Basin]:
@@ -42,17 +45,25 @@ class Catalogue:
         return self.basins[bisect_left(self._values, low) : bisect_right(self._values, high)]
 
     def nearest(self, x: Vector) -> Basin | None:
-        return self._owners[int(self._squared_distances(x).argmin())] if self._owners else None
+        return self._owners[int(self._remoteness(x).argmin())] if self._owners else None
 
     def around(self, x: Vector, count: int) -> tuple[Matrix, Vector]:
         """The places and values of the `count` basins nearest to x."""
-        order = np.argsort(self._squared_distances(x))[:count]
-        return self._points[order], np.array([self._owners[i].f for i in order.tolist()])
+        rows = np.arange(len(self._owners))
+        if count < rows.size:
+            rows = self._remoteness(x).argpartition(count)[:count]
+        return self._points[rows] + self._origin, self._heights[rows]
 
-    def _squared_distances(self, x: Vector) -> Vector:
-        gaps = self._points[: len(self._owners)] - x
-        squares: Vector = np.einsum("ij,ij->i", gaps, gaps)
-        return squares
+    def _remoteness(self, x: Vector) -> Vector:
+        """Half the squared distances from x, less a constant: one matrix-vector product."""
+        used = len(self._owners)
+        remoteness: Vector = self._half_squares[:used] - self._points[:used].dot(x - self._origin)
+        return remoteness
+
+    def _store(self, basin: Basin, row: int) -> None:
+        basin.row = row
+        self._points[row] = offset = basin.x - self._origin
+        self._half_squares[row], self._heights[row] = 0.5 * offset.dot(offset), basin.f
 
     def add(self, new: Basin, size: float) -> Basin:
         """Count a descent that ended at `new`, where variables are of the given size."""
@@ -68,8 +79,9 @@ class Catalogue:
         at = bisect_right(self._values, new.f)
         self.basins.insert(at, new)
         self._values.insert(at, new.f)
-        new.row = len(self._owners)
-        self._points[new.row] = new.x
+        if not self._owners:
+            self._origin = new.x
+        self._store(new, len(self._owners))
         self._owners.append(new)
         if len(self.basins) > self.capacity:
             self.discard(self.basins[-1])
@@ -83,7 +95,6 @@ class Catalogue:
         del self.basins[at], self._values[at]
         last = self._owners.pop()
         if last is not basin:
-            last.row = basin.row
-            self._owners[last.row] = last
-            self._points[last.row] = last.x
+            self._owners[basin.row] = last
+            self._store(last, basin.row)
         basin.row = -1

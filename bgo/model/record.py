@@ -73,6 +73,7 @@ class Record:
         self.eps = EPS  # the precision of f, as far as its values show
         self.minima = Catalogue(n)
         self.attempts = 0
+        self.asked = 0  # for f and g, by the running job: `side_by_side` keeps a count for each
         self.wrong_gradients = 0  # descents that stalled the way a wrong gradient makes them
         self.estimate: tuple[Vector, Vector] | None = None  # the best x with a differenced g
         self.solution: tuple[Vector, float, Vector] | None = None  # x, f, g that met `gtol`

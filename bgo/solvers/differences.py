@@ -54,6 +54,7 @@ def _slopes(
     moved = oracle.representable(oracle.box.project(x + steps))
     width = max(1, min(oracle.plan.batch_size, MOST_VALUES // x.size))
     axes = index.tolist()
+    oracle.record.asked += len(axes)
     values: list[float | None] = []
     for begin in range(0, len(axes), width):
         points = [x.copy() for _ in axes[begin : begin + width]]

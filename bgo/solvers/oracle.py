@@ -55,6 +55,7 @@ class Oracle:
 
     def value(self, x: Vector) -> Solver[Point]:
         """Evaluate f, and keep g if it comes along."""
+        self.record.asked += 1
         if self._single:
             x = self.representable(x)
         if self.joint:
@@ -71,6 +72,7 @@ class Oracle:
                 if point.g is not None and point.f <= self.record.best_f:
                     self.record.estimate = point.x, point.g
         elif point.g is None and not self.joint:
+            self.record.asked += 1
             point.g = yield Gradient(point.x, self.phase)
         return point.g
 

@@ -4,21 +4,23 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+from bgo.model.record import Record
 from bgo.model.requests import EvalRequest, Solver
 
 
 class _Lane:
     """A solver in flight, and the replies that it has collected for its current question."""
 
-    __slots__ = ("replies", "solver", "wanted")
+    __slots__ = ("asked", "replies", "solver", "wanted")
 
     def __init__(self, solver: Solver[Any]) -> None:
         self.solver = solver
+        self.asked = 0
         self.replies: list[Any] = []
         self.wanted: int | None = None  # the length of the list it asked, or None for one request
 
 
-def side_by_side(jobs: Iterable[Solver[Any]], width: int) -> Solver[None]:
+def side_by_side(jobs: Iterable[Solver[Any]], width: int, record: Record) -> Solver[None]:
     """Run all `jobs`, `width` at a time, yielding batches of at most `width` requests.
 
     A job is drawn only when a lane falls free, so it sees all that earlier jobs have learnt.
@@ -35,6 +37,7 @@ def side_by_side(jobs: Iterable[Solver[Any]], width: int) -> Solver[None]:
     def advance(lane: _Lane, reply: Any) -> Solver[None]:
         """Run the lane until it asks something, taking up new jobs as old ones finish."""
         while True:
+            record.asked = lane.asked
             try:
                 asked = lane.solver.send(reply)
             except StopIteration:
@@ -43,6 +46,7 @@ def side_by_side(jobs: Iterable[Solver[Any]], width: int) -> Solver[None]:
                     return
                 lane.solver, reply = job, None
                 continue
+            lane.asked = record.asked
             if asked:
                 break
             reply = yield []

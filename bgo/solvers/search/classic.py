@@ -30,7 +30,7 @@ class Classic:
         self._failures = 0
 
     def run(self) -> Solver[Ending]:
-        yield from side_by_side(self._jobs(), self._search.plan.batch_size)
+        yield from side_by_side(self._jobs(), self._search.plan.batch_size, self._search.record)
         return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:

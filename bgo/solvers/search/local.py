@@ -28,7 +28,7 @@ def search_locally(search: Search) -> Solver[Ending]:
             search.register(outcomes[-1])
 
     starts = search.starts if len(search.starts) else [search.window.place(0.5)]
-    yield from side_by_side(map(descend, starts), search.plan.batch_size)
+    yield from side_by_side(map(descend, starts), search.plan.batch_size, search.record)
     if not outcomes:
         return FAILED_START
     point, ending, *_ = min(outcomes, key=lambda outcome: outcome.point.f)

@@ -38,7 +38,7 @@ def search_interval(search: Search) -> Solver[Ending]:
         # Again only if the best point has pushed an open edge of the window out.
         edges = np.linspace(*searched, search.plan.batch_size + 1) * unit
         pieces = (piece(a, b) for a, b in zip(edges.tolist(), edges[1:].tolist(), strict=False))
-        yield from side_by_side(pieces, search.plan.batch_size)
+        yield from side_by_side(pieces, search.plan.batch_size, search.record)
         best, width = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
         enough = search.options.ugo.obj_sufficient
         if best is not None and best.f < (-math.inf if enough is None else enough):

@@ -1,6 +1,5 @@
 """Symmetric matrices, reduced to what the subproblem solvers ask of them."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 
@@ -18,14 +17,17 @@ class ProductError(Exception):
     """An evaluation that a product depended on has failed."""
 
 
-class Symmetric(ABC):
-    """A matrix that may be known only by asking for products."""
+class Symmetric:
+    """A matrix that may be known only by asking for products.
+
+    Not an `abc.ABC`, whose `isinstance` would be slow enough to show in every iteration.
+    """
 
     n: int
 
-    @abstractmethod
     def times(self, v: Vector) -> Solver[Vector]:
         """The product with v, as a new array. Raises `ProductError`."""
+        raise NotImplementedError
 
     def restrict(self, free: Index) -> "Symmetric":
         """The principal submatrix on the sorted indices `free`."""
@@ -46,15 +48,20 @@ class Symmetric(ABC):
 class Explicit(Symmetric):
     """A matrix that we hold, and so can multiply at no cost in evaluations and factorise."""
 
-    @abstractmethod
-    def dot(self, v: Vector) -> Vector: ...
+    def dot(self, v: Vector) -> Vector:
+        raise NotImplementedError
 
-    @abstractmethod
-    def restrict(self, free: Index) -> "Explicit": ...
+    def restrict(self, free: Index) -> "Explicit":
+        raise NotImplementedError
 
-    @abstractmethod
     def factoriser(self, metric: "Explicit | None") -> Factorise:
         """Maps lam to a solver for H + lam M, or to None if that is not positive definite."""
+        raise NotImplementedError
+
+    def solve(self, b: Vector) -> Vector | None:
+        """H^-1 b, or None if H is not positive definite."""
+        solve = self.factoriser(None)(0.0)
+        return None if solve is None else solve(b)
 
     def times(self, v: Vector) -> Solver[Vector]:
         return self.dot(v)
@@ -89,6 +96,11 @@ class DenseMatrix(Explicit):
 
     def __init__(self, array: Matrix) -> None:
         self.array, self.n = array, len(array)
+        self.factor: tuple[Matrix, int] | None = None  # whoever changes `array` must clear this
+
+    def solve(self, b: Vector) -> Vector | None:
+        self.factor = factor, info = self.factor or lapack.dpotrf(self.array, 1, 0)
+        return None if info else lapack.dpotrs(factor, b, 1)[0]
 
     def dot(self, v: Vector) -> Vector:
         product: Vector = self.array.dot(v)
@@ -112,7 +124,7 @@ class DenseMatrix(Explicit):
         elif lam:
             shifted = shifted.copy("K")
             shifted.ravel("K")[:: self.n + 1] += lam
-        factor, info = lapack.dpotrf(shifted, 1, 0)
+        factor, info = (not lam and self.factor) or lapack.dpotrf(shifted, 1, 0)
         return None if info else lambda b: lapack.dpotrs(factor, b, 1)[0]
 
 

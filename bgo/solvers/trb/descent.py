@@ -50,6 +50,7 @@ class TRB:
         self.oracle = oracle
         self.options = oracle.plan.options.trb
         self.stepper = Stepper(oracle)
+        self.horizon = oracle.plan.infinity / oracle.box.unit
         self.hessians = Hessians(oracle) if oracle.plan.hessian else None
 
     def descend(
@@ -88,7 +89,7 @@ class _Descent:
     def __init__(self, trb: TRB, start: Point, radius: float, tolerance: Tolerance) -> None:
         self.oracle, self.options, self.stepper = trb.oracle, trb.options, trb.stepper
         self.box, self.record = trb.oracle.box, trb.oracle.record
-        self.hessians, self.tolerance = trb.hessians, tolerance
+        self.hessians, self.tolerance, self.horizon = trb.hessians, tolerance, trb.horizon
         self.central = False  # whether finite differences are of second order yet
         self.blur, self.level = 0.0, False
         self.first_f = start.f
@@ -100,7 +101,7 @@ class _Descent:
     def restart(self, point: Point, radius: float) -> None:
         """Carry on from `point` with a new region and model."""
         assert point.g is not None
-        self.point, self.g = point, point.g
+        self.point, self.g, self.size = point, point.g, self.box.size(point.x)
         self.region = Region(self.options, radius, self.box.unit)
         # A secant model's first step is then steepest descent to the edge of the region.
         slope = norm(self.g * self.box.movable(point.x, self.g))
@@ -136,7 +137,7 @@ class _Descent:
                 )
                 if self.options.print_level > 0:
                     self.note(iteration, step, rho)
-                if norm(self.point.x) * self.box.unit > self.oracle.plan.infinity:
+                if self.size > self.horizon:
                     return endings.ran_away(self.first_f - self.point.f, step.decrease)
 
     def gradient_norm(self) -> float:
@@ -147,26 +148,33 @@ class _Descent:
         return pg
 
     def step(self, radius: float) -> Solver[Step]:
-        options, x = self.options, self.point.x
-        # The inner tolerance falls with the gradient, for superlinear convergence.
-        rtol = 1e-10 if options.accurate_bqp else options.stop_rel_cg
-        if self.model.exact and self.first_slope > 0:
-            rtol = min(rtol, max(1e-10, math.sqrt(norm(self.g) / self.first_slope)))
-            if self.gtol and not options.accurate_bqp:  # no further than the user has asked
-                needed = 0.5 * self.gtol / self.box.gradient_norm(x, self.g)
-                rtol = max(rtol, min(needed, 0.1 if x.size > DENSE_LIMIT else 1e-3))
+        model, x = self.model, self.point.x
         try:
-            self.h = h = yield from self.model.at(x)
-            rough = not (self.model.exact or options.accurate_bqp)
-            return (yield from self.stepper.step(h, x, self.g, radius, rtol, rough))
+            self.h = h = model.matrix or (yield from model.at(x))
+            rough = not (model.exact or self.options.accurate_bqp)
+            return self.stepper.shortcut(h, x, self.g, radius, rough) or (
+                yield from self.stepper.step(h, x, self.g, radius, self.inner_tolerance())
+            )
         except ProductError:  # second derivatives have failed: go on without them
             self.hessians = None
             self.restart(self.point, radius)
             return (yield from self.step(radius))
 
+    def inner_tolerance(self) -> float:
+        """It falls with the gradient, for superlinear convergence, but not far beyond `gtol`."""
+        x, rtol = self.point.x, self.options.stop_rel_cg
+        if self.options.accurate_bqp:
+            return 1e-10
+        if self.model.exact and self.first_slope > 0:
+            rtol = min(rtol, max(1e-10, math.sqrt(norm(self.g) / self.first_slope)))
+            if self.gtol:
+                needed = 0.5 * self.gtol / self.box.gradient_norm(x, self.g)
+                rtol = max(rtol, min(needed, 0.1 if x.size > DENSE_LIMIT else 1e-3))
+        return rtol
+
     def is_last(self, step: Step) -> bool:
         """Whether there is nothing left to gain from `step`."""
-        size, eps = self.box.size(self.point.x), self.record.eps
+        size, eps = self.size, self.record.eps
         if not (step.decrease > 0 and step.length > 0):
             return True
         if self.gtol is not None:
@@ -202,7 +210,10 @@ class _Descent:
         rho = region.ratio(point.f, fall, step.decrease, noise)
         if rho >= self.options.eta_successful:
             if (yield from oracle.gradient(trial, self.central)) is not None:
-                yield from self.move(trial, step, rho)
+                self.move(trial, step)
+                if self.options.retrospective_trust_region:
+                    rho = yield from self.hindsight(step, fall)
+                region.accept(point.f, step, rho)
                 return rho
             fall = rho = -math.inf
         region.reject(step, slope, fall)
@@ -212,7 +223,7 @@ class _Descent:
         del self.rejections[:-12]
         return rho
 
-    def move(self, trial: Point, step: Step, rho: float) -> Solver[None]:
+    def move(self, trial: Point, step: Step) -> None:
         assert trial.g is not None
         old, y, size = self.point, trial.g - self.g, self.box.size(trial.x)
         sy, skew = dot(step.s, y), None
@@ -220,20 +231,20 @@ class _Descent:
         if sy > 1e6 * self.record.eps * abs(old.f) and not blurred:
             skew = 3 + 6 * (old.f - trial.f + dot(self.g, step.s)) / sy
         self.model.accepted(step.s, y, skew)
-        self.point, self.g = trial, trial.g
+        self.point, self.g, self.size = trial, trial.g, size
         self.last, self.lengths = step.s, (self.lengths[1], step.length)
         if step.length > 1e-6 * size:
             self.path.append(step.s)
             self.rejections.clear()
-        if self.options.retrospective_trust_region:
-            # The radius follows how well the new model explains the step just taken.
-            try:
-                hs = yield from (yield from self.model.at(trial.x)).times(step.s)
-                explained = 0.5 * dot(step.s, hs) - dot(self.g, step.s)
-                rho = (old.f - trial.f) / explained if explained > 0 else 0.0
-            except ProductError:
-                rho = 0.0
-        self.region.accept(old.f, step, rho)
+
+    def hindsight(self, step: Step, fall: float) -> Solver[float]:
+        """The ratio by which the new model explains the step just taken."""
+        try:
+            hs = yield from (yield from self.model.at(self.point.x)).times(step.s)
+        except ProductError:
+            return 0.0
+        explained = 0.5 * dot(step.s, hs) - dot(self.g, step.s)
+        return fall / explained if explained > 0 else 0.0
 
     def diagnose(self) -> Solver[Ending]:
         """Name the reason why no step is left."""
@@ -252,8 +263,7 @@ class _Descent:
 
     def second_thoughts(self, ending: Ending) -> Solver[bool]:
         """Look for a way to go on from what seems the end, and say whether there is one."""
-        point, oracle = self.point, self.oracle
-        size = self.box.size(point.x)
+        point, oracle, size = self.point, self.oracle, self.size
         if oracle.differenced and not self.central and self.tolerance.step < 1e-6:
             self.central = True
             if (yield from oracle.gradient(point, central=True)) is not None:

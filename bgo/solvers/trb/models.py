@@ -21,13 +21,17 @@ QUADRATIC = 0.05  # the skew below which f counts as quadratic along a step (emp
 
 
 class Model:
-    """The matrix of the quadratic model, and how it learns from each step."""
+    """The matrix of the quadratic model, and how it learns. This base keeps it constant."""
 
     exact = False
 
+    def __init__(self, matrix: Symmetric | None) -> None:
+        self.matrix = matrix  # at the current iterate; None until an exact one has been fetched
+
     def at(self, x: Vector) -> Solver[Symmetric]:
-        """The matrix at the current iterate. Raises `ProductError` if it cannot be had."""
-        raise NotImplementedError
+        """`matrix`, fetched if need be. Raises `ProductError` if it cannot be had."""
+        assert self.matrix is not None
+        return at_once(self.matrix)
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
         """The iterate moved by s, and the gradient by y.
@@ -42,16 +46,6 @@ class Model:
 
     def rejected(self, s: Vector, curvature: float) -> None:
         """The value at a rejected trial implies s.Hs = curvature."""
-
-
-class Fixed(Model):
-    """A constant matrix."""
-
-    def __init__(self, matrix: Symmetric) -> None:
-        self._matrix = matrix
-
-    def at(self, x: Vector) -> Solver[Symmetric]:
-        return at_once(self._matrix)
 
 
 class Hessians:
@@ -90,16 +84,16 @@ class Exact(Model):
     exact = True
 
     def __init__(self, hessians: Hessians) -> None:
+        super().__init__(None)
         self._hessians = hessians
-        self._matrix: Symmetric | None = None
 
     def at(self, x: Vector) -> Solver[Symmetric]:
-        if self._matrix is None:
-            self._matrix = yield from self._hessians.at(x)
-        return self._matrix
+        if self.matrix is None:
+            self.matrix = yield from self._hessians.at(x)
+        return self.matrix
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
-        self._matrix = None
+        self.matrix = None
 
 
 class DenseBFGS(Model):
@@ -112,13 +106,11 @@ class DenseBFGS(Model):
     """
 
     def __init__(self, n: int, curvature: float) -> None:
-        self._b: Matrix = np.eye(n, order="F") * curvature
-        self._matrix = DenseMatrix(self._b)
+        self._b: Matrix = np.zeros((n, n), order="F")
+        self._b.ravel("F")[:: n + 1] = curvature
+        self._dense = DenseMatrix(self._b)
         self._fresh = True
-
-    def at(self, x: Vector) -> Solver[Symmetric]:
-        return self._matrix
-        yield
+        super().__init__(self._dense)
 
     def copy(self) -> Model | None:
         if self._fresh:
@@ -136,7 +128,7 @@ class DenseBFGS(Model):
             return
         if sy <= 1e-10 * norm(s) * norm(y):
             if self._fresh:
-                b *= DAMPING
+                self._scale(DAMPING)
             else:
                 self._add((DAMPING - 1) / sbs, bs)
             return
@@ -148,7 +140,7 @@ class DenseBFGS(Model):
             scale = min(max(sy / sbs, LEAST_SCALING), 1.0)
         self._add(-1 / sbs, bs)
         if scale != 1:
-            b *= scale
+            self._scale(scale)
         self._add(1 / sy, y)
 
     def rejected(self, s: Vector, curvature: float) -> None:
@@ -157,7 +149,7 @@ class DenseBFGS(Model):
         if 0 < sbs < curvature:
             growth = min(curvature / sbs, 10.0)
             if self._fresh:
-                self._b *= growth
+                self._scale(growth)
             else:
                 self._add((growth - 1) / sbs, bs)
 
@@ -166,14 +158,19 @@ class DenseBFGS(Model):
         if rs > 0:
             mild = norm(r) < norm(y) * math.sqrt(3 * rs / sy)
         else:
-            solve = self._matrix.factoriser(None)(0.0)
-            mild = solve is not None and dot(r, solve(r)) < -0.9 * rs
+            solved = self._dense.solve(r)
+            mild = solved is not None and dot(r, solved) < -0.9 * rs
         if mild:
             self._add(1 / rs, r)
         return mild
 
     def _add(self, weight: float, v: Vector) -> None:
         dger(weight, v, v, 1, 1, self._b, 1, 1, 1)  # in place, since B is in Fortran order
+        self._dense.factor = None
+
+    def _scale(self, factor: float) -> None:
+        self._b *= factor
+        self._dense.factor = None
 
 
 class LimitedMemory(Model):
@@ -189,12 +186,12 @@ class LimitedMemory(Model):
         self._memory, self._count = min(memory, n), 0
         self._rows = np.empty((2 * self._memory, n))
         self._gram = np.empty((2 * self._memory, 2 * self._memory))
-        self._matrix = LowRank(curvature, np.zeros((1, n)), np.ones((1, 1)))
+        self._offer(LowRank(curvature, np.zeros((1, n)), np.ones((1, 1))))
 
-    def at(self, x: Vector) -> Solver[Symmetric]:
-        if self._sr1:  # indefinite, so offered as products alone
-            return at_once(Products(x.size, self._matrix.times))
-        return at_once(self._matrix)
+    def _offer(self, compact: LowRank) -> None:
+        self._compact = compact
+        # L-SR1 is indefinite, and so cannot be factorised in this form.
+        self.matrix = Products(compact.n, compact.times) if self._sr1 else compact
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
         y = y if self._sr1 else _at_new_end(y, skew)
@@ -203,7 +200,7 @@ class LimitedMemory(Model):
             self._theta = size * (size / sy)
         else:
             self._theta = max(DAMPING * self._theta, 1e-290)
-            y = y if self._sr1 else DAMPING * self._matrix.dot(s)
+            y = y if self._sr1 else DAMPING * self._compact.dot(s)
         self._unit = self._unit or self._theta
         at = 2 * (self._count % self._memory)
         self._count += 1
@@ -212,7 +209,7 @@ class LimitedMemory(Model):
         rows[at], rows[at + 1] = s / length, y / length / self._unit
         for k in (at, at + 1):
             gram[k] = gram[:, k] = rows.dot(rows[k])
-        self._matrix = self._compact_form(rows, gram)
+        self._offer(self._compact_form(rows, gram))
 
     def _compact_form(self, rows: Matrix, gram: Matrix) -> LowRank:
         theta, c = self._theta, self._theta / self._unit
@@ -232,7 +229,7 @@ class LimitedMemory(Model):
 
 def _at_new_end(y: Vector, skew: float | None) -> Vector:
     """Reference: Zhang, Deng & Chen, J. Optim. Theory Appl. 102(1), 1999; the limits are ours."""
-    return y if skew is None else y * min(max(1 + skew, 0.3), 3.0)
+    return y if skew is None or abs(skew) < 1e-4 else y * min(max(1 + skew, 0.3), 3.0)
 
 
 def new_model(oracle: Oracle, hessians: Hessians | None, curvature: float) -> Model:
@@ -241,7 +238,7 @@ def new_model(oracle: Oracle, hessians: Hessians | None, curvature: float) -> Mo
     if options.model in (ZERO, IDENTITY):
         diagonal = box.units**2 * (options.model == IDENTITY)  # the identity in the user's units
         matrix = sparse.diags(diagonal, format="csr")
-        return Fixed(SparseMatrix(matrix, Pattern(matrix)))
+        return Model(SparseMatrix(matrix, Pattern(matrix)))
     if options.model in (AUTOMATIC, EXACT):
         if hessians is not None:
             return Exact(hessians)

@@ -27,6 +27,8 @@ class Region:
         The non-monotone test also measures from the highest recent value.
         """
         rho = (fall + noise) / (promised + noise)
+        if not self._recent:
+            return rho
         highest = f
         for past, past_promise in reversed(self._recent):
             promised += past_promise

@@ -21,6 +21,7 @@ from bgo.model.requests import Solver
 from bgo.solvers.oracle import Oracle
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
 from bgo.solvers.subproblem.direct import Solution, solve_direct
+from bgo.solvers.subproblem.dogleg import dogleg
 from bgo.solvers.subproblem.gltr import Enough, solve_gltr
 from bgo.solvers.subproblem.matrices import (
     DenseMatrix,
@@ -60,10 +61,13 @@ class Stepper:
         self._options = options = oracle.plan.options.trb
         self._report = oracle.record.trb
         self._preconditioned = oracle.plan.problem.preconditioner
-        self._euclidean = options.norm in (AUTOMATIC, EUCLIDEAN) and not self._preconditioned
+        self._plain = options.norm in (AUTOMATIC, EUCLIDEAN) and not self._preconditioned
         self._direct = options.subproblem_direct
         if self._direct is None and self._preconditioned:
             self._direct = False
+        # The latest trial point, and a lower bound on its distance from the box's faces.
+        self._roomy: Vector | None = None
+        self._room = 0.0
 
     def is_direct(self, h: Symmetric) -> bool:
         """Whether to factorise: as the user said, or else if that is cheap."""
@@ -71,18 +75,9 @@ class Stepper:
             return self._direct
         return h.pattern.narrow if isinstance(h, SparseMatrix) else isinstance(h, Explicit)
 
-    def step(
-        self, h: Symmetric, x: Vector, g: Vector, radius: float, rtol: float, rough: bool = False
-    ) -> Solver[Step]:
-        """Reduce the model until its projected gradient has fallen by `rtol`.
-
-        A `rough` model, as from secant updates, is not worth that much care at the bounds.
-        """
+    def step(self, h: Symmetric, x: Vector, g: Vector, radius: float, rtol: float) -> Solver[Step]:
+        """Reduce the model until its projected gradient has fallen by `rtol`."""
         box, direct = self._box, self.is_direct(h)
-        if direct and self._euclidean and isinstance(h, Explicit):
-            step = self._shortcut(h, x, g, radius, rough)
-            if step is not None:
-                return step
         at = Move(x, g, 0.0, False)
         decrease, interior = 0.0, True
         residual = norm(g * box.movable(x, g))
@@ -113,40 +108,58 @@ class Stepper:
             yield []
         return Step(at.x, at.x - x, decrease, True)
 
-    def _shortcut(
-        self, h: Explicit, x: Vector, g: Vector, radius: float, rough: bool
+    def shortcut(
+        self, h: Symmetric, x: Vector, g: Vector, radius: float, rough: bool
     ) -> Step | None:
         """The minimiser over all movable variables, if it is feasible and frees no others.
 
-        For a rough model its projection will do, if that keeps half of the decrease.
+        For a `rough` model its projection will do, if that keeps half of the decrease. Most
+        iterations end here, so this is written for speed.
         """
-        box = self._box
-        free = box.movable(x, g).nonzero()[0] if np.count_nonzero(box.inside(x)) < h.n else None
-        if free is None or free.size == h.n:
-            s, lam, work = solve_direct(h, g, radius)
-        elif free.size:
-            part, lam, work = solve_direct(h.restrict(free), g.take(free), radius)
+        if not (self._plain and isinstance(h, Explicit) and self.is_direct(h)):
+            return None
+        box, free = self._box, None
+        room = self._room if x is self._roomy else box.clearance(x)
+        if room <= 0:
+            free = box.movable(x, g).nonzero()[0]
+            if not free.size:
+                return Step(x, np.zeros(h.n), 0.0, True)
             s = np.zeros(h.n)
-            s[free] = part
+            s[free], interior = self._unbounded(h.restrict(free), g.take(free), radius, rough)
         else:
-            return Step(x, np.zeros(h.n), 0.0, True)
-        self._report.factorizations += work
-        trial = x + s
-        slope = dot(g, s)
-        decrease = -slope - 0.5 * dot(s, h.dot(s)) if lam else -0.5 * slope
-        if not np.count_nonzero((trial < box.lower) | (trial > box.upper)):
-            if not (rough or lam or free is None):
-                released = box.movable(trial, g + h.dot(s))
-                released[free] = False
-                if released.any():  # the model has more to give, without another evaluation
-                    return None
-            return Step(trial, s, decrease, lam == 0)
+            s, interior = self._unbounded(h, g, radius, rough)
+        decrease = -0.5 * dot(g, s) if interior else -dot(g, s) - 0.5 * dot(s, h.dot(s))
+        step = Step(x + s, s, decrease, interior)
+        room = 0.999 * room - step.length
+        if room <= 0:
+            room = box.clearance(step.x)
+        if room >= 0:
+            self._roomy, self._room = step.x, room
+            if rough or not interior or free is None:
+                return step
+            released = box.movable(step.x, g + h.dot(s))
+            released[free] = False
+            return None if released.any() else step
         if not rough:
             return None
-        trial = box.project(trial)
+        trial = box.project(step.x)
         s = trial - x
         kept = -dot(g, s) - 0.5 * dot(s, h.dot(s))
-        return Step(trial, s, kept, lam == 0) if kept >= 0.5 * decrease else None
+        return Step(trial, s, kept, interior) if kept >= 0.5 * decrease else None
+
+    def _unbounded(self, h: Explicit, g: Vector, radius: float, rough: bool) -> tuple[Vector, bool]:
+        """The step that ignores the box, and whether it is inside the region."""
+        newton = None if isinstance(h, SparseMatrix) else h.solve(-g)
+        if newton is not None:
+            self._report.factorizations += 1
+            length = norm(newton)
+            if length <= radius:
+                return newton, True
+            if rough and length < math.inf:
+                return dogleg(h, g, newton, radius), False
+        s, lam, work = solve_direct(h, g, radius)
+        self._report.factorizations += work
+        return s, lam == 0
 
     def _on_face(
         self,

@@ -29,17 +29,17 @@ class Auto:
         arms += self._leader.arms()
         if "scout" in moves:
             arms.append(Arm(Scout(terrain, self._leader).move, self._scout_share))
-        self._portfolio = Portfolio(arms, lambda: terrain.descent_cost)
+        self._portfolio = Portfolio(arms, terrain)
 
     def run(self) -> Solver[Ending]:
         search, terrain, width = self._search, self._terrain, self._search.plan.batch_size
-        yield from side_by_side(self._moves(), width)
+        yield from side_by_side(self._moves(), width, search.record)
         lowest = search.record.best_x
         assert lowest is not None and terrain.best is not None
         if search.beats(search.record.best_f, terrain.best.f):  # a sample, still awaiting its turn
             yield from terrain.descend_from(lowest, "screen")
         ending = self._ending()
-        yield from side_by_side(self._confirmations(), width)
+        yield from side_by_side(self._confirmations(), width, search.record)
         return ending
 
     def _moves(self) -> Iterator[Solver[object]]:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from bgo.model.requests import Solver, T
+from bgo.model.requests import Solver
+from bgo.solvers.search.auto.terrain import Terrain
 
 # Both empirical.
 MEMORY = 60.0  # descents' worth of evaluations over which a success fades
@@ -27,20 +27,21 @@ class Arm:
 class Portfolio:
     """Stride scheduling: playing an arm delays its next turn by the cost over its share."""
 
-    def __init__(self, arms: list[Arm], unit: Callable[[], float]) -> None:
-        """`unit` gives the typical cost of a descent."""
-        self.arms, self._unit = arms, unit
+    def __init__(self, arms: list[Arm], terrain: Terrain) -> None:
+        self.arms, self._terrain, self._record = arms, terrain, terrain.search.record
         self.idle = 0  # plays in a row that found nothing to try
 
     def play(self) -> Solver[bool]:
-        arm, unit = min(self.arms, key=lambda arm: arm.turn), self._unit()
+        arm, unit = min(self.arms, key=lambda arm: arm.turn), self._terrain.descent_cost
         share = arm.prior() * (1 + REWARD * arm.wins / (arm.cost / unit + 3))
         # Charged in advance, or every free lane of a batch would pick the same arm.
         advance = arm.usual
         arm.turn += advance / share
-        won, spent = yield from metered(arm.move())
+        before = self._record.asked
+        won = yield from arm.move()
+        spent = self._record.asked - before
         self.idle = 0 if spent else self.idle + 1
-        cost = spent or 0.5 * unit
+        cost = spent or 2 * unit  # a move with nothing to try waits for the picture to change
         arm.turn += (cost - advance) / share
         arm.usual += 0.3 * (cost - arm.usual)
         fade = math.exp(-cost / (MEMORY * unit))
@@ -52,19 +53,3 @@ class Portfolio:
         if won:  # a winner plays again at once
             arm.turn = min(other.turn for other in self.arms) - 1e-9
         return won
-
-
-def metered(solver: Solver[T]) -> Solver[tuple[T, int]]:
-    """Run `solver`, and count what it asks. Second derivatives are not charged for."""
-    cost = 0
-    reply: Any = None
-    while True:
-        try:
-            asked = solver.send(reply)
-        except StopIteration as finished:
-            return finished.value, cost
-        if isinstance(asked, list):
-            cost += len(asked)
-        elif not 4 <= asked.code <= 7:
-            cost += 1
-        reply = yield asked

@@ -1,8 +1,10 @@
 """A second walker, kept away from the best minimum, in case that lies in the wrong funnel."""
 
+from scipy.spatial.distance import cdist
+
 from bgo.model.arrays import Vector, norm
 from bgo.model.requests import Solver
-from bgo.solvers.search.auto.portfolio import Portfolio, metered
+from bgo.solvers.search.auto.portfolio import Portfolio
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.walker import Walker
 
@@ -14,7 +16,7 @@ MOST_CANDIDATES = 30  # for a start, of which the furthest from known funnels is
 class Scout:
     def __init__(self, terrain: Terrain, leader: Walker) -> None:
         self._terrain, self._leader, self._walker = terrain, leader, Walker(terrain)
-        self._moves = Portfolio(self._walker.arms(), lambda: terrain.descent_cost)
+        self._moves = Portfolio(self._walker.arms(), terrain)
         self._ends: list[Vector] = []  # where the last trips stalled
         self._travelling = False
         self._spent = self._gained_at = 0  # on this trip
@@ -24,8 +26,9 @@ class Scout:
         terrain, before = self._terrain, self._terrain.best
         self._travelling = self._travelling and not self._trip_is_over()
         if self._travelling:
-            won, cost = yield from metered(self._moves.play())
-            self._spent += cost + 1
+            asked = terrain.search.record.asked
+            won = yield from self._moves.play()
+            self._spent += terrain.search.record.asked - asked + 1
             self._gained_at = self._spent if won else self._gained_at
         else:
             yield from self._set_out()
@@ -42,9 +45,9 @@ class Scout:
     def _set_out(self) -> Solver[None]:
         terrain, search, walker = self._terrain, self._terrain.search, self._walker
         assert terrain.best is not None
-        known = [terrain.best.x, *self._ends]
-        candidates = (search.random_point() for _ in range(search.rng.integers(1, MOST_CANDIDATES)))
-        start = max(candidates, key=lambda x: min(norm(x - other) for other in known))
+        count = min(int(search.rng.integers(1, MOST_CANDIDATES)), 1 + 1_000_000 // search.n)
+        candidates = search.window.place(search.rng.random((count, search.n)))
+        start = candidates[cdist(candidates, [terrain.best.x, *self._ends]).min(axis=1).argmax()]
         found = yield from terrain.descend_from(start, "scout")
         if found is None or not self._moves.arms:
             return

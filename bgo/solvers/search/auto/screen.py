@@ -18,7 +18,6 @@ from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Point
 from bgo.solvers.sampling import unit_points
-from bgo.solvers.search.auto.portfolio import metered
 from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within
 from bgo.solvers.search.auto.terrain import Terrain
 
@@ -68,8 +67,9 @@ class Screen:
     def _descend(self) -> Solver[bool]:
         terrain, before = self._terrain, self._terrain.best
         _, _, start, radius = heapq.heappop(self._starts)
-        found, cost = yield from metered(terrain.descend(start, radius, before, "screen"))
-        self._descending += cost
+        asked = self._search.record.asked
+        found = yield from terrain.descend(start, radius, before, "screen")
+        self._descending += self._search.record.asked - asked
         if found is not None and found.hits == 1 and self._n <= FEW:
             self._reached.append(Point(found.x, found.f))
         return before is not None and terrain.improves(found, before)

@@ -7,7 +7,6 @@ from bgo.model.arrays import Vector, dot, norm
 from bgo.model.minima import Basin
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Point
-from bgo.solvers.search.auto.portfolio import metered
 from bgo.solvers.search.state import Search
 from bgo.solvers.subproblem.matrices import Explicit, Symmetric
 from bgo.solvers.trb.models import Model
@@ -58,14 +57,15 @@ class Terrain:
         watch = _Watch(self, math.inf if rival is None else rival.f)
         # These land among minima like the best one, so its curvature is a good first guess.
         like = self._model if move in ("hop", "trend") else None
-        outcome, cost = yield from metered(search.descend(start, radius, watch=watch, like=like))
+        before = search.record.asked
+        outcome = yield from search.descend(start, radius, watch=watch, like=like)
         search.note(move, outcome.point.f)
         basin = watch.known
         if basin is None:
             basin = search.register(outcome)
         else:
             basin.hits += 1
-        self.descent_cost += 0.1 * (cost + 1 - self.descent_cost)
+        self.descent_cost += 0.1 * (search.record.asked - before + 1 - self.descent_cost)
         self.novelty += 0.05 * ((basin.hits == 1) - self.novelty)
         self.failures += 1
         if self.best is None or basin.f < self.best.f:

@@ -31,17 +31,18 @@ class Walker:
         self.may_enter: Callable[[Basin], bool] = lambda basin: True
         self._axes: list[int] = []  # left in the current sweep
         self.tries = 0  # descents begun from this home
-        self._probes = 0  # lines searched from this home
+        self._probes = self._fits = 0  # lines searched, and trends fitted, from this home
 
     def settle(self, basin: Basin) -> None:
-        self.home, self._probes, self.tries = basin, 0, 0
+        self.home = basin
+        self.tries = self._probes = self._fits = 0
 
     def arms(self) -> list[Arm]:
         """The moves that the options allow, with empirical shares."""
         sweep = min(self._search.n, 10)
         arms = {
             "probe": Arm(self.probe, lambda: 0.6 / (1 + self._probes / sweep)),
-            "trend": Arm(self.trend, lambda: 1.5),
+            "trend": Arm(self.trend, lambda: 1.5 / (1 + self._fits / 12)),
             "hop": Arm(self.hop, lambda: 1.5 if self._search.n <= 5 else 0.7),
             "redraw": Arm(self.redraw, lambda: 1.0),
         }
@@ -66,15 +67,16 @@ class Walker:
         search, rng, home, n = self._search, self._rng, self.home, self._search.n
         window, best = search.window, Point(home.x, math.inf)
         size = 3 if n > 5 and rng.random() < 0.5 else int(rng.integers(min(3, max(n - 1, 1)))) + 1
-        for _ in range(int(rng.integers(1, 2 + min(int(self._terrain.descent_cost) // 4, 200)))):
-            first = int(rng.random() * (n - size + 1))
-            if n % size == 0:
-                first = size * int(rng.random() * (n // size))
+        trials = int(rng.integers(1, 2 + min(int(self._terrain.descent_cost) // 4, 200)))
+        stride = size if n % size == 0 else 1
+        blocks = stride * rng.integers((n - size) // stride + 1, size=(trials, 1)) + np.arange(size)
+        lower, width = window.lower[blocks], window.width[blocks]
+        # At least a tenth of the range away, or the lowest trial would be the least moved.
+        offset = home.x[blocks] - lower + rng.uniform(0.1, 0.9, blocks.shape) * width
+        drawn = np.minimum(lower + offset % width, window.upper[blocks])
+        for block, values in zip(blocks, drawn, strict=True):
             x = home.x.copy()
-            for i in range(first, first + size):
-                # At least a tenth of the range away, or the lowest would be the least moved.
-                offset = x[i] - window.lower[i] + (0.1 + 0.8 * rng.random()) * window.width[i]
-                x[i] = min(window.lower[i] + offset % window.width[i], window.upper[i])
+            x[block] = values
             point = yield from search.oracle.value(x)
             best = point if point.f < best.f else best
         radius = 0.3 * min(norm(best.x - home.x), 0.3 * float(window.width.max()))
@@ -92,6 +94,7 @@ class Walker:
             return False
         shape = shapes[int(rng.integers(len(shapes)))]
         count = int(terms(shape, n) * rng.uniform(1.3, 4.0)) + 2
+        self._fits += 1
         points, values = minima.around(self.home.x, count)
         model = Quadratic(shape, points, values)
         aim = model.minimiser() if model.misfit <= 0.5 else None

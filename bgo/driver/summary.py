@@ -100,6 +100,6 @@ def _minima(frame: Frame, record: Record, y: Vector, f: float) -> list[Minimum]:
     basins = [basin for basin in record.minima.basins if basin.confirmed]
     minima = [Minimum(frame.point_out(basin.x), basin.f, basin.hits) for basin in basins]
     # A later trial may have tied with or edged below the best minimum, without being another one.
-    if basins and f <= basins[0].f and norm(y - basins[0].x) <= 1e-4 * frame.box.size(y):
+    if basins and y.size and f <= basins[0].f and norm(y - basins[0].x) <= 1e-4 * frame.box.size(y):
         minima[0] = Minimum(frame.point_out(y), f, basins[0].hits)
     return minima

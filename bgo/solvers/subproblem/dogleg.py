@@ -20,6 +20,8 @@ def dogleg(h: Explicit, g: Vector, newton: Vector, radius: float) -> Vector:
     cauchy = near * d
     onward = newton - cauchy
     span = norm(onward)
+    if span == 0:
+        return cauchy
     along = dot(cauchy, onward) / span
     room = (radius - near) * (radius + near)
     return cauchy + (math.sqrt(along * along + room) - along) / span * onward

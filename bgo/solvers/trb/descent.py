@@ -74,7 +74,10 @@ class TRB:
             radius = self.options.initial_radius / box.unit
         descent = _Descent(self, start, radius, tolerance)
         descent.model = (like and like.copy()) or descent.model
-        ending = yield from descent.run(watch)
+        try:
+            ending = yield from descent.run(watch)
+        except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
+            ending = endings.OUT_OF_RANGE
         point, report.status = descent.point, ending.status
         if point.f <= report.obj:
             report.obj, report.norm_pg = point.f, box.gradient_norm(point.x, descent.g)
@@ -102,6 +105,7 @@ class _Descent:
         """Carry on from `point` with a new region and model."""
         assert point.g is not None
         self.point, self.g, self.size = point, point.g, self.box.size(point.x)
+        radius = max(radius, 1e-100)  # zero in a range only a few floats wide
         self.region = Region(self.options, radius, self.box.unit)
         # A secant model's first step is then steepest descent to the edge of the region.
         slope = norm(self.g * self.box.movable(point.x, self.g))
@@ -202,7 +206,7 @@ class _Descent:
             step, trial, region.radius = longer, further, 4 * region.radius
         fall, slope = point.f - trial.f, dot(self.g, step.s)
         noise = self.record.eps * abs(point.f)
-        blind = max(abs(fall), step.decrease) <= noise * self.record.eps**-0.35
+        blind = fall == 0 or max(abs(fall), step.decrease) <= noise * self.record.eps**-0.35
         if blind and not oracle.differenced:
             # Rounding in f may swamp so small a change, but the gradients still measure it.
             g = yield from oracle.gradient(trial)

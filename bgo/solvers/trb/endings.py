@@ -19,6 +19,7 @@ TINY_STEP = Ending(
 ILL_CONDITIONED = Ending(
     Status.ILL_CONDITIONED, "rounding errors keep the gradient from meeting its tolerance"
 )
+OUT_OF_RANGE = Ending(Status.ILL_CONDITIONED, "the model is beyond the range of floating point")
 WRONG_GRADIENT = Ending(
     Status.STEP_TOO_SMALL,
     "f rises where the gradient says it falls, so the gradient may be wrong; "

@@ -41,7 +41,7 @@ class Portfolio:
         won = yield from arm.move()
         spent = self._record.asked - before
         self.idle = 0 if spent else self.idle + 1
-        cost = spent or 2 * unit  # a move with nothing to try waits for the picture to change
+        cost = spent or 0.5 * unit  # a move with nothing to try waits for the picture to change
         arm.turn += (cost - advance) / share
         arm.usual += 0.3 * (cost - arm.usual)
         fade = math.exp(-cost / (MEMORY * unit))

@@ -37,6 +37,8 @@ class Scout:
     def _trip_is_over(self) -> bool:
         terrain, home = self._terrain, self._walker.home
         patience = STALL * terrain.descent_cost * (1 + min(terrain.search.n, 100) / 10)
+        # Moves that were already in flight at the last gain still started from the old home.
+        patience += terrain.descent_cost * (terrain.search.plan.batch_size - 1) / 2
         if self._spent - self._gained_at > max(patience, 0.5 * self._gained_at):
             self._ends = [*self._ends[-2:], home.x]
             return True
@@ -49,7 +51,7 @@ class Scout:
         candidates = search.window.place(search.rng.random((count, search.n)))
         start = candidates[cdist(candidates, [terrain.best.x, *self._ends]).min(axis=1).argmax()]
         found = yield from terrain.descend_from(start, "scout")
-        if found is None or not self._moves.arms:
+        if found is None or not self._moves.arms or self._travelling:  # another lane came first
             return
         centre = terrain.best.x
         distance = norm(found.x - centre) * float(search.rng.uniform(0.4, 0.8))

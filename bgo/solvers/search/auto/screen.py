@@ -52,16 +52,18 @@ class Screen:
             return (yield from self._descend())
         n = self._n
         size = min(64, max(2 * min(n, 16), self._sampling // 12), max(2, MOST_VALUES // n))
-        self._sampling += size
-        for x in self._draw(size):
+        # Lanes share a handful, or a wide batch would sample for long before its first descent.
+        for x in self._draw(math.ceil(size / self._search.plan.batch_size)):
             point = yield from self._search.oracle.value(x)
+            self._sampling += 1
             if point.f < math.inf:
                 self._fresh.append(point)
-        if n > FEW and self._fresh:
+        if self._fresh and n <= FEW and self._review_is_due():
+            self._review()
+        elif self._fresh and n > FEW and self._sampling >= self._reviewed_at + size:
             lowest = min(self._fresh, key=lambda point: point.f)
             self._starts, self._fresh = [(lowest.f, 0, lowest, self._terrain.wide_radius)], []
-        elif self._fresh and self._review_is_due():
-            self._review()
+            self._reviewed_at = self._sampling
         return False
 
     def _descend(self) -> Solver[bool]:

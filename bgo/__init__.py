@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bgo.api import iterate, minimize, minimize_local
-    from bgo.derivatives import check_derivatives
+    from bgo.derivatives.check import check_derivatives
     from bgo.driver.journal import read_journal
     from bgo.driver.run import Run
     from bgo.galahad.specfile import read_specfile
@@ -57,7 +57,7 @@ __all__ = [
 
 _HOMES = {
     "api": "iterate minimize minimize_local",
-    "derivatives": "check_derivatives",
+    "derivatives.check": "check_derivatives",
     "driver.journal": "read_journal",
     "driver.run": "Run",
     "galahad.specfile": "read_specfile",

@@ -1,0 +1,144 @@
+"""Compares a user's derivatives with finite differences, without leaving the box.
+
+The gradient is compared with differences of f, and the Hessian with differences of the gradient.
+With many variables, each block of them is tested along one random direction, and halved if wrong.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bgo.derivatives.line import Line, Map, sizes
+from bgo.derivatives.report import DerivativeReport, Mismatch, describe
+from bgo.derivatives.user import User, times
+from bgo.driver.callbacks import Function
+from bgo.model.arrays import Mask, Matrix, Vector
+from bgo.model.controls import real_number
+from bgo.model.frame import Frame
+from bgo.model.hessian import HessianStructure
+from bgo.model.options import Options
+from bgo.model.problem import Problem
+
+# Both empirical.
+_BLOCKS = 200  # up to this many variables are tested one by one
+_MOST_SPLIT = 20  # wrong entries, after which blocks are no longer halved to name more
+
+
+def check_derivatives(
+    fun: Function,
+    x0: Any = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    jac: Function | bool,
+    hess: Function | None = None,
+    hess_structure: HessianStructure | None = None,
+    hessp: Function | None = None,
+    sparse_hessp: Function | None = None,
+    rtol: float = 1e-5,
+    dtype: Any = np.float64,
+    variable_names: Sequence[str] | None = None,
+) -> DerivativeReport:
+    """Name the entries of the gradient and Hessian that disagree with finite differences.
+
+    The arguments are those of `minimize`. Every derivative given is checked at each point of
+    `x0`, or at one arbitrary point of the box. A relative error below `rtol` passes.
+
+    The report is true if nothing is wrong. Its `wrong` lists `function`, `entry`, `given`,
+    `estimate` and `x` for each wrong entry, and `unchecked` the variables without a verdict.
+    """
+    second = {"hess": hess, "hessp": hessp, "sparse_hessp": sparse_hessp}
+    second = {name: given for name, given in second.items() if given is not None}
+    _check_arguments({"fun": fun, "jac": fun if jac is True else jac, **second}, hess_structure)
+    if np.dtype(dtype) not in (np.float64, np.float32):
+        raise ValueError(f"dtype must be float64 or float32, got {dtype!r}")
+    problem = Problem(x0, bounds, hess_structure, variable_names=variable_names)
+    frame = Frame(problem, Options.infinity, dtype, local=True)
+    user = User({"fun": fun, "jac": jac, **second}, args, problem, frame)
+    checker = _Checker(frame, real_number("rtol", rtol, above=0, below=1), bool(hess_structure))
+    for x in _points(problem, frame):
+        checker.check_point(user, x, list(second))
+    wrong, unchecked = tuple(checker.wrong.values()), tuple(sorted(checker.unchecked))
+    lines = describe(wrong, unchecked, checker.complete, ["jac", *second], problem.variable_names)
+    return DerivativeReport(wrong, unchecked, "\n".join(lines))
+
+
+def _check_arguments(functions: dict[str, Any], structure: Any) -> None:
+    for name, given in functions.items():
+        if not callable(given):
+            extra = ", or True if fun returns (f, g)" if name == "jac" else ""
+            raise TypeError(f"{name} must be callable{extra}; got {given!r:.60}")
+    if not isinstance(structure, HessianStructure | None):
+        raise TypeError(f"hess_structure must be a bgo.HessianStructure, got {structure!r:.60}")
+    if structure is not None and "hess" not in functions:
+        raise ValueError("hess_structure was given without hess")
+
+
+def _points(problem: Problem, frame: Frame) -> Matrix:
+    points = problem.x0
+    if not len(points):  # away from the centre and from zero, where many mistakes vanish
+        share = np.random.default_rng(0).uniform(0.55, 0.9, problem.n)
+        low = np.where(np.isfinite(frame.lower), frame.lower, np.minimum(frame.upper - 1, 0))
+        high = np.where(np.isfinite(frame.upper), frame.upper, low + 1)
+        points = (low + share * (high - low))[None]
+    inside: Matrix = np.clip(points, frame.lower, frame.upper)
+    return inside.astype(frame.dtype).astype(np.float64)
+
+
+class _Checker:
+    """Collects the wrong entries, each at the first point that shows it."""
+
+    def __init__(self, frame: Frame, rtol: float, packed: bool) -> None:
+        self._frame, self._rtol, self._packed = frame, rtol, packed
+        self.wrong: dict[tuple[str, tuple[int, ...]], Mismatch] = {}
+        self.unchecked = set(np.flatnonzero(frame.lower == frame.upper).tolist())
+        self.complete = True
+
+    def check_point(self, user: User, x: Vector, second: list[str]) -> None:
+        f, g = user.value(x), user.gradient(x)
+        if not np.isfinite(f[0]):
+            raise ValueError(f"fun is {f[0]} at x = {x}; give an x0 at which it is finite")
+        self._check("jac", x, user.value, f, partial(times, g[:, None]), np.ones(1, np.bool_))
+        # Differences of a wrong gradient entry say nothing about its row of the Hessian.
+        rows = self._frame.lower < self._frame.upper
+        rows[[entry[0] for name, entry in self.wrong if name == "jac"]] = False
+        for name in second if self.complete and rows.any() else ():
+            self._check(name, x, user.gradient, g, user.products(name, x), rows)
+
+    def _check(
+        self, name: str, x: Vector, function: Map, base: Vector, slopes: Map, rows: Mask
+    ) -> None:
+        """Compare `slopes(d)` with the change in `function` along d, in the given rows."""
+        frame, index = self._frame, rows.nonzero()[0]
+        weight = np.ones(1) if name == "jac" else sizes(frame, x, index)
+        blocks = [block for block in np.array_split(frame.free, _BLOCKS)[::-1] if block.size]
+        while blocks:
+            block = blocks.pop()
+            line = Line(frame, x, block, lambda y: function(y)[index], base[index])
+            d = line.direction
+            given = slopes(d)[index]
+            with np.errstate(all="ignore"):
+                # Rounding in one entry of a column is relative to its largest.
+                largest = np.abs(given * weight)[np.isfinite(given)].max(initial=0.0)
+                slack = 100 * np.finfo(frame.dtype).eps * largest / weight
+                verdict = line.judge(given, slack, self._rtol)
+            if verdict.wrong.any() and block.size > 1:
+                if len(self.wrong) >= _MOST_SPLIT:
+                    self.complete = False
+                    return
+                blocks += np.array_split(block, 2)[::-1]
+                continue
+            if verdict.unknown.any():
+                self.unchecked.update(block.tolist())
+            j = int(block[0])
+            for k in verdict.wrong.nonzero()[0]:
+                entry = self._entry(name, int(index[k]), j)
+                values = float(given[k] / d[j]) + 0.0, float(verdict.estimate[k] / d[j]) + 0.0
+                self.wrong.setdefault((name, entry), Mismatch(name, entry, *values, x))
+
+    def _entry(self, name: str, i: int, j: int) -> tuple[int, ...]:
+        if name == "jac":
+            return (j,)
+        return (max(i, j), min(i, j)) if name == "hess" and self._packed else (i, j)

@@ -53,10 +53,10 @@ class Callbacks:
 
     def evaluate(self, request: EvalRequest) -> Any:
         code = request.code
-        function: Any = getattr(self, FUNCTIONS[code])
-        if not 5 <= code <= 7:
-            return function(request.x, *self.args)
-        return function(*arrays_of(request), *self.args)
+        function: Any = self.fun if code == 2 else getattr(self, FUNCTIONS[code])
+        if self.args or 5 <= code <= 7:
+            return function(*arrays_of(request), *self.args)
+        return function(request.x)
 
 
 def arrays_of(request: EvalRequest) -> tuple[Any, ...]:

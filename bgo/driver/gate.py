@@ -6,9 +6,11 @@ and sends them in. To stop a run is to close the solver; all that the result nee
 `Record`.
 """
 
+import math
 from typing import Any, cast
 
 import numpy as np
+from numpy import fmax, fmin
 
 from bgo.driver.ledger import Ledger
 from bgo.driver.limits import Limits
@@ -57,9 +59,11 @@ class Gate:
         self._sparse = plan.problem.hessian == "sparse_product"
         self._lower = np.maximum(frame.box.lower, -HUGE)
         self._upper = np.minimum(frame.box.upper, HUGE)
+        self._scratch = np.empty(frame.box.n)
         # One ticket for each thing the solver asked; a repeated point shares its ticket.
         self._asked: list[Ticket] = []
         self._was_list = self._cut_short = self._has_operators = False
+        self._phase = ""  # that the clock is charging, if it is charging only one
         self._quietly = quiet_caller()
         self._recent: dict[bytes, Ticket] = {}  # the latest objective requests, by point
         self._issued = self._idle = 0
@@ -93,10 +97,12 @@ class Gate:
                 self.ledger.enter(ticket)
 
     def _resume(self) -> Ending | None:
+        limits = self.limits
         self._enter_answers()
-        ending = self.limits.verdict()
-        if ending is not None or self._cut_short:
-            return ending or self.limits.spent()
+        if self._cut_short or not limits.low < self.record.best_f < math.inf:
+            ending = limits.verdict()
+            if ending is not None or self._cut_short:
+                return ending or limits.spent()
         replies: Any = None
         if self._was_list:
             replies = [ticket.scaled for ticket in self._asked]
@@ -109,15 +115,16 @@ class Gate:
         except MemoryError as error:
             return Ending(Status.OUT_OF_MEMORY, f"ran out of memory: {error}")
         if isinstance(asked, list):
-            self._was_list = True
+            self._was_list, self._phase = True, ""
             self._admit(asked)
             if asked:
-                self.limits.clock.switch([request._phase for request in asked])
+                limits.clock.switch([request._phase for request in asked])
         else:
             self._was_list = False
             self._admit([asked])
-            if self.limits.clock.phases != [asked._phase]:
-                self.limits.clock.switch([asked._phase])
+            if asked._phase != self._phase:
+                self._phase = asked._phase
+                limits.clock.switch([self._phase])
         if self._idle > MAX_IDLE:
             return Ending(Status.SUCCESS, "the search has run out of new points to try")
         return None
@@ -131,7 +138,8 @@ class Gate:
                 self._cut_short = True
                 break
             self._asked.append(ticket)
-        self._recent = fresh or self._recent
+        if fresh:
+            self._recent = fresh
         self._idle = 0 if self.tickets else self._idle + bool(batch)
 
     def _ticket(self, asked: EvalRequest, fresh: dict[bytes, Ticket]) -> Ticket | None:
@@ -141,7 +149,8 @@ class Gate:
             code = 7
         ticket = Ticket(asked, code, self._read[code])
         if y is not self._checked:
-            inside = np.fmin(np.fmax(y, self._lower), self._upper)  # unlike y if that holds NaN
+            inside = self._scratch
+            fmin(fmax(y, self._lower, inside), self._upper, inside)  # unlike y if that holds NaN
             if inside.tobytes() != y.tobytes() and not np.array_equal(inside, y):  # -0 equals 0
                 # Only overflow in a solver leads here. It is told that the point failed.
                 ticket.answered = ticket.entered = True

@@ -11,6 +11,7 @@ from bgo.model.hessian import HessianStructure
 from bgo.model.problem import Problem
 from bgo.model.requests import Operator
 
+FLOAT64 = np.dtype(np.float64)
 ADVICE = "give the whole symmetric matrix, or declare a HessianStructure"
 
 
@@ -18,7 +19,7 @@ class Reader:
     """`read[code](value)` gives the value in float64, still in the user's variables."""
 
     def __init__(self, problem: Problem) -> None:
-        self._n = problem.n
+        self._n, self._shape = problem.n, (problem.n,)
         self._structure = problem.hessian if isinstance(problem.hessian, HessianStructure) else None
         self._first_matrix = True
         self.read = {
@@ -42,8 +43,8 @@ class Reader:
         return float(array.item())
 
     def _vector(self, value: Any, name: str) -> Vector:
-        if type(value) is np.ndarray and value.shape == (self._n,) and value.dtype.kind == "f":
-            return value.astype(np.float64)
+        if type(value) is np.ndarray and value.dtype is FLOAT64 and value.shape == self._shape:
+            return value.copy()
         if isinstance(value, float) and value != value:  # a bare NaN is a failure of any shape
             return np.full(self._n, np.nan)
         return real_vector(value, self._n, name)

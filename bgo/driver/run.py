@@ -56,18 +56,20 @@ class Run:
 
     def __next__(self) -> EvalRequest:
         gate = self._gate
-        if self._next and gate.ending is None and not gate.tickets[self._next - 1].answered:
-            raise _unanswered(gate.requests[self._next - 1])
-        while self._next < len(gate.requests) and gate.tickets[self._next].answered:
-            self._next += 1
-        if self._next >= len(gate.requests):
+        place, count = self._next, len(gate.requests)
+        if 0 < place <= count and not gate.tickets[place - 1].answered:
+            raise _unanswered(gate.requests[place - 1])
+        while place < count and gate.tickets[place].answered:
+            place += 1
+        if place >= count:
+            place = 0
             self._advance()
         elif gate.limits.external:
             self._may_start()
         if gate.ending is not None:
             raise StopIteration
-        self._next += 1
-        return gate.requests[self._next - 1]
+        self._next = place + 1
+        return gate.requests[place]
 
     def batches(self) -> Iterator[list[EvalRequest]]:
         """Yield lists of independent requests, to be answered in any order."""

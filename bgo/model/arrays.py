@@ -20,6 +20,10 @@ EPS32 = float(np.finfo(np.float32).eps)
 dot: Callable[[Vector, Vector], float] = blas.ddot
 norm: Callable[[Vector], float] = blas.dnrm2
 abs_sum: Callable[[Vector], float] = blas.dasum
+arg_abs_max: Callable[[Vector], int] = blas.idamax
+# These two overwrite their second vector, which must be contiguous, and return it.
+scale: Callable[[float, Vector], Vector] = blas.dscal
+add_to: Callable[[Vector, Vector, int, float], Vector] = blas.daxpy  # (x, y, n, a): y += a x
 
 
 def real_array(value: Any, name: str) -> Vector:

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import dgemv
 
 from bgo.model.arrays import Matrix, Vector, norm
 
@@ -52,12 +53,13 @@ class Catalogue:
         rows = np.arange(len(self._owners))
         if count < rows.size:
             rows = self._remoteness(x).argpartition(count)[:count]
-        return self._points[rows] + self._origin, self._heights[rows]
+        return self._points.take(rows, 0) + self._origin, self._heights.take(rows)
 
     def _remoteness(self, x: Vector) -> Vector:
         """Half the squared distances from x, less a constant: one matrix-vector product."""
         used = len(self._owners)
-        remoteness: Vector = self._half_squares[:used] - self._points[:used].dot(x - self._origin)
+        points, half_squares = self._points[:used].T, self._half_squares[:used]
+        remoteness: Vector = dgemv(-1.0, points, x - self._origin, 1.0, half_squares, 0, 1, 0, 1, 1)
         return remoteness
 
     def _store(self, basin: Basin, row: int) -> None:

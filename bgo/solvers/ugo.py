@@ -10,7 +10,6 @@ Reference: Lera & Sergeyev, SIAM J. Optim. 23(1), 2013.
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from bgo.model.options import UGOOptions
@@ -79,7 +78,11 @@ class UGO:
         self._options, self._record = options, record
         self.samples: list[Sample] = []
         self._places: list[float] = []
-        self._least: list[float] = []  # `least_constant` of each interval
+        # For each interval between samples:
+        self._widths: list[float] = []
+        self._bottoms: list[float] = []  # the lower of its end values; -inf if a slope is unknown
+        self._least: list[float] = []  # `least_constant`
+        self._local: list[float] = []  # the most of that here and next door, and of |f''| here
         self._highest, self._steepest = -math.inf, 0.0
         self._spent = 0
         self.best = Sample(low, math.inf)
@@ -131,10 +134,8 @@ class UGO:
             return
         samples.insert(i, sample)
         self._places.insert(i, sample.t)
-        first, last = max(i - 1, 0), min(i + 1, len(samples) - 1)
-        self._least[first : last - 1] = [
-            least_constant(samples[k], samples[k + 1]) for k in range(first, last)
-        ]
+        if len(samples) > 1:
+            self._split(i)
         if sample.f < self.best.f:
             self.best = sample
         if self._highest < sample.f < math.inf:
@@ -142,47 +143,59 @@ class UGO:
         if abs(sample.g) > self._steepest:
             self._steepest = abs(sample.g)
 
-    def _constants(self, widths: list[float]) -> list[float]:
+    def _split(self, i: int) -> None:
+        """Bring the intervals up to date around the new sample i."""
+        samples, least, count = self.samples, self._least, len(self.samples) - 1
+        for values in (self._widths, self._bottoms, least, self._local):
+            values.insert(i, 0.0)
+        for k in range(i - (i > 0), i + (i < count)):
+            a, b = samples[k], samples[k + 1]
+            self._widths[k], least[k] = b.t - a.t, least_constant(a, b)
+            self._bottoms[k] = min(a.f, b.f) if a.g == a.g and b.g == b.g else -math.inf
+        for k in range(max(i - 2, 0), min(i + 2, count)):
+            # max() passes over a NaN that does not come first.
+            nearby = least[k - (k > 0) : k + 2]
+            self._local[k] = max(*nearby, abs(samples[k].h), abs(samples[k + 1].h))
+
+    def _constants(self) -> list[float]:
         """An estimate m for each interval: given (1), global (2) or locally tuned (3)."""
-        options, least, samples = self._options, self._least, self.samples
+        options, least = self._options, self._least
         mode, given = options.lipschitz_estimate_used, options.global_lipschitz_constant
         if mode == 1 and given > 0:
             return [max(given, 1.001 * v) for v in least]  # the data overrule too low a constant
-        second = self.best.h == self.best.h
-        r = max(options.reliability_parameter, 1.001)
         if options.reliability_parameter <= 0:
-            r = RELIABILITY[second] + CAUTION / len(samples)
+            r = RELIABILITY[self.best.h == self.best.h] + CAUTION / len(self.samples)
+        else:
+            r = max(options.reliability_parameter, 1.001)
         top = max(least)
         floor = max(options.lipschitz_lower_bound or 1e-8 * top, 1e-300)
-        if second:
-            bends = [abs(s.h) if s.h == s.h else 0.0 for s in samples]
-            own = list(map(max, least, bends, bends[1:]))
-        else:
-            own = least
         if mode == 2:
-            return [r * max(floor, *own)] * len(least)
-        spread = top / max(widths)
-        around = zip(own, [0.0, *least], [*least[1:], 0.0], widths, strict=False)
-        return [r * max(floor, v, left, right, spread * d) for v, left, right, d in around]
+            return [r * max(floor, *self._local)] * len(least)
+        spread = top / max(self._widths)
+        # r max(local, spread d, floor), without the cost of calling max().
+        return [
+            r * (m if (m := v if v > spread * d else spread * d) > floor else floor)
+            for v, d in zip(self._local, self._widths, strict=True)
+        ]
 
     def _choose(self) -> float | None:
         """The next trial, or None if no interval can hide a lower value."""
-        samples, places, shortest = self.samples, self._places, self._shortest
-        widths = [b - a for a, b in pairwise(places)]
+        samples, widths, shortest = self.samples, self._widths, self._shortest
         if not widths:
             return None
-        constants = self._constants(widths)
+        constants = self._constants()
         if self._options.next_interval_selection == 2 and self._spent % 2:
-            t = self._improve_locally(widths, constants)
+            t = self._improve_locally(constants)
             if t is not None:
                 return t
         lowest = self.best.f - NEGLIGIBLE * (self._highest - self.best.f)
         chosen, place, gap = -1, 0.0, max(GAP * (self._high - self._low), shortest)
         blind = -1  # the widest interval with a failed end
-        for i, (a, b, d, m) in enumerate(
-            zip(samples, samples[1:], widths, constants, strict=False)
-        ):
-            if a.g != a.g or b.g != b.g:
+        for i, (bottom, d, m) in enumerate(zip(self._bottoms, widths, constants, strict=True)):
+            if bottom - 0.125 * m * d * d >= lowest:  # the most that psi can dip below its chord
+                continue
+            a, b = samples[i], samples[i + 1]
+            if bottom == -math.inf:
                 if d > gap:
                     blind, gap = i, d
             elif d > shortest and m * d + b.g - a.g > 0:
@@ -192,17 +205,14 @@ class UGO:
         if blind < 0 and chosen < 0 and len(samples) < LEAST_SAMPLES and max(widths) > shortest:
             blind = widths.index(max(widths))
         if blind >= 0 and (chosen < 0 or self._spent % 2):
-            return places[blind] + 0.47 * widths[blind]  # off centre, to avoid symmetry
+            return samples[blind].t + 0.47 * widths[blind]  # off centre, to avoid symmetry
         if chosen < 0:
             return None
         self._record.ugo.dx_best = widths[chosen]
         a, b = samples[chosen], samples[chosen + 1]
         t = self._newton_point(a, b)
-        return (
-            min(max(a.t + place, a.t + 0.01 * (b.t - a.t)), b.t - 0.01 * (b.t - a.t))
-            if t is None
-            else t
-        )
+        margin = 0.01 * widths[chosen]
+        return min(max(a.t + place, a.t + margin), b.t - margin) if t is None else t
 
     def _newton_point(self, a: Sample, b: Sample) -> float | None:
         """Newton's point from the flatter end, if that is nearly stationary."""
@@ -214,9 +224,9 @@ class UGO:
                 return t
         return None
 
-    def _improve_locally(self, widths: list[float], constants: list[float]) -> float | None:
+    def _improve_locally(self, constants: list[float]) -> float | None:
         """A trial beside the best sample, on its right and left in turn."""
-        i = bisect_left(self._places, self.best.t) - (self._spent % 4 == 3)
+        widths, i = self._widths, bisect_left(self._places, self.best.t) - (self._spent % 4 == 3)
         if not 0 <= i < len(widths) or widths[i] <= 100 * self._shortest:
             return None
         a, b = self.samples[i], self.samples[i + 1]

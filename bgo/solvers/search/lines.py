@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import Vector, dot, norm
+from bgo.model.arrays import Vector, add_to, dot, norm
 from bgo.model.requests import Gradient, HessianProduct, Operator, Solver
 from bgo.solvers.oracle import Oracle, Point
 from bgo.solvers.ugo import UGO, Sample
@@ -44,7 +44,7 @@ class LineProbe:
         return self.points.get(self.ugo.best.t) if self.ugo.best.f < math.inf else None
 
     def _at(self, t: float) -> Vector:
-        return self._oracle.box.project(self._origin + t * self._p)
+        return self._oracle.box.project(add_to(self._p, self._origin.copy(), self._p.size, t))
 
     def sample(self, t: float) -> Solver[Sample]:
         oracle, p = self._oracle, self._p

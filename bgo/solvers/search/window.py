@@ -20,6 +20,10 @@ class Window:
         self.upper: Vector = np.where(self._open_above, points.max(axis=0) + 1.0, box.upper)
         self.width = self.upper - self.lower
 
+    @property
+    def widest(self) -> float:
+        return self.width.item(self.width.argmax())
+
     def place(self, unit: Vector | float) -> Vector:
         """Map a point of the unit cube, or rows of them, into the window."""
         return np.minimum(self.lower + unit * self.width, self.upper)
@@ -29,6 +33,12 @@ class Window:
         if not np.count_nonzero((x < self.lower) | (x > self.upper)):
             return x
         return self.place(np.abs(((x - self.lower) / self.width + 1.0) % 2.0 - 1.0))
+
+    def rotate(self, i: int, value: float, share: float) -> float:
+        """Move variable i up by a share of its range, re-entering from below."""
+        low, width, high = self.lower.item(i), self.width.item(i), self.upper.item(i)
+        value = low + (value - low + share * width) % width
+        return value if value < high else high
 
     def follow(self, best: Vector) -> None:
         """Move any open edge that `best` is near or beyond to a full width past it."""

@@ -5,7 +5,7 @@ It suits a positive definite model that is itself only a guess, as from secant u
 
 import math
 
-from bgo.model.arrays import Vector, dot, norm
+from bgo.model.arrays import Vector, add_to, dot, norm, scale
 from bgo.solvers.subproblem.matrices import Explicit
 
 
@@ -15,13 +15,13 @@ def dogleg(h: Explicit, g: Vector, newton: Vector, radius: float) -> Vector:
     d = g / -slope
     curvature = dot(d, h.dot(d))
     if not slope < curvature * radius:
-        return radius * d
+        return scale(radius, d)
     near = slope / curvature
-    cauchy = near * d
+    cauchy = scale(near, d)
     onward = newton - cauchy
     span = norm(onward)
     if span == 0:
         return cauchy
     along = dot(cauchy, onward) / span
     room = (radius - near) * (radius + near)
-    return cauchy + (math.sqrt(along * along + room) - along) / span * onward
+    return add_to(onward, cauchy, h.n, (math.sqrt(along * along + room) - along) / span)

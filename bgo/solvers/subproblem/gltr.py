@@ -14,9 +14,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dscal
 
-from bgo.model.arrays import EPS, Vector, dot, norm
+from bgo.model.arrays import EPS, Vector, add_to, dot, norm, scale
 from bgo.model.requests import Solver
 from bgo.solvers.subproblem.direct import Solution, solve_direct
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
@@ -64,13 +63,13 @@ def solve_gltr(
                 tau = (math.sqrt(sp * sp + pp * (radius * radius - ss)) - sp) / pp
                 return Solution(size * (s + tau * p), max(EPS * abs(curvature), 1e-300), work)
         if inside:
-            s, ss = daxpy(p, s, a=alpha), reach
+            s, ss = add_to(p, s, h.n, alpha), reach
         else:
             weights, lam, _ = lanczos.minimise(radius)
             if alpha == math.inf or lanczos.full:  # the recurrence breaks down, or has no room
                 break
         gain = 0.5 * alpha * rho * size * size
-        r = daxpy(hp, r, a=alpha)
+        r = add_to(hp, r, h.n, alpha)
         z, next_rho = yield from _precondition(preconditioner, r)
         beta, rho = next_rho / rho, next_rho
         coupling = lanczos.couple(beta, curvature)
@@ -79,7 +78,7 @@ def solve_gltr(
         if inside and enough and enough(size, s, gain):
             break
         sp, pp = beta * (sp + alpha * pp), rho + beta * beta * pp
-        p = daxpy(z, dscal(beta, p), a=-1.0)
+        p = add_to(z, scale(beta, p), h.n, -1.0)
     return Solution(size * (s if inside else lanczos.combine(weights)), lam, work)
 
 
@@ -132,5 +131,5 @@ class _Tridiagonal:
     def combine(self, weights: Vector) -> Vector:
         s = np.zeros(self._vectors[0].size)
         for weight, q in zip(weights.tolist(), self._vectors, strict=False):
-            s = daxpy(q, s, a=weight)
+            s = add_to(q, s, s.size, weight)
         return s

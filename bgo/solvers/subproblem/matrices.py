@@ -59,7 +59,7 @@ class Explicit(Symmetric):
         raise NotImplementedError
 
     def solve(self, b: Vector) -> Vector | None:
-        """H^-1 b, or None if H is not positive definite."""
+        """H^-1 b as a new array, or None if H is not positive definite."""
         solve = self.factoriser(None)(0.0)
         return None if solve is None else solve(b)
 

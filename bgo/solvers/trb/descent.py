@@ -72,8 +72,7 @@ class TRB:
             return Outcome(start, endings.FAILED_START)
         if self.options.initial_radius is not None:
             radius = self.options.initial_radius / box.unit
-        descent = _Descent(self, start, radius, tolerance)
-        descent.model = (like and like.copy()) or descent.model
+        descent = _Descent(self, start, radius, tolerance, like and like.copy())
         try:
             ending = yield from descent.run(watch)
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
@@ -89,27 +88,33 @@ class TRB:
 class _Descent:
     h: Symmetric  # the matrix behind the latest step
 
-    def __init__(self, trb: TRB, start: Point, radius: float, tolerance: Tolerance) -> None:
+    def __init__(
+        self, trb: TRB, start: Point, radius: float, tolerance: Tolerance, model: Model | None
+    ) -> None:
         self.oracle, self.options, self.stepper = trb.oracle, trb.options, trb.stepper
         self.box, self.record = trb.oracle.box, trb.oracle.record
         self.hessians, self.tolerance, self.horizon = trb.hessians, tolerance, trb.horizon
         self.central = False  # whether finite differences are of second order yet
         self.blur, self.level = 0.0, False
+        self.shortest = max(tolerance.step, self.options.stop_s)
         self.first_f = start.f
         self.path: deque[Vector] = deque(maxlen=3 * self.box.n if self.box.n <= DENSE_LIMIT else 1)
-        self.restart(start, radius)
+        self.restart(start, radius, model)
         self.first_slope = norm(self.g)
         self.gtol = tolerance.gradient_bound(self.box, start.x, self.g)
 
-    def restart(self, point: Point, radius: float) -> None:
-        """Carry on from `point` with a new region and model."""
+    def restart(self, point: Point, radius: float, model: Model | None = None) -> None:
+        """Carry on from `point` with a new region, and with a new model unless one is given."""
         assert point.g is not None
         self.point, self.g, self.size = point, point.g, self.box.size(point.x)
         radius = max(radius, 1e-100)  # zero in a range only a few floats wide
         self.region = Region(self.options, radius, self.box.unit)
-        # A secant model's first step is then steepest descent to the edge of the region.
-        slope = norm(self.g * self.box.movable(point.x, self.g))
-        self.model: Model = new_model(self.oracle, self.hessians, slope / radius or 1.0)
+        self.room = self.box.clearance(point.x)
+        if model is None:
+            # A secant model's first step is then steepest descent to the edge of the region.
+            slope = norm(self.g if self.room > 0 else self.g * self.box.movable(point.x, self.g))
+            model = new_model(self.oracle, self.hessians, slope / radius or 1.0)
+        self.model = model
         self.rejections: list[Rejection] = []  # since the last step that mattered
         self.lengths = (math.inf, 0.0)  # of the last two accepted steps
         self.last: Vector | None = None
@@ -156,7 +161,7 @@ class _Descent:
         try:
             self.h = h = model.matrix or (yield from model.at(x))
             rough = not (model.exact or self.options.accurate_bqp)
-            return self.stepper.shortcut(h, x, self.g, radius, rough) or (
+            return self.stepper.shortcut(h, x, self.g, self.room, radius, rough) or (
                 yield from self.stepper.step(h, x, self.g, radius, self.inner_tolerance())
             )
         except ProductError:  # second derivatives have failed: go on without them
@@ -185,8 +190,10 @@ class _Descent:
             tiny = np.abs(step.s) <= self.options.stop_s * np.abs(self.point.x)
             return bool(tiny.all()) or self.quiet >= MAX_QUIET or step.length < eps * eps * size
         floor = 4 * math.sqrt(eps) if self.oracle.differenced and not self.central else 4 * eps
-        short = max(self.tolerance.step, self.options.stop_s, floor) * size
-        small = step.length <= short or step.decrease <= eps * abs(self.point.f)
+        length = step.length / size
+        small = (
+            length <= self.shortest or length <= floor or step.decrease <= eps * abs(self.point.f)
+        )
         # One small step proves little: a secant model may be too stiff in a direction it has not
         # tried. So we take that step, and believe the next.
         self.quiet = self.quiet + 1 if small and (step.interior or self.rejections) else 0
@@ -206,7 +213,8 @@ class _Descent:
             step, trial, region.radius = longer, further, 4 * region.radius
         fall, slope = point.f - trial.f, dot(self.g, step.s)
         noise = self.record.eps * abs(point.f)
-        blind = fall == 0 or max(abs(fall), step.decrease) <= noise * self.record.eps**-0.35
+        faint = noise * self.record.eps**-0.35
+        blind = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
         if blind and not oracle.differenced:
             # Rounding in f may swamp so small a change, but the gradients still measure it.
             g = yield from oracle.gradient(trial)
@@ -235,7 +243,7 @@ class _Descent:
         if sy > 1e6 * self.record.eps * abs(old.f) and not blurred:
             skew = 3 + 6 * (old.f - trial.f + dot(self.g, step.s)) / sy
         self.model.accepted(step.s, y, skew)
-        self.point, self.g, self.size = trial, trial.g, size
+        self.point, self.g, self.size, self.room = trial, trial.g, size, step.room
         self.last, self.lengths = step.s, (self.lengths[1], step.length)
         if step.length > 1e-6 * size:
             self.path.append(step.s)

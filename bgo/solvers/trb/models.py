@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dger
 
-from bgo.model.arrays import Matrix, Vector, dot, norm
+from bgo.model.arrays import Matrix, Vector, dot, norm, scale
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.requests import Operator, Solver, at_once
 from bgo.solvers.oracle import Oracle
@@ -34,7 +34,7 @@ class Model:
         return at_once(self.matrix)
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
-        """The iterate moved by s, and the gradient by y.
+        """The iterate moved by s, and the gradient by y, which may be overwritten.
 
         By the cubic through both values and slopes, the curvature at the new end exceeds the
         mean s.y by the share `skew`. That is None where rounding would spoil it.
@@ -105,19 +105,17 @@ class DenseBFGS(Model):
     keeps all earlier secant equations, and so ends in about n steps without exact line searches.
     """
 
-    def __init__(self, n: int, curvature: float) -> None:
-        self._b: Matrix = np.zeros((n, n), order="F")
-        self._b.ravel("F")[:: n + 1] = curvature
-        self._dense = DenseMatrix(self._b)
-        self._fresh = True
-        super().__init__(self._dense)
+    def __init__(self, n: int, curvature: float, entries: Vector | None = None) -> None:
+        """Start from the given entries, column by column, or else from `curvature` times I."""
+        self._fresh = entries is None
+        if entries is None:
+            entries = np.zeros(n * n)
+            entries[:: n + 1] = curvature
+        self._entries, self._b = entries, entries.reshape(n, n).T
+        self.matrix = self._dense = DenseMatrix(self._b)
 
     def copy(self) -> Model | None:
-        if self._fresh:
-            return None
-        twin = DenseBFGS(len(self._b), 0.0)
-        twin._b[:], twin._fresh = self._b, False
-        return twin
+        return None if self._fresh else DenseBFGS(self._dense.n, 0.0, self._entries.copy())
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
         y = _at_new_end(y, skew)
@@ -133,14 +131,14 @@ class DenseBFGS(Model):
                 self._add((DAMPING - 1) / sbs, bs)
             return
         if self._fresh:  # between the two classical estimates, s.y / s.s and y.y / s.y
-            scale, self._fresh = norm(y) / norm(bs), False
+            factor, self._fresh = norm(y) / norm(bs), False
         elif skew is not None and abs(skew) < QUADRATIC and self._rank_one(y - bs, y, sy, sy - sbs):
             return
         else:
-            scale = min(max(sy / sbs, LEAST_SCALING), 1.0)
+            factor = 1.0 if sy >= sbs else max(sy / sbs, LEAST_SCALING)
         self._add(-1 / sbs, bs)
-        if scale != 1:
-            self._scale(scale)
+        if factor != 1:
+            self._scale(factor)
         self._add(1 / sy, y)
 
     def rejected(self, s: Vector, curvature: float) -> None:
@@ -169,7 +167,7 @@ class DenseBFGS(Model):
         self._dense.factor = None
 
     def _scale(self, factor: float) -> None:
-        self._b *= factor
+        scale(factor, self._entries)
         self._dense.factor = None
 
 
@@ -229,7 +227,9 @@ class LimitedMemory(Model):
 
 def _at_new_end(y: Vector, skew: float | None) -> Vector:
     """Reference: Zhang, Deng & Chen, J. Optim. Theory Appl. 102(1), 1999; the limits are ours."""
-    return y if skew is None or abs(skew) < 1e-4 else y * min(max(1 + skew, 0.3), 3.0)
+    if skew is None or -1e-4 < skew < 1e-4:
+        return y
+    return scale(0.3 if skew < -0.7 else 3.0 if skew > 2 else 1 + skew, y)
 
 
 def new_model(oracle: Oracle, hessians: Hessians | None, curvature: float) -> Model:

@@ -43,8 +43,9 @@ class Region:
         very_successful = options.eta_very_successful <= rho <= options.eta_too_successful
         if very_successful or (rho >= 0.5 and not step.interior):
             # A model that was right to six digits is trusted much further.
-            growth = options.radius_increase * (8 if abs(rho - 1) < 1e-6 else 1)
-            self.radius = min(self._largest, max(self.radius, growth * step.length))
+            grown = options.radius_increase * (8 if abs(rho - 1) < 1e-6 else 1) * step.length
+            if grown > self.radius:
+                self.radius = min(grown, self._largest)
         elif rho < 0.1:
             self.radius = min(self.radius, step.length) * 0.7
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, lapack
 
 from bgo.model.arrays import Index, Mask, Matrix, Vector, dot, norm
 from bgo.model.hessian import DENSE_LIMIT
@@ -116,10 +116,14 @@ def _unexplored(v: Vector, path: Sequence[Vector], free: Index) -> tuple[Vector,
     if path[0].size > DENSE_LIMIT:
         return v, free.size
     steps = np.array(path)
-    steps = steps.take(free, 1) / np.linalg.norm(steps, axis=1)[:, None]
-    weights, axes = np.linalg.eigh(steps.T.dot(steps))
-    rest = axes[:, weights < 1e-8]
-    return rest.dot(v.dot(rest)), rest.shape[1]
+    steps = steps.take(free, 1) / np.sqrt(np.add.reduce(steps * steps, 1))[:, None]
+    few = len(steps) < free.size  # then the smaller of the two Gram matrices will do
+    weights, axes, _ = lapack.dsyevd(steps.dot(steps.T) if few else steps.T.dot(steps))
+    first = int(weights.searchsorted(1e-8))
+    explored = axes[:, first:]
+    if few:
+        explored = steps.T.dot(explored) / np.sqrt(weights[first:])
+    return v - explored.dot(v.dot(explored)), free.size - explored.shape[1]
 
 
 def _gradient_differences(oracle: Oracle, point: Point, face: Mask) -> Solver[Symmetric]:

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from bgo.model.arrays import Index, Vector, dot, norm
+from bgo.model.arrays import Index, Vector, arg_abs_max, dot, norm, scale
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Oracle
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
@@ -41,16 +41,22 @@ STALL = 0.25  # CG gives up a changing face when its gain falls to this share of
 
 
 class Step:
-    """The trial point x + s. It is `interior` if the radius did not hold it back."""
+    """The trial point x + s. It is `interior` if the radius did not hold it back.
 
-    __slots__ = ("decrease", "interior", "length", "s", "x")
+    `room` is a lower bound on its distance from the faces of the box.
+    """
 
-    def __init__(self, x: Vector, s: Vector, decrease: float, interior: bool) -> None:
+    __slots__ = ("decrease", "interior", "length", "room", "s", "x")
+
+    def __init__(
+        self, x: Vector, s: Vector, decrease: float, interior: bool, room: float = 0.0
+    ) -> None:
         self.x = x
         self.s = s
         self.length = norm(s)
         self.decrease = decrease
         self.interior = interior
+        self.room = room
 
 
 class Stepper:
@@ -65,9 +71,6 @@ class Stepper:
         self._direct = options.subproblem_direct
         if self._direct is None and self._preconditioned:
             self._direct = False
-        # The latest trial point, and a lower bound on its distance from the box's faces.
-        self._roomy: Vector | None = None
-        self._room = 0.0
 
     def is_direct(self, h: Symmetric) -> bool:
         """Whether to factorise: as the user said, or else if that is cheap."""
@@ -109,17 +112,17 @@ class Stepper:
         return Step(at.x, at.x - x, decrease, True)
 
     def shortcut(
-        self, h: Symmetric, x: Vector, g: Vector, radius: float, rough: bool
+        self, h: Symmetric, x: Vector, g: Vector, room: float, radius: float, rough: bool
     ) -> Step | None:
         """The minimiser over all movable variables, if it is feasible and frees no others.
 
         For a `rough` model its projection will do, if that keeps half of the decrease. Most
-        iterations end here, so this is written for speed.
+        iterations end here, so this is written for speed: while x is known to have `room`, the
+        bounds are not looked at.
         """
         if not (self._plain and isinstance(h, Explicit) and self.is_direct(h)):
             return None
         box, free = self._box, None
-        room = self._room if x is self._roomy else box.clearance(x)
         if room <= 0:
             free = box.movable(x, g).nonzero()[0]
             if not free.size:
@@ -129,30 +132,29 @@ class Stepper:
         else:
             s, interior = self._unbounded(h, g, radius, rough)
         decrease = -0.5 * dot(g, s) if interior else -dot(g, s) - 0.5 * dot(s, h.dot(s))
-        step = Step(x + s, s, decrease, interior)
-        room = 0.999 * room - step.length
+        trial, room = x + s, 0.999 * room - abs(s.item(arg_abs_max(s)))
         if room <= 0:
-            room = box.clearance(step.x)
+            room = box.clearance(trial)
         if room >= 0:
-            self._roomy, self._room = step.x, room
-            if rough or not interior or free is None:
-                return step
-            released = box.movable(step.x, g + h.dot(s))
-            released[free] = False
-            return None if released.any() else step
+            if interior and not rough and free is not None:
+                released = box.movable(trial, g + h.dot(s))
+                released[free] = False
+                if released.any():
+                    return None
+            return Step(trial, s, decrease, interior, room)
         if not rough:
             return None
-        trial = box.project(step.x)
+        trial = box.project(trial)
         s = trial - x
         kept = -dot(g, s) - 0.5 * dot(s, h.dot(s))
         return Step(trial, s, kept, interior) if kept >= 0.5 * decrease else None
 
     def _unbounded(self, h: Explicit, g: Vector, radius: float, rough: bool) -> tuple[Vector, bool]:
         """The step that ignores the box, and whether it is inside the region."""
-        newton = None if isinstance(h, SparseMatrix) else h.solve(-g)
+        newton = None if isinstance(h, SparseMatrix) else h.solve(g)
         if newton is not None:
             self._report.factorizations += 1
-            length = norm(newton)
+            length = norm(scale(-1.0, newton))
             if length <= radius:
                 return newton, True
             if rough and length < math.inf:

@@ -1,12 +1,16 @@
 """Least-squares quadratic models of the landscape's trend."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import lapack
 
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Index, Matrix, Vector, abs_sum, arg_abs_max, dot
 
 ROUND, AXIAL, FULL = "round", "axial", "full"
 LARGEST = {ROUND: 300, AXIAL: 150, FULL: 24}  # n, beyond which a fit takes too long
+PRINCIPAL = 30  # n, beyond which principal axes do
+DEVIATIONS = 4.0  # how far from its points a model is believed (empirical)
 
 
 def terms(shape: str, n: int) -> int:
@@ -27,69 +31,92 @@ class Quadratic:
     """
 
     def __init__(self, shape: str, points: Matrix, values: Vector, robust: bool = False) -> None:
-        self._shape, self._n = shape, points.shape[1]
-        self._centre = points.mean(axis=0)
-        self._reach = float(np.abs(points - self._centre).max()) or 1.0
-        self._pairs = np.tril_indices(self._n) if shape == FULL else None
-        self._base, self._span = float(values.min()), float(np.ptp(values)) or 1.0
-        design, heights = self._design(points), (values - self._base) / self._span
-        weighted = design.T
+        count, self._n = points.shape
+        self._shape, self._centre = shape, np.full(count, 1 / count).dot(points)
+        offsets = points - self._centre
+        self._reach = abs(offsets.item(arg_abs_max(offsets.ravel()))) or 1.0
+        self._base = _middle(values)
+        heights = values - self._base
+        self._span = abs(heights.item(arg_abs_max(heights))) or 1.0
+        heights /= self._span
+        weighted = design = self._design(offsets)
+        self._u = design[1 : self._n + 1]
         for _ in range(6 if robust else 1):
-            normal = weighted @ design
-            normal.flat[:: len(normal) + 1] *= 1 + 1e-10
-            normal.flat[:: len(normal) + 1] += 1e-14
-            self._coefficients: Vector = lapack.dposv(normal, weighted @ heights)[1]
-            residuals = np.abs(design @ self._coefficients - heights)
+            normal = weighted.dot(design.T)
+            diagonal = normal.ravel()[:: len(normal) + 1]
+            diagonal += 1e-10 * diagonal + 1e-14
+            self._coefficients: Vector = lapack.dposv(normal.T, weighted.dot(heights), 1, 1)[1]
+            residuals = np.abs(self._coefficients.dot(design) - heights)
             scatter = _middle(residuals) + 1e-12
             if robust:
-                weighted = design.T / (1 + (residuals / scatter) ** 2)
+                weighted = design / (1 + (residuals / scatter) ** 2)
         self.scatter = scatter * self._span
-        self.misfit = scatter / (_middle(np.abs(heights - _middle(heights))) + 1e-12)
+        self.misfit = scatter / (_middle(np.abs(heights)) + 1e-12)
 
     def __call__(self, points: Matrix) -> Vector:
-        return self._base + self._span * (self._design(points) @ self._coefficients)
+        heights: Vector = self._coefficients.dot(self._design(points - self._centre))
+        return self._base + self._span * heights
 
     def minimiser(self) -> Vector | None:
         """Where the model is lowest, after making it convex; None if it has no convex part."""
         n = self._n
         slope, bends = self._coefficients[1 : n + 1], 2 * self._coefficients[n + 1 :]
-        if not np.isfinite(self._coefficients).all():
+        if not abs_sum(self._coefficients) < np.inf:
             return None
         axes = None
-        if self._pairs is not None:
+        if self._shape == FULL:
             half = np.zeros((n, n))
-            half[self._pairs] = 0.5 * bends
-            bends, axes = np.linalg.eigh(half + half.T)
-            slope = slope @ axes
-        if bends.max() <= 0:
+            half[_pairs(n)] = 0.5 * bends
+            bends, axes, _ = lapack.dsyevd(half + half.T)
+            slope = slope.dot(axes)
+        if bends.item(bends.argmax()) <= 0:
             return None
         # No further than twice the data's reach, along an axis that is flat or concave.
-        step = -slope / np.maximum(bends, 0.5 * np.abs(slope) + 1e-300)
-        lowest: Vector = self._centre + self._reach * (step if axes is None else axes @ step)
+        step = slope / np.maximum(bends, 0.5 * np.abs(slope) + 1e-300)
+        step = self._within_data(step if axes is None else axes.dot(step))
+        lowest: Vector = self._centre - self._reach * step
         return lowest
 
-    def _design(self, points: Matrix) -> Matrix:
-        u = (points - self._centre) / self._reach
-        if self._pairs is not None:
-            second = u[:, self._pairs[0]] * u[:, self._pairs[1]]
+    def _within_data(self, step: Vector) -> Vector:
+        """Limit the step to `DEVIATIONS` along each principal axis of the points.
+
+        Minima often lie along a valley, and a fit to them knows nothing of the way across it.
+        """
+        u = self._u
+        if self._n > PRINCIPAL:
+            return step
+        squares, most = u.dot(u.T), DEVIATIONS**2 / u.shape[1]
+        _, solved, singular = lapack.dposv(squares, step)
+        if not singular and dot(step, solved) <= most:  # then no axis can be over its limit
+            return step
+        variances, axes, _ = lapack.dsyevd(squares)
+        reach = np.sqrt(most * np.abs(variances))
+        limited: Vector = axes.dot(np.minimum(np.maximum(step.dot(axes), -reach), reach))
+        return limited
+
+    def _design(self, offsets: Matrix) -> Matrix:
+        """A row for each term, and a column for each point."""
+        n = self._n
+        design = np.empty((terms(self._shape, n), len(offsets)))
+        design[0] = 1.0
+        u, second = np.divide(offsets.T, self._reach, design[1 : n + 1]), design[n + 1 :]
+        if self._shape == FULL:
+            row, col = _pairs(n)
+            np.multiply(u.take(row, 0), u.take(col, 0), second)
+        elif self._shape == AXIAL:
+            np.multiply(u, u, second)
         else:
-            second = u * u if self._shape == AXIAL else (u * u).sum(axis=1, keepdims=True)
-        return np.hstack([np.ones((len(u), 1)), u, second])
+            np.add.reduce(u * u, 0, None, second[0])
+        return design
+
+
+@cache
+def _pairs(n: int) -> tuple[Index, ...]:
+    return np.tril_indices(n)
 
 
 def _middle(values: Vector) -> float:
     """A median, several times quicker than NumPy's."""
-    return float(np.partition(values, values.size // 2)[values.size // 2])
-
-
-def within_reach(x: Vector, points: Matrix) -> Vector:
-    """Pull x back to twice the extent of the points along each of their principal axes.
-
-    Minima often lie along a valley, and a fit to them knows nothing of the directions across it.
-    """
-    centre = points.mean(axis=0)
-    offsets = points - centre
-    axes = np.linalg.eigh(offsets.T @ offsets)[1]
-    reach = 2 * np.abs(offsets @ axes).max(axis=0)
-    pulled: Vector = centre + axes @ np.clip((x - centre) @ axes, -reach, reach)
-    return pulled
+    values = values.copy()
+    values.partition(values.size // 2)
+    return values.item(values.size // 2)

@@ -114,22 +114,24 @@ class _Watch:
         gap = f - self._rival if f >= self._rival else min(self._rival - f, f - best.f)
         if step.interior:
             self.known = self._destination(f, step, h)
-            # What is left to gain is judged by the model's promise and by the last step's gain.
-            left = max(step.decrease, 0.3 * (values[-2] - f))
             if self.known is not None:
                 return True
+            # What is left to gain is judged by the model's promise and by the last step's gain.
+            left = max(step.decrease, 0.3 * (values[-2] - f))
             if HOPE * left < gap or left < self._tie:
-                return self._is_flat(point, max(gap, HOPE * self._tie))
+                return self._is_flat(point, step, max(gap, HOPE * self._tie))
         return len(values) == CRAWL and HOPE * (values[0] - f) < gap
 
-    def _is_flat(self, point: Point, gap: float) -> bool:
+    def _is_flat(self, point: Point, step: Step, gap: float) -> bool:
         """Whether the slope, kept up across the whole box, would also fail to close the gap.
 
         A secant model that has met only stiff directions promises far too little along the rest.
         """
         search, g = self._terrain.search, point.g
         assert g is not None
-        return bool(search.plan.hessian) or norm(g * search.box.movable(point.x, g)) < gap
+        if search.trb.hessians is not None or norm(g) < gap:
+            return True
+        return step.room <= step.length and norm(g * search.box.movable(point.x, g)) < gap
 
     def _destination(self, f: float, step: Step, h: Symmetric) -> Basin | None:
         """The known minimum that the model's minimiser matches in both value and place."""

@@ -10,7 +10,7 @@ from bgo.model.minima import Basin
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Point
 from bgo.solvers.search.auto.portfolio import Arm
-from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within, terms, within_reach
+from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within, terms
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.lines import LineProbe, unit_direction
 
@@ -66,20 +66,17 @@ class Walker:
         """
         search, rng, home, n = self._search, self._rng, self.home, self._search.n
         window, best = search.window, Point(home.x, math.inf)
-        size = 3 if n > 5 and rng.random() < 0.5 else int(rng.integers(min(3, max(n - 1, 1)))) + 1
-        trials = int(rng.integers(1, 2 + min(int(self._terrain.descent_cost) // 4, 200)))
+        size = 3 if n > 5 and rng.random() < 0.5 else 1 + self._below(min(3, n - 1))
+        trials = 1 + self._below(1 + min(int(self._terrain.descent_cost) // 4, 200))
         stride = size if n % size == 0 else 1
-        blocks = stride * rng.integers((n - size) // stride + 1, size=(trials, 1)) + np.arange(size)
-        lower, width = window.lower[blocks], window.width[blocks]
-        # At least a tenth of the range away, or the lowest trial would be the least moved.
-        offset = home.x[blocks] - lower + rng.uniform(0.1, 0.9, blocks.shape) * width
-        drawn = np.minimum(lower + offset % width, window.upper[blocks])
-        for block, values in zip(blocks, drawn, strict=True):
+        for place, *shares in rng.random((trials, size + 1)).tolist():
             x = home.x.copy()
-            x[block] = values
+            for i, share in enumerate(shares, stride * int(place * ((n - size) // stride + 1))):
+                # At least a tenth of the range away, or the lowest trial would be the least moved.
+                x[i] = window.rotate(i, x.item(i), 0.1 + 0.8 * share)
             point = yield from search.oracle.value(x)
             best = point if point.f < best.f else best
-        radius = 0.3 * min(norm(best.x - home.x), 0.3 * float(window.width.max()))
+        radius = 0.3 * min(norm(best.x - home.x), 0.3 * window.widest)
         return self._accept((yield from self._descend(best, radius, "redraw")))
 
     def trend(self) -> Solver[bool]:
@@ -92,16 +89,14 @@ class Walker:
         shapes = shapes_within((len(minima.basins) - 1) / 1.15, n)
         if not shapes:
             return False
-        shape = shapes[int(rng.integers(len(shapes)))]
-        count = int(terms(shape, n) * rng.uniform(1.3, 4.0)) + 2
+        shape = shapes[self._below(len(shapes))]
+        count = int(terms(shape, n) * (1.3 + 2.7 * rng.random())) + 2
         self._fits += 1
-        points, values = minima.around(self.home.x, count)
-        model = Quadratic(shape, points, values)
+        model = Quadratic(shape, *minima.around(self.home.x, count))
         aim = model.minimiser() if model.misfit <= 0.5 else None
         if aim is None:
             return False
-        aim = within_reach(aim, points) if n <= 30 else aim
-        aim = np.clip(aim, window.lower, window.upper)
+        aim = np.minimum(np.maximum(aim, window.lower), window.upper)
         if norm(aim - self.home.x) < 1e-3 * self.scale:
             return False
         return self._accept((yield from self._jump(aim, "trend")))
@@ -130,6 +125,10 @@ class Walker:
         return point is not origin and self._accept(
             (yield from self._descend(point, 0.03, "probe"))
         )
+
+    def _below(self, count: int) -> int:
+        """A random whole number, in a third of the time of `rng.integers`."""
+        return int(count * self._rng.random())
 
     def _direction(self) -> Vector:
         """The axes in random order; after two sweeps, every other line is a random one."""

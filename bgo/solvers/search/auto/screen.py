@@ -70,7 +70,7 @@ class Screen:
         terrain, before = self._terrain, self._terrain.best
         _, _, start, radius = heapq.heappop(self._starts)
         asked = self._search.record.asked
-        found = yield from terrain.descend(start, radius, before, "screen")
+        found = yield from terrain.descend(start, radius, "screen")
         self._descending += self._search.record.asked - asked
         if found is not None and found.hits == 1 and self._n <= FEW:
             self._reached.append(Point(found.x, found.f))

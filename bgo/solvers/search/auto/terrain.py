@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 from bgo.model.arrays import Vector, dot, norm
 from bgo.model.minima import Basin
@@ -45,16 +46,19 @@ class Terrain:
 
     def descend_from(self, x: Vector, move: str) -> Solver[Basin | None]:
         start = yield from self.search.oracle.value(x)
-        return (yield from self.descend(start, self.wide_radius, self.best, move))
+        return (yield from self.descend(start, self.wide_radius, move))
 
     def descend(
-        self, start: Point, radius: float, rival: Basin | None, move: str
+        self, start: Point, radius: float, move: str, rival: Callable[[], float] | None = None
     ) -> Solver[Basin | None]:
-        """Descend for as long as the end might be new and lower than `rival`."""
+        """Descend for as long as the end might be new and below `rival()`, or else the best.
+
+        In a wide batch, other lanes may lower that value meanwhile.
+        """
         if start.f == math.inf:
             return None
         search = self.search
-        watch = _Watch(self, math.inf if rival is None else rival.f)
+        watch = _Watch(self, rival)
         # These land among minima like the best one, so its curvature is a good first guess.
         like = self._model if move in ("hop", "trend") else None
         before = search.record.asked
@@ -97,7 +101,7 @@ class _Watch:
     One that is below the best minimum always runs to full accuracy.
     """
 
-    def __init__(self, terrain: Terrain, rival: float) -> None:
+    def __init__(self, terrain: Terrain, rival: Callable[[], float] | None) -> None:
         self._terrain, self._rival = terrain, rival
         # With few variables, finishing a tie is cheap, and shows the user all global minima.
         self._tie = terrain.resolution() if terrain.search.n > 5 else 0.0
@@ -111,7 +115,8 @@ class _Watch:
         values.append(f)
         if best is None or f < best.f or len(values) < 2:
             return False
-        gap = f - self._rival if f >= self._rival else min(self._rival - f, f - best.f)
+        rival = best.f if self._rival is None else self._rival()
+        gap = f - rival if f >= rival else min(rival - f, f - best.f)
         if step.interior:
             self.known = self._destination(f, step, h)
             if self.known is not None:

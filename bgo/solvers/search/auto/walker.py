@@ -147,7 +147,7 @@ class Walker:
 
     def _descend(self, start: Point, radius: float, move: str) -> Solver[Basin | None]:
         self.tries += 1
-        return self._terrain.descend(start, max(radius, 1e-6), self.home, move)
+        return self._terrain.descend(start, max(radius, 1e-6), move, lambda: self.home.f)
 
     def _accept(self, found: Basin | None) -> bool:
         if found is None or not (

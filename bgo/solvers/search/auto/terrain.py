@@ -17,6 +17,7 @@ from bgo.solvers.trb.step import Step
 HOPE = 100.0  # a descent may yet gain this many times what it now promises
 TIE = 1e-5  # minima count as equal within this share of the spread of the best quarter
 CRAWL = 10  # iterations over which slow progress is judged
+STRETCHES = 10.0  # of that length, in which it must be able to close the gap
 RADIUS = 0.1  # the first trust region from an arbitrary point, per variable
 
 
@@ -125,7 +126,7 @@ class _Watch:
             left = max(step.decrease, 0.3 * (values[-2] - f))
             if HOPE * left < gap or left < self._tie:
                 return self._is_flat(point, step, max(gap, HOPE * self._tie))
-        return len(values) == CRAWL and HOPE * (values[0] - f) < gap
+        return len(values) == CRAWL and STRETCHES * (values[0] - f) < gap
 
     def _is_flat(self, point: Point, step: Step, gap: float) -> bool:
         """Whether the slope, kept up across the whole box, would also fail to close the gap.

@@ -14,7 +14,7 @@ from bgo.solvers.oracle import Oracle
 from bgo.solvers.subproblem.matrices import DenseMatrix, LowRank, ProductError, Products, Symmetric
 from bgo.solvers.subproblem.sparse import Pattern, SparseMatrix
 
-AUTOMATIC, ZERO, EXACT, IDENTITY, LBFGS, LSR1 = 0, 1, 2, 3, 5, 6
+AUTOMATIC, ZERO, EXACT, IDENTITY, LSR1 = 0, 1, 2, 3, 6  # of trb.model; 5 is L-BFGS
 DAMPING = 0.2  # what is left of the curvature along a step on which f was concave (Powell)
 LEAST_SCALING = 0.7  # of the whole matrix in one step (empirical)
 QUADRATIC = 0.05  # the skew below which f counts as quadratic along a step (empirical)

@@ -10,7 +10,7 @@ from bgo.model.requests import at_once
 from bgo.solvers.subproblem.matrices import DenseMatrix, Explicit, Products, Symmetric
 from bgo.solvers.subproblem.sparse import SparseMatrix, band_cholesky, band_storage
 
-USER, EUCLIDEAN, AUTOMATIC, DIAGONAL, BAND, REORDERED_BAND = -3, -1, 0, 1, 2, 3
+EUCLIDEAN, AUTOMATIC, DIAGONAL, REORDERED_BAND = -1, 0, 1, 3  # of trb.norm; 2 is the plain band
 FLOOR = 1e-12  # the least diagonal entry of M, relative to the greatest
 
 

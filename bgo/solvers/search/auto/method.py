@@ -77,9 +77,13 @@ class Auto:
         return (4 if n <= 5 else 1) * (1 + 20 * looked * (1 - self._terrain.novelty) ** 3)
 
     def _scout_share(self) -> float:
-        """Looking elsewhere pays once the leader has stalled."""
+        """Looking elsewhere pays once the leader has stalled.
+
+        A wide batch spends more between gains without having stalled, as its descents overlap.
+        """
         stalled = self._search.record.cost - self._terrain.improved_at
-        return min(4.0, 0.2 + stalled / (25 * self._terrain.descent_cost))
+        descents = 25 * (1 + (self._search.plan.batch_size - 1) / 4)
+        return min(4.0, 0.2 + stalled / (descents * self._terrain.descent_cost))
 
     def _patience(self) -> float:
         least, most = PATIENCE

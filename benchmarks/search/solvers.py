@@ -44,10 +44,10 @@ OURS: dict[str, Solver] = {
 
 
 def ablations() -> list[str]:
-    """Name one solver for each move of the default search, which runs without that move."""
+    """Name solvers that lack one move of the default search, or two that do similar work."""
     import bgo
 
-    return [_WITHOUT + move for move in bgo.Options().moves]
+    return [_WITHOUT + move for move in (*bgo.Options().moves, "hop+redraw")]
 
 
 def find(name: str) -> Solver:
@@ -59,5 +59,6 @@ def find(name: str) -> Solver:
         raise ValueError(f"unknown ablation {name!r}; choose from {', '.join(ablations())}")
     import bgo
 
-    moves = tuple(move for move in bgo.Options().moves if _WITHOUT + move != name)
+    absent = name.removeprefix(_WITHOUT).split("+")
+    moves = tuple(move for move in bgo.Options().moves if move not in absent)
     return partial(_bgo, options=bgo.Options(moves=moves))

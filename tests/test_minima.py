@@ -25,6 +25,13 @@ def test_the_default_search_lists_them_too(derivatives, budget):
     assert np.array_equal(result.minima[0].x, result.x)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_minimum_that_descents_keep_reaching_is_listed_early(seed):
+    options = {"patience": 1e6}  # so that the search never goes quiet
+    result = bgo.minimize(well, bounds=BOX, jac=well_jac, max_evals=600, rng=seed, options=options)
+    assert [m.fun for m in result.minima[:3]] == pytest.approx(VALUES[:3], abs=1e-6)
+
+
 def test_equal_minima_are_kept_apart(global_method):
     result = bgo.minimize(
         lambda x: np.sum((x * x - 1) ** 2),

@@ -7,7 +7,7 @@ from bgo.model.status import Ending, Status
 from bgo.solvers.search.auto.portfolio import Arm, Portfolio
 from bgo.solvers.search.auto.scout import Scout
 from bgo.solvers.search.auto.screen import Screen
-from bgo.solvers.search.auto.terrain import Terrain
+from bgo.solvers.search.auto.terrain import SHOWN, Terrain
 from bgo.solvers.search.auto.walker import Walker
 from bgo.solvers.search.state import Search
 from bgo.solvers.side_by_side import side_by_side
@@ -16,7 +16,6 @@ from bgo.solvers.side_by_side import side_by_side
 PATIENCE = (100.0, 500.0)  # when descents keep ending in known minima, and when they never do
 COUNTED_VARIABLES = 30  # patience is per variable, up to this many
 LOOK = 10  # descents per variable around a new best minimum, before samples take over
-SHOWN = 10  # the best minima are finished, once the search has gone quiet, so that users see them
 
 
 class Auto:

@@ -18,6 +18,8 @@ HOPE = 100.0  # a descent may yet gain this many times what it now promises
 TIE = 1e-5  # minima count as equal within this share of the spread of the best quarter
 CRAWL = 10  # iterations over which slow progress is judged
 STRETCHES = 10.0  # of that length, in which it must be able to close the gap
+SHOWN = 10  # the best minima are finished even if they cannot win, so that users see them
+FAMILIAR = 3  # descents to one of those, after which it is finished at once
 RADIUS = 0.1  # the first trust region from an arbitrary point, per variable
 
 
@@ -76,6 +78,8 @@ class Terrain:
         if self.best is None or basin.f < self.best.f:
             self._model = outcome.model
         self._consider(basin)
+        if basin.hits == FAMILIAR and not basin.confirmed and basin in self.minima.basins[:SHOWN]:
+            yield from self.confirm(basin)
         return basin
 
     def confirm(self, basin: Basin) -> Solver[None]:
@@ -84,9 +88,10 @@ class Terrain:
         start = yield from search.oracle.value(basin.x)
         if start.f < math.inf:
             outcome = yield from search.descend(start, max(4 * basin.blur, 1e-4))
+            hits = basin.hits if basin.row >= 0 else 0  # another lane may have finished it first
             self.minima.discard(basin)
             finished = search.register(outcome)
-            finished.hits += basin.hits - 1
+            finished.hits = max(finished.hits + hits - 1, 1)
             self._consider(finished)
 
     def _consider(self, basin: Basin) -> None:

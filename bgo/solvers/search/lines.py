@@ -44,7 +44,7 @@ class LineProbe:
         return self.points.get(self.ugo.best.t) if self.ugo.best.f < math.inf else None
 
     def _at(self, t: float) -> Vector:
-        return self._oracle.box.project(add_to(self._p, self._origin.copy(), self._p.size, t))
+        return self._oracle.box.project(add_to(self._origin.copy(), t, self._p))
 
     def sample(self, t: float) -> Solver[Sample]:
         oracle, p = self._oracle, self._p

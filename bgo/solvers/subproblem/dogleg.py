@@ -24,4 +24,4 @@ def dogleg(h: Explicit, g: Vector, newton: Vector, radius: float) -> Vector:
         return cauchy
     along = dot(cauchy, onward) / span
     room = (radius - near) * (radius + near)
-    return add_to(onward, cauchy, h.n, (math.sqrt(along * along + room) - along) / span)
+    return add_to(cauchy, (math.sqrt(along * along + room) - along) / span, onward)

@@ -63,13 +63,13 @@ def solve_gltr(
                 tau = (math.sqrt(sp * sp + pp * (radius * radius - ss)) - sp) / pp
                 return Solution(size * (s + tau * p), max(EPS * abs(curvature), 1e-300), work)
         if inside:
-            s, ss = add_to(p, s, h.n, alpha), reach
+            s, ss = add_to(s, alpha, p), reach
         else:
             weights, lam, _ = lanczos.minimise(radius)
             if alpha == math.inf or lanczos.full:  # the recurrence breaks down, or has no room
                 break
         gain = 0.5 * alpha * rho * size * size
-        r = add_to(hp, r, h.n, alpha)
+        r = add_to(r, alpha, hp)
         z, next_rho = yield from _precondition(preconditioner, r)
         beta, rho = next_rho / rho, next_rho
         coupling = lanczos.couple(beta, curvature)
@@ -78,7 +78,7 @@ def solve_gltr(
         if inside and enough and enough(size, s, gain):
             break
         sp, pp = beta * (sp + alpha * pp), rho + beta * beta * pp
-        p = add_to(z, scale(beta, p), h.n, -1.0)
+        p = add_to(scale(beta, p), -1.0, z)
     return Solution(size * (s if inside else lanczos.combine(weights)), lam, work)
 
 
@@ -131,5 +131,5 @@ class _Tridiagonal:
     def combine(self, weights: Vector) -> Vector:
         s = np.zeros(self._vectors[0].size)
         for weight, q in zip(weights.tolist(), self._vectors, strict=False):
-            s = add_to(q, s, s.size, weight)
+            s = add_to(s, weight, q)
         return s

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.requests import Solver
@@ -95,7 +95,8 @@ class DenseMatrix(Explicit):
     """A full array, factorised by LAPACK's Cholesky."""
 
     def __init__(self, array: Matrix) -> None:
-        self.array, self.n = array, len(array)
+        # The transpose is the same matrix, and LAPACK would copy one that is stored by rows.
+        self.array, self.n = array.T if array.flags.c_contiguous else array, len(array)
         self.factor: tuple[Matrix, int] | None = None  # whoever changes `array` must clear this
 
     def solve(self, b: Vector) -> Vector | None:
@@ -103,7 +104,7 @@ class DenseMatrix(Explicit):
         return None if info else lapack.dpotrs(factor, b, 1)[0]
 
     def dot(self, v: Vector) -> Vector:
-        product: Vector = self.array.dot(v)
+        product: Vector = blas.dgemv(1.0, self.array, v)  # not NumPy: see `arrays.times`
         return product
 
     def restrict(self, free: Index) -> "DenseMatrix":

@@ -119,8 +119,7 @@ class DenseBFGS(Model):
 
     def accepted(self, s: Vector, y: Vector, skew: float | None) -> None:
         y = _at_new_end(y, skew)
-        b, sy = self._b, dot(s, y)
-        bs = b.dot(s)
+        bs, sy = self._dense.dot(s), dot(s, y)
         sbs = dot(s, bs)
         if not 0 < sbs < math.inf:
             return
@@ -142,7 +141,7 @@ class DenseBFGS(Model):
         self._add(1 / sy, y)
 
     def rejected(self, s: Vector, curvature: float) -> None:
-        bs = self._b.dot(s)
+        bs = self._dense.dot(s)
         sbs = dot(s, bs)
         if 0 < sbs < curvature:
             growth = min(curvature / sbs, 10.0)

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from bgo.model.arrays import Index, Mask, Matrix, Vector, dot, norm
+from bgo.model.arrays import Index, Mask, Matrix, Vector, dot, gram, norm, times
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Oracle, Point
@@ -118,12 +118,14 @@ def _unexplored(v: Vector, path: Sequence[Vector], free: Index) -> tuple[Vector,
     steps = np.array(path)
     steps = steps.take(free, 1) / np.sqrt(np.add.reduce(steps * steps, 1))[:, None]
     few = len(steps) < free.size  # then the smaller of the two Gram matrices will do
-    weights, axes, _ = lapack.dsyevd(steps.dot(steps.T) if few else steps.T.dot(steps))
+    weights, axes, _ = lapack.dsyevd(gram(steps if few else steps.T))
     first = int(weights.searchsorted(1e-8))
-    explored = axes[:, first:]
-    if few:
-        explored = steps.T.dot(explored) / np.sqrt(weights[first:])
-    return v - explored.dot(v.dot(explored)), free.size - explored.shape[1]
+    if first == weights.size:
+        return v, free.size
+    axes = axes[:, first:]
+    shares = times(axes.T, times(steps, v) if few else v)
+    explored = times(steps.T, times(axes, shares / weights[first:])) if few else times(axes, shares)
+    return v - explored, free.size - shares.size
 
 
 def _gradient_differences(oracle: Oracle, point: Point, face: Mask) -> Solver[Symmetric]:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from bgo.model.arrays import Index, Matrix, Vector, abs_sum, arg_abs_max, dot
+from bgo.model.arrays import Index, Matrix, Vector, abs_sum, arg_abs_max, dot, gram, times
 
 ROUND, AXIAL, FULL = "round", "axial", "full"
 LARGEST = {ROUND: 300, AXIAL: 150, FULL: 24}  # n, beyond which a fit takes too long
@@ -32,24 +32,26 @@ class Quadratic:
 
     def __init__(self, shape: str, points: Matrix, values: Vector, robust: bool = False) -> None:
         count, self._n = points.shape
-        self._shape, self._centre = shape, np.full(count, 1 / count).dot(points)
+        self._shape, self._centre = shape, times(points.T, np.full(count, 1 / count))
         offsets = points - self._centre
         self._reach = abs(offsets.item(arg_abs_max(offsets.ravel()))) or 1.0
         self._base = _middle(values)
         heights = values - self._base
         self._span = abs(heights.item(arg_abs_max(heights))) or 1.0
         heights /= self._span
-        weighted = design = self._design(offsets)
+        design = self._design(offsets)
+        rows, targets = design, heights
         self._u = design[1 : self._n + 1]
         for _ in range(6 if robust else 1):
-            normal = weighted.dot(design.T)
-            diagonal = normal.ravel()[:: len(normal) + 1]
+            normal = gram(rows)
+            diagonal = normal.ravel("F")[:: len(normal) + 1]
             diagonal += 1e-10 * diagonal + 1e-14
-            self._coefficients: Vector = lapack.dposv(normal.T, weighted.dot(heights), 1, 1)[1]
-            residuals = np.abs(self._coefficients.dot(design) - heights)
+            self._coefficients: Vector = lapack.dposv(normal, times(rows, targets), 0, 1)[1]
+            residuals = np.abs(times(design.T, self._coefficients) - heights)
             scatter = _middle(residuals) + 1e-12
             if robust:
-                weighted = design / (1 + (residuals / scatter) ** 2)
+                roots = 1 / np.hypot(1.0, residuals / scatter)  # of the weights
+                rows, targets = design * roots, heights * roots
         self.scatter = scatter * self._span
         self.misfit = scatter / (_middle(np.abs(heights)) + 1e-12)
 
@@ -85,7 +87,7 @@ class Quadratic:
         u = self._u
         if self._n > PRINCIPAL:
             return step
-        squares, most = u.dot(u.T), DEVIATIONS**2 / u.shape[1]
+        squares, most = gram(u), DEVIATIONS**2 / u.shape[1]
         _, solved, singular = lapack.dposv(squares, step)
         if not singular and dot(step, solved) <= most:  # then no axis can be over its limit
             return step

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bgo.model.arrays import PIECE, abs_sum, add_to, dot, gram, times
+from bgo.model.arrays import PIECE, abs_max, abs_sum, add_to, dot, gram, times
 
 
 @pytest.mark.parametrize("n", [1, 7, PIECE, PIECE + 1, 3 * PIECE + 5])
@@ -11,6 +11,7 @@ def test_vector_helpers_cover_every_entry(n):
     x, y = np.random.default_rng(n).normal(size=(2, n))
     assert dot(x, y) == pytest.approx(np.sum(x * y))
     assert abs_sum(x) == pytest.approx(np.abs(x).sum())
+    assert abs_max(x) == np.abs(x).max()
     expected = y + 0.3 * x
     assert add_to(y, 0.3, x) is y
     assert np.allclose(y, expected)

@@ -13,7 +13,7 @@ import numpy as np
 from bgo.derivatives.line import Line, Map, sizes
 from bgo.derivatives.report import DerivativeReport, Mismatch, describe
 from bgo.derivatives.user import User, times
-from bgo.driver.callbacks import Function
+from bgo.driver.callbacks import Function, check_structure
 from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.controls import real_number
 from bgo.model.frame import Frame
@@ -51,7 +51,8 @@ def check_derivatives(
     """
     second = {"hess": hess, "hessp": hessp, "sparse_hessp": sparse_hessp}
     second = {name: given for name, given in second.items() if given is not None}
-    _check_arguments({"fun": fun, "jac": fun if jac is True else jac, **second}, hess_structure)
+    _check_callable({"fun": fun, "jac": fun if jac is True else jac, **second})
+    check_structure(hess_structure, hess)
     if np.dtype(dtype) not in (np.float64, np.float32):
         raise ValueError(f"dtype must be float64 or float32, got {dtype!r}")
     problem = Problem(x0, bounds, hess_structure, variable_names=variable_names)
@@ -65,15 +66,11 @@ def check_derivatives(
     return DerivativeReport(wrong, unchecked, "\n".join(lines))
 
 
-def _check_arguments(functions: dict[str, Any], structure: Any) -> None:
+def _check_callable(functions: dict[str, Any]) -> None:
     for name, given in functions.items():
         if not callable(given):
             extra = ", or True if fun returns (f, g)" if name == "jac" else ""
             raise TypeError(f"{name} must be callable{extra}; got {given!r:.60}")
-    if not isinstance(structure, HessianStructure | None):
-        raise TypeError(f"hess_structure must be a bgo.HessianStructure, got {structure!r:.60}")
-    if structure is not None and "hess" not in functions:
-        raise ValueError("hess_structure was given without hess")
 
 
 def _points(problem: Problem, frame: Frame) -> Matrix:

@@ -36,12 +36,7 @@ class Callbacks:
             given = getattr(self, name)
             if given is not None and not callable(given):
                 raise TypeError(f"{name} must be callable or None, got {given!r:.60}")
-        if not isinstance(self.hess_structure, HessianStructure | None):
-            raise TypeError(
-                f"hess_structure must be a bgo.HessianStructure, got {self.hess_structure!r:.60}"
-            )
-        if self.hess_structure is not None and self.hess is None:
-            raise ValueError("hess_structure was given without hess")
+        check_structure(self.hess_structure, self.hess)
 
     def hessian_kind(self, matrix_allowed: bool) -> str | HessianStructure | None:
         """What to declare. The first of hess, sparse_hessp and hessp that is given is used."""
@@ -53,10 +48,17 @@ class Callbacks:
 
     def evaluate(self, request: EvalRequest) -> Any:
         code = request.code
-        function: Any = self.fun if code == 2 else getattr(self, FUNCTIONS[code])
-        if self.args or 5 <= code <= 7:
-            return function(*arrays_of(request), *self.args)
-        return function(request.x)
+        function: Any = getattr(self, FUNCTIONS[code])
+        if not 5 <= code <= 7:
+            return function(request.x, *self.args)
+        return function(*arrays_of(request), *self.args)
+
+
+def check_structure(structure: object, hess: Function | None) -> None:
+    if not isinstance(structure, HessianStructure | None):
+        raise TypeError(f"hess_structure must be a bgo.HessianStructure, got {structure!r:.60}")
+    if structure is not None and hess is None:
+        raise ValueError("hess_structure was given without hess")
 
 
 def arrays_of(request: EvalRequest) -> tuple[Any, ...]:

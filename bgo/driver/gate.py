@@ -6,7 +6,6 @@ and sends them in. To stop a run is to close the solver; all that the result nee
 `Record`.
 """
 
-import math
 from typing import Any, cast
 
 import numpy as np
@@ -63,7 +62,6 @@ class Gate:
         # One ticket for each thing the solver asked; a repeated point shares its ticket.
         self._asked: list[Ticket] = []
         self._was_list = self._cut_short = self._has_operators = False
-        self._phase = ""  # that the clock is charging, if it is charging only one
         self._quietly = quiet_caller()
         self._recent: dict[bytes, Ticket] = {}  # the latest objective requests, by point
         self._issued = self._idle = 0
@@ -99,10 +97,9 @@ class Gate:
     def _resume(self) -> Ending | None:
         limits = self.limits
         self._enter_answers()
-        if self._cut_short or not limits.low < self.record.best_f < math.inf:
-            ending = limits.verdict()
-            if ending is not None or self._cut_short:
-                return ending or limits.spent()
+        ending = limits.verdict()
+        if ending is not None or self._cut_short:
+            return ending or limits.spent()
         replies: Any = None
         if self._was_list:
             replies = [ticket.scaled for ticket in self._asked]
@@ -115,16 +112,15 @@ class Gate:
         except MemoryError as error:
             return Ending(Status.OUT_OF_MEMORY, f"ran out of memory: {error}")
         if isinstance(asked, list):
-            self._was_list, self._phase = True, ""
+            self._was_list = True
             self._admit(asked)
             if asked:
                 limits.clock.switch([request._phase for request in asked])
         else:
             self._was_list = False
             self._admit([asked])
-            if asked._phase != self._phase:
-                self._phase = asked._phase
-                limits.clock.switch([self._phase])
+            if limits.clock.phases != [asked._phase]:
+                limits.clock.switch([asked._phase])
         if self._idle > MAX_IDLE:
             return Ending(Status.SUCCESS, "the search has run out of new points to try")
         return None

@@ -47,8 +47,7 @@ class Limits:
         if plan.target is not None and not (plan.options.max_evals or plan.timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
         self._unbounded = plan.obj_unbounded
-        # A finite best value above this leaves `verdict` nothing to say.
-        self.low = max(self._unbounded, -math.inf if plan.target is None else plan.target)
+        self._low = max(self._unbounded, -math.inf if plan.target is None else plan.target)
 
     def hold_time(self) -> None:
         """Suspend the time limits. A replay that used them up could never get any further."""
@@ -79,6 +78,8 @@ class Limits:
     def verdict(self) -> Ending | None:
         """A reason in the values seen so far to end the run."""
         record, plan = self._record, self._plan
+        if self._low < record.best_f < math.inf:
+            return None
         if record.best_f == math.inf:
             most = plan.options.max_initial_failures
             if record.nfev < most:

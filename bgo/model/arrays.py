@@ -21,7 +21,6 @@ EPS32 = float(np.finfo(np.float32).eps)
 PIECE = 10_000
 
 norm: Callable[[Vector], float] = blas.dnrm2
-arg_abs_max: Callable[[Vector], int] = blas.idamax
 scale: Callable[[float, Vector], Vector] = blas.dscal  # in place, for a contiguous vector
 _dot: Callable[[Vector, Vector], float] = blas.ddot
 _abs_sum: Callable[[Vector], float] = blas.dasum
@@ -35,6 +34,11 @@ def dot(x: Vector, y: Vector) -> float:
 
 def abs_sum(x: Vector) -> float:
     return _abs_sum(x) if len(x) <= PIECE else sum(map(_abs_sum, _pieces(x)))
+
+
+def abs_max(x: Vector) -> float:
+    largest: float = abs(x.item(blas.idamax(x)))
+    return largest
 
 
 def add_to(y: Vector, a: float, x: Vector) -> Vector:

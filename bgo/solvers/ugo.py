@@ -172,11 +172,8 @@ class UGO:
         if mode == 2:
             return [r * max(floor, *self._local)] * len(least)
         spread = top / max(self._widths)
-        # r max(local, spread d, floor), without the cost of calling max().
-        return [
-            r * (m if (m := v if v > spread * d else spread * d) > floor else floor)
-            for v, d in zip(self._local, self._widths, strict=True)
-        ]
+        intervals = zip(self._local, self._widths, strict=True)
+        return [r * max(floor, v, spread * d) for v, d in intervals]
 
     def _choose(self) -> float | None:
         """The next trial, or None if no interval can hide a lower value."""

@@ -20,10 +20,6 @@ class Window:
         self.upper: Vector = np.where(self._open_above, points.max(axis=0) + 1.0, box.upper)
         self.width = self.upper - self.lower
 
-    @property
-    def widest(self) -> float:
-        return self.width.item(self.width.argmax())
-
     def place(self, unit: Vector | float) -> Vector:
         """Map a point of the unit cube, or rows of them, into the window."""
         return np.minimum(self.lower + unit * self.width, self.upper)

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from bgo.model.arrays import Index, Vector, arg_abs_max, dot, norm, scale
+from bgo.model.arrays import Index, Vector, abs_max, dot, norm, scale
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Oracle
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
@@ -132,7 +132,7 @@ class Stepper:
         else:
             s, interior = self._unbounded(h, g, radius, rough)
         decrease = -0.5 * dot(g, s) if interior else -dot(g, s) - 0.5 * dot(s, h.dot(s))
-        trial, room = x + s, 0.999 * room - abs(s.item(arg_abs_max(s)))
+        trial, room = x + s, 0.999 * room - abs_max(s)
         if room <= 0:
             room = box.clearance(trial)
         if room >= 0:

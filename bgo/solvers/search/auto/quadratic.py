@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from bgo.model.arrays import Index, Matrix, Vector, abs_sum, arg_abs_max, dot, gram, times
+from bgo.model.arrays import Index, Matrix, Vector, abs_max, abs_sum, dot, gram, times
 
 ROUND, AXIAL, FULL = "round", "axial", "full"
 LARGEST = {ROUND: 300, AXIAL: 150, FULL: 24}  # n, beyond which a fit takes too long
@@ -34,10 +34,10 @@ class Quadratic:
         count, self._n = points.shape
         self._shape, self._centre = shape, times(points.T, np.full(count, 1 / count))
         offsets = points - self._centre
-        self._reach = abs(offsets.item(arg_abs_max(offsets.ravel()))) or 1.0
+        self._reach = abs_max(offsets.ravel()) or 1.0
         self._base = _middle(values)
         heights = values - self._base
-        self._span = abs(heights.item(arg_abs_max(heights))) or 1.0
+        self._span = abs_max(heights) or 1.0
         heights /= self._span
         design = self._design(offsets)
         rows, targets = design, heights

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bgo.model.arrays import Vector, norm
+from bgo.model.arrays import Vector, abs_max, norm
 from bgo.model.minima import Basin
 from bgo.model.requests import Solver
 from bgo.solvers.oracle import Point
@@ -76,7 +76,7 @@ class Walker:
                 x[i] = window.rotate(i, x.item(i), 0.1 + 0.8 * share)
             point = yield from search.oracle.value(x)
             best = point if point.f < best.f else best
-        radius = 0.3 * min(norm(best.x - home.x), 0.3 * window.widest)
+        radius = 0.3 * min(norm(best.x - home.x), 0.3 * abs_max(window.width))
         return self._accept((yield from self._descend(best, radius, "redraw")))
 
     def trend(self) -> Solver[bool]:

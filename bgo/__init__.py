@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bgo.api import iterate, minimize, minimize_local
     from bgo.derivatives.check import check_derivatives
-    from bgo.driver.journal import read_journal
     from bgo.driver.run import Run
     from bgo.galahad.specfile import read_specfile
+    from bgo.journal.reader import read_journal
     from bgo.model.hessian import HessianStructure
     from bgo.model.options import LHSOptions, Options, TRBOptions, UGOOptions
     from bgo.model.problem import Problem
@@ -58,7 +58,7 @@ __all__ = [
 _HOMES = {
     "api": "iterate minimize minimize_local",
     "derivatives.check": "check_derivatives",
-    "driver.journal": "read_journal",
+    "journal.reader": "read_journal",
     "driver.run": "Run",
     "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgo.driver.answering import answer_all, answerer_for
-from bgo.driver.callbacks import Callbacks, Function
 from bgo.driver.run import Run
-from bgo.driver.scipy_style import translate, undo_memoising
+from bgo.evaluation.answering import answer_all, answerer_for
+from bgo.evaluation.callbacks import Callbacks, Function
 from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
 from bgo.model.plan import MAX_BATCH, Plan
 from bgo.model.problem import Problem
 from bgo.model.result import Result
+from bgo.scipy_style import translate, undo_memoising
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -13,7 +13,7 @@ import numpy as np
 from bgo.derivatives.line import Line, Map, sizes
 from bgo.derivatives.report import DerivativeReport, Mismatch, describe
 from bgo.derivatives.user import User, times
-from bgo.driver.callbacks import Function, check_structure
+from bgo.evaluation.callbacks import Function, check_structure
 from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.controls import real_number
 from bgo.model.frame import Frame

@@ -175,6 +175,6 @@ def _unanswered(request: EvalRequest) -> RuntimeError:
 def _gate_for(plan: Plan, seeds: Seeds, history: bool, checkpoint: object) -> Gate:
     if checkpoint is None:
         return Gate(plan, seeds.reported, seeds.entropy, history)
-    from bgo.driver.replay import JournalGate  # only now, as it loads sqlite3
+    from bgo.journal.replay import JournalGate  # only now, as it loads sqlite3
 
     return JournalGate(plan, seeds, history, checkpoint)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bgo.driver.findings import findings
 from bgo.driver.gate import Gate
-from bgo.model.arrays import Vector, norm
+from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
 from bgo.model.record import Record
-from bgo.model.result import Minimum, Result, Times
+from bgo.model.result import Result, Times
 from bgo.model.status import Ending, Status
 
 UNFINISHED = Ending(Status.RUNNING, "the run has not ended")
@@ -48,23 +49,23 @@ def _summarise(gate: Gate) -> Result:
         g = frame.spread(scaled / frame.units, fill=math.nan)
     if y is None:
         y = frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
-    status, message = _explain(gate.ending or UNFINISHED, record)
+    found = findings(gate.plan, frame, record, gate.ending or UNFINISHED, y, f)
     phases, history = record.phases.values(), gate.ledger.history
     return Result(
         x=frame.point_out(y),
         fun=f,
         jac=g,
         norm_pg=projected_norm(frame, y, g),
-        success=status == Status.SUCCESS,
-        status=status,
-        message=message,
+        success=found.status == Status.SUCCESS,
+        status=found.status,
+        message=found.message,
         nit=record.trb.iter + record.ugo.iter,
         nfev=record.nfev,
         njev=record.njev,
         nhev=record.nhev,
         nprec=record.nprec,
         nfail=record.nfail,
-        minima=_minima(frame, record, y, f),
+        minima=found.minima,
         history=None if history is None else [history[k] for k in sorted(history)],
         seed=gate.seed,
         name=gate.plan.problem.name,
@@ -80,26 +81,3 @@ def _summarise(gate: Gate) -> Result:
         ugo=replace(record.ugo),
         lhs=replace(record.lhs),
     )
-
-
-def _explain(ending: Ending, record: Record) -> Ending:
-    status, message = ending
-    if record.best_f == math.inf and record.nfev and status != Status.RUNNING:
-        message = f"no finite value of f was seen in {record.nfev} evaluations: {message}"
-        if status not in (Status.TIME_LIMIT, Status.STOPPED_BY_USER):
-            status = Status.NO_FINITE_VALUE
-    elif record.wrong_gradients > 0.1 * record.trb.runs and "check_derivatives" not in message:
-        message += (
-            f"; in {record.wrong_gradients} descents f rose where the gradient said it falls, "
-            "so the gradient may be wrong: try bgo.check_derivatives"
-        )
-    return Ending(status, message)
-
-
-def _minima(frame: Frame, record: Record, y: Vector, f: float) -> list[Minimum]:
-    basins = [basin for basin in record.minima.basins if basin.confirmed]
-    minima = [Minimum(frame.point_out(basin.x), basin.f, basin.hits) for basin in basins]
-    # A later trial may have tied with or edged below the best minimum, without being another one.
-    if basins and y.size and f <= basins[0].f and norm(y - basins[0].x) <= 1e-4 * frame.box.size(y):
-        minima[0] = Minimum(frame.point_out(y), f, basins[0].hits)
-    return minima

@@ -14,9 +14,7 @@ from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.problem import Problem
 from bgo.model.status import ProblemError, Status
-
-WINDOW = 8.0  # an unbounded variable's first range, in units of max(1, |x0|) (empirical)
-SAME_KIND = 12  # in a large problem, sizes within this power of two share a unit (empirical)
+from bgo.model.units import units_for
 
 
 class Frame:
@@ -32,8 +30,7 @@ class Frame:
         self.reduced = self.free.size < self.n
         lower, upper = self.lower[self.free], self.upper[self.free]
         starts = starts[:, self.free]
-        first = starts[0] if len(starts) else np.clip(0.0, lower, upper)
-        self.units = _units(upper - lower, first, local)
+        self.units = units_for(lower, upper, starts, local)
         self.box = Box(lower / self.units, upper / self.units, self.units)
         self.starts: Matrix = starts / self.units
 
@@ -86,22 +83,3 @@ def _usable_bounds(problem: Problem, infinity: float, single: bool) -> tuple[Vec
     empty = low > high
     low[empty] = high[empty] = nearest[empty]
     return low.astype(np.float64), high.astype(np.float64)
-
-
-def _units(width: Vector, start: Vector, local: bool) -> Vector:
-    guess = WINDOW * np.maximum(1.0, np.abs(start))
-    # A global search covers the box, so its width is the scale. To a local search, a box far
-    # wider than the start is only a guard rail.
-    size = np.minimum(width, guess) if local else np.where(np.isfinite(width), width, guess)
-    if not size.size:
-        return size
-    # Relative to the median, so that similar sizes never straddle a rounding threshold.
-    middle = np.median(np.log2(size))
-    offset = np.round(np.log2(size) - middle)
-    if size.size > DENSE_LIMIT:
-        # Many variables are usually one field, with bounds that say little of its scale. Uneven
-        # units would spoil the conditioning, on which the methods for large n depend.
-        offset[np.abs(offset) <= SAME_KIND] = 0
-    exponent = offset + np.round(middle)
-    units: Vector = np.ldexp(1.0, np.clip(exponent, -1000, 1000).astype(np.int32))
-    return units

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bgo.model.arrays import EPS, EPS32
 from bgo.model.controls import unknown_name
+from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
 from bgo.model.problem import Problem
 
@@ -23,6 +24,8 @@ class Plan:
     batch_size: int = 1
     target: float | None = None
     single: bool = False
+    loss: Loss = LINEAR
+    asynchronous: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

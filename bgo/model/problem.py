@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector, real_array
-from bgo.model.controls import truth, unknown_name
+from bgo.model.controls import real_number, truth, unknown_name
 from bgo.model.hessian import HessianStructure
+from bgo.model.scales import read_scale
 from bgo.model.status import ProblemError, Status
 
 HESSIAN_KINDS = ("dense", "sparse", "product", "sparse_product")
@@ -34,6 +35,11 @@ class Problem:
         True if `Preconditioner` requests can be answered.
     name, variable_names
         Labels for printed output.
+    residuals
+        True to minimise half a sum of squares. `Residuals` and `Jacobian` then take the place of
+        `Objective` and `Gradient`.
+    scale, noise
+        As for `minimize`.
     """
 
     def __init__(
@@ -47,6 +53,9 @@ class Problem:
         preconditioner: bool = False,
         name: str = "",
         variable_names: Sequence[str] | None = None,
+        residuals: bool = False,
+        scale: str | Sequence[str] = "auto",
+        noise: float | None = None,
     ) -> None:
         starts = None if x0 is None else _read_starts(x0)
         self.lower, self.upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
@@ -63,6 +72,9 @@ class Problem:
         self.preconditioner = truth("preconditioner", preconditioner)
         if self.joint and not self.gradient:
             raise ProblemError("joint=True promises a gradient, but gradient=False")
+        self.residuals = truth("residuals", residuals)
+        self.scale = read_scale(scale, self.lower, self.upper)
+        self.noise = read_noise(noise)
         self.name = str(name)
         self.variable_names = None if variable_names is None else tuple(map(str, variable_names))
         if self.variable_names is not None and len(self.variable_names) != self.n:
@@ -72,6 +84,10 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: n={self.n}, hessian={self.hessian!r}>"
+
+
+def read_noise(noise: Any) -> float | None:
+    return None if noise is None else real_number("noise", noise, least=0, below=np.inf)
 
 
 def _read_starts(x0: Any) -> Matrix:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bgo.model.arrays import EPS, Vector
 from bgo.model.minima import Catalogue
@@ -68,8 +68,12 @@ class Record:
     def __init__(self, n: int) -> None:
         self.nfev = self.njev = self.nhev = self.nprec = self.nfail = 0
         self.best_f = math.inf
+        self.worst_f = -math.inf  # the highest finite value
         self.best_x: Vector | None = None  # scaled, like all that solvers see
         self.best_g: Vector | None = None  # the gradient there, in the user's variables
+        self.best_residuals: Vector | None = None
+        self.best_jacobian: Any = None  # as the user gave it
+        self.cautions: list[str] = []  # from outside the solvers, such as the journal's
         self.eps = EPS  # the precision of f, as far as its values show
         self.minima = Catalogue(n)
         self.attempts = 0

@@ -22,10 +22,11 @@ class Status(IntEnum):
 
 
 class Ending(NamedTuple):
-    """A status and the sentence that explains it."""
+    """A status and the sentence that explains it. `rule` becomes the result's `stopped_by`."""
 
     status: Status
     message: str
+    rule: str = ""
 
 
 class ProblemError(ValueError):

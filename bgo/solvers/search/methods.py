@@ -49,7 +49,7 @@ def _solve(search: Search) -> Solver[Ending]:
         ending = yield from (Auto if plan.method == "auto" else Classic)(search).run()
         if any(basin.confirmed for basin in search.record.minima.basins):
             return ending
-        status, cause = search.champion_ending
+        status, cause, _ = search.champion_ending
         return Ending(status, f"{ending.message}; no descent converged: {cause}")
     except Unbounded as runaway:
         return runaway.ending

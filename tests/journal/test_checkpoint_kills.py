@@ -14,7 +14,7 @@ import pytest
 import bgo
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PRELUDE = """
 import os, signal, sys, time
 import numpy as np
@@ -135,6 +135,6 @@ bgo.minimize(fun, starts, bounds=bounds, method="multistart", workers=2, batch_s
 def test_plain_runs_load_neither_sqlite_nor_joblib():
     script = """
 bgo.minimize(w, bounds=bounds, max_evals=20)
-print([name for name in ("sqlite3", "joblib", "bgo.driver.parallel") if name in sys.modules])
+print([name for name in ("sqlite3", "joblib", "bgo.evaluation.parallel") if name in sys.modules])
 """
     assert python("-c", PRELUDE + script, "").stdout == "[]\n"

@@ -162,7 +162,7 @@ def test_each_option_has_an_effect(layer, name, tmp_path, monkeypatch):
 
 
 def test_the_meaningless_options_are_documented_and_change_nothing():
-    page = (Path(__file__).parents[1] / "docs" / "galahad.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "galahad.md").read_text(encoding="utf-8")
     section = page.partition("### Without meaning here")[2].partition("\n#")[0]
     assert set(re.findall(r"`(\w+)`", section)) >= MEANINGLESS
     for layer, kind in CLASSES.items():

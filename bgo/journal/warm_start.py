@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bgo.driver.journal import JournalReader
-from bgo.driver.journal_format import Leg, from_bytes
+from bgo.journal.format import Leg, from_bytes
+from bgo.journal.reader import JournalReader
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan

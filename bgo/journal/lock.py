@@ -10,7 +10,7 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-from bgo.driver.journal import connect, error_code
+from bgo.journal.database import connect, error_code
 
 ATTEMPTS = 5
 WAIT_SECONDS = 0.1  # so that of two runs that start together, one wins

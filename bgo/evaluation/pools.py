@@ -7,8 +7,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
 from typing import Any
 
-from bgo.driver import worker
-from bgo.driver.processes import WAKE_SECONDS, OwnProcesses
+from bgo.evaluation import worker
+from bgo.evaluation.processes import WAKE_SECONDS, OwnProcesses
 from bgo.model.controls import whole_number
 from bgo.model.plan import MAX_BATCH
 

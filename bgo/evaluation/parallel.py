@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bgo.driver.callbacks import FUNCTIONS, Callbacks, arrays_of
 from bgo.driver.limits import Limits
-from bgo.driver.pools import pool_for
-from bgo.driver.worker import Declined, Functions, Job, Raised
+from bgo.evaluation.callbacks import Callbacks, call_of
+from bgo.evaluation.pools import pool_for
+from bgo.evaluation.worker import Declined, Functions, Job, Raised
 from bgo.model.plan import MAX_BATCH
 from bgo.model.requests import EvalRequest
 
@@ -30,8 +30,7 @@ class Parallel:
     def __init__(self, callbacks: Callbacks, workers: object) -> None:
         self._pool = pool_for(workers)
         self.batch_size = min(self._pool.size, MAX_BATCH)
-        given = {name: getattr(callbacks, name) for name in FUNCTIONS.values()}
-        self._functions = Functions({k: f for k, f in given.items() if callable(f)}, callbacks.args)
+        self._functions = Functions(callbacks.by_name(), callbacks.args)
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
@@ -73,7 +72,7 @@ class Parallel:
         request = task.request
         # The worker looks at the clock too: a job may wait in a queue, or for a process to start.
         deadline = limits.deadline() if task.timed else math.inf
-        name, arrays = FUNCTIONS[request.code], arrays_of(request)
+        name, arrays = call_of(request)
         job = Job(self._token, self._functions, name, arrays, deadline)
         job.whole = task.whole
         self._running[self._pool.submit(job)] = task

@@ -1,19 +1,19 @@
 """Reads a journal, and refuses a file that is not a sound one. Nothing here writes."""
 
-import errno
 import json
 import math
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bgo.driver.journal_format import (
+from bgo.journal.database import damaged, foreign, resolve, snapshot
+from bgo.journal.format import (
     APPLICATION_ID,
     OBJECTIVES,
     VERSION,
@@ -26,17 +26,6 @@ from bgo.driver.journal_format import (
 )
 from bgo.model.arrays import Vector
 from bgo.model.result import Evaluation
-
-BUSY_SECONDS = 60.0  # to wait for a connection that is opening or closing the file
-_SYSTEM_ERRORS = {
-    sqlite3.SQLITE_FULL: errno.ENOSPC,
-    sqlite3.SQLITE_IOERR: errno.EIO,
-    sqlite3.SQLITE_CANTOPEN: errno.EIO,
-    sqlite3.SQLITE_PROTOCOL: errno.EIO,
-    sqlite3.SQLITE_READONLY: errno.EACCES,
-    sqlite3.SQLITE_PERM: errno.EACCES,
-    sqlite3.SQLITE_BUSY: errno.EBUSY,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,49 +74,10 @@ def evaluation(entry: Entry, header: Header) -> Evaluation:
     return Evaluation(x, entry.f if entry.f is not None and entry.usable else math.nan)
 
 
-def resolve(path: Any, name: str) -> Path:
-    """One name for the file, whatever links lead to it and wherever the process moves."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be a path, got {path!r:.60}")
-    resolved = Path(os.fsdecode(path)).resolve()
-    if resolved.exists() and not resolved.is_file():
-        raise ValueError(f"{name} must name a regular file, got {path!r}")
-    return resolved
-
-
-def connect(path: Path, mode: str, timeout: float = BUSY_SECONDS) -> sqlite3.Connection:
-    # The URI is escaped, so no part of a file's name can be taken for an instruction to SQLite.
-    uri = f"{path.as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, timeout, isolation_level=None, check_same_thread=False, uri=True)
-
-
-def error_code(error: sqlite3.Error) -> int:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF
-
-
-@contextmanager
-def explained(path: Path, verb: str) -> Iterator[None]:
-    """Turn SQLite's errors into `OSError` for the system's faults, `ValueError` for the file's."""
-    try:
-        yield
-    except sqlite3.DatabaseError as error:
-        code = error_code(error)
-        if code in _SYSTEM_ERRORS:
-            advice = "; is the disk full?" if code == sqlite3.SQLITE_IOERR else ""
-            message = f"cannot {verb} the journal {path}: {error}{advice}"
-            raise OSError(_SYSTEM_ERRORS[code], message) from error
-        if code == sqlite3.SQLITE_NOTADB:
-            raise _foreign(path) from error
-        raise _damaged(path, str(error)) from error
-
-
 @contextmanager
 def reading(path: Path) -> Iterator["JournalReader"]:
     """A read-only snapshot of a journal whose structure has been checked."""
-    if not path.exists():
-        raise FileNotFoundError(errno.ENOENT, "there is no such journal", str(path))
-    with explained(path, "read"), closing(connect(path, "ro")) as db:
-        db.execute("BEGIN")
+    with snapshot(path) as db:
         reader = JournalReader(db, path)
         reader.check_structure()
         yield reader
@@ -141,7 +91,7 @@ class JournalReader:
 
     def check_structure(self) -> None:
         if self._pragma("application_id") != APPLICATION_ID:
-            raise _foreign(self._path)
+            raise foreign(self._path)
         version = self._pragma("user_version")
         if version > VERSION:
             raise ValueError(
@@ -150,7 +100,7 @@ class JournalReader:
             )
         verdict = self._pragma("integrity_check(1)")
         if verdict != "ok":
-            raise _damaged(self._path, " ".join(verdict.split()))
+            raise damaged(self._path, " ".join(verdict.split()))
 
     def header(self) -> Header:
         name, dtype, lower, upper = self._table("SELECT * FROM problem")[0]
@@ -177,27 +127,19 @@ class JournalReader:
         entry = Entry._make([*self._unsealed(row[:-1]), row[-1]])
         x = entry.x
         if x is not None and not (isinstance(x, bytes) and digest_of([x]) == entry.digest):
-            raise _damaged(self._path, "a point does not match its checksum")
+            raise damaged(self._path, "a point does not match its checksum")
         return entry
 
     def _table(self, query: str) -> list[tuple[Any, ...]]:
         rows = [self._unsealed(row) for row in self._db.execute(query).fetchall()]
         if not rows:
-            raise _damaged(self._path, "its description of the run is missing")
+            raise damaged(self._path, "its description of the run is missing")
         return rows
 
     def _unsealed(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
         if sealed(*row[:-1]) != row:
-            raise _damaged(self._path, "a row does not match its checksum")
+            raise damaged(self._path, "a row does not match its checksum")
         return row[:-1]
 
     def _pragma(self, name: str) -> Any:
         return self._db.execute(f"PRAGMA {name}").fetchall()[0][0]
-
-
-def _foreign(path: Path) -> ValueError:
-    return ValueError(f"{path} is not a bgo journal; it was left as it is")
-
-
-def _damaged(path: Path, cause: str) -> ValueError:
-    return ValueError(f"the journal {path} is damaged ({cause}); it was left as it is")

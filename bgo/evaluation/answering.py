@@ -3,10 +3,10 @@
 from contextlib import closing
 from typing import Protocol
 
-from bgo.driver.callbacks import Callbacks
 from bgo.driver.limits import Limits
 from bgo.driver.run import Run
-from bgo.driver.vectorized import Vectorized
+from bgo.evaluation.callbacks import Callbacks
+from bgo.evaluation.vectorized import Vectorized
 from bgo.model.requests import EvalRequest
 
 
@@ -25,7 +25,7 @@ def answerer_for(callbacks: Callbacks, vectorized: bool, workers: object) -> Ans
         return Vectorized(callbacks) if vectorized else None
     if vectorized:
         raise ValueError("vectorized=True and workers cannot be combined; choose one")
-    from bgo.driver.parallel import Parallel  # only now, as it loads concurrent.futures
+    from bgo.evaluation.parallel import Parallel  # only now, as it loads concurrent.futures
 
     return Parallel(callbacks, workers)
 

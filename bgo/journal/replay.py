@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from bgo.driver.callbacks import arrays_of
 from bgo.driver.gate import Gate, frame_for
-from bgo.driver.journal import evaluation, resolve
-from bgo.driver.journal_format import (
+from bgo.driver.seeds import Seeds
+from bgo.driver.ticket import Ticket
+from bgo.evaluation.callbacks import arrays_of
+from bgo.journal.database import resolve
+from bgo.journal.format import (
     OBJECTIVES,
     Entry,
     Header,
@@ -27,10 +29,9 @@ from bgo.driver.journal_format import (
     to_bytes,
     unpack,
 )
-from bgo.driver.journal_writer import JournalWriter
-from bgo.driver.seeds import Seeds
-from bgo.driver.ticket import Ticket
-from bgo.driver.warm_start import best_points, warn_of_warm_start, with_starts
+from bgo.journal.reader import evaluation
+from bgo.journal.warm_start import best_points, warn_of_warm_start, with_starts
+from bgo.journal.writer import JournalWriter
 from bgo.model.hessian import HessianStructure
 from bgo.model.plan import Plan
 from bgo.model.requests import EvalRequest, Operator

@@ -14,7 +14,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from bgo.driver.extras import import_extra
-from bgo.driver.worker import Job, serve
+from bgo.evaluation.worker import Job, serve
 
 WAKE_SECONDS = 0.5
 EXIT_SECONDS = 5.0  # that an idle process gets to flush its files and leave

@@ -1,24 +1,20 @@
-"""Creates or reopens a journal, and adds each reply to it in a transaction of its own.
+"""Creates or reopens a journal, and adds each reply to it in a transaction of its own."""
 
-While a run is live the file is in SQLite's write-ahead mode. A commit then survives the death of
-the process without waiting for the disk, and readers and the writer never block each other.
-"""
-
-import errno
 import math
 import os
 import sqlite3
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from bgo.driver.journal import JournalReader, connect, explained, reading
-from bgo.driver.journal_format import OBJECTIVES, SCHEMA, Entry, Header, Leg
-from bgo.driver.journal_lock import WriterLock
+from bgo.journal.database import explained
+from bgo.journal.format import OBJECTIVES, SCHEMA, Entry, Header, Leg
+from bgo.journal.live import LiveFile
+from bgo.journal.reader import JournalReader, reading
 
 ALLOWANCE = 256 * 2**20  # bytes for each of: points, gradients, and second derivatives
 ROW_BYTES = 64  # about what a row costs beside its arrays
@@ -36,9 +32,7 @@ class JournalWriter:
         self._best: Entry | None = None
         self._best_is_extra = False  # whether its point lies beyond the allowance
         self._mutex, self._process = threading.RLock(), os.getpid()
-        self._resources: ExitStack | None = None
-        if not path.parent.is_dir():
-            raise FileNotFoundError(errno.ENOENT, "the checkpoint's folder is missing", str(path))
+        self._file: LiveFile | None = None
         self._open(survey=True)
 
     @contextmanager
@@ -53,31 +47,31 @@ class JournalWriter:
 
     def add(self, entry: Entry) -> None:
         with self._mutex, explained(self.path, "write"):
-            if self._resources is None:
+            if self._file is None:
                 self._add_late(entry)
-            elif entry.code in OBJECTIVES:
+                return
+            if entry.code in OBJECTIVES:
                 self._add_objective(entry)
             elif self._fits(entry):
                 self._insert(entry)
+            self._file.committed()
 
     def close(self) -> None:
         if os.getpid() == self._process:  # a forked child must leave its parent's files alone
             with self._mutex:
-                resources, self._resources = self._resources, None
-                if resources is not None:
-                    resources.close()
+                file, self._file = self._file, None
+                if file is not None:
+                    file.close()
 
     def _open(self, survey: bool) -> None:
-        with explained(self.path, "write"), ExitStack() as resources:
-            resources.callback(WriterLock(self.path).release)
-            if survey:
-                if not (self.path.exists() and self.path.stat().st_size):
-                    _create(self.path, self.header, self.leg)
-                self._survey()
-            self._db = resources.enter_context(closing(connect(self.path, "rw")))
-            _go_live(self._db)
-            resources.callback(_settle, self._db)
-            self._resources = resources.pop_all()
+        self._file = LiveFile(self.path, self._fill, self._survey if survey else None)
+        self._db = self._file.db
+
+    def _fill(self, db: sqlite3.Connection) -> None:
+        db.executescript(f"BEGIN; {SCHEMA}")
+        db.execute("INSERT INTO problem VALUES (?, ?, ?, ?, ?)", self.header.row())
+        db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", self.leg.row())
+        db.execute("COMMIT")
 
     def _survey(self) -> None:
         """Check every row, before the file is opened for writing."""
@@ -140,38 +134,6 @@ def _charge(entry: Entry) -> tuple[str, int]:
     if entry.code in OBJECTIVES:
         return "points", len(entry.x or b"")
     return "gradients" if entry.code == 3 else "second", ROW_BYTES + len(entry.derivative or b"")
-
-
-def _create(path: Path, header: Header, leg: Leg) -> None:
-    """Build the file under another name, so that a kill cannot leave half a journal."""
-    draft = Path(f"{path}-draft")
-    # SQLite would apply the log of a deleted journal to the new one.
-    for leftover in (draft, Path(f"{path}-wal"), Path(f"{path}-shm")):
-        leftover.unlink(missing_ok=True)
-    try:
-        with closing(connect(draft, "rwc")) as db:
-            db.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {SCHEMA}")
-            db.execute("INSERT INTO problem VALUES (?, ?, ?, ?, ?)", header.row())
-            db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", leg.row())
-            db.execute("COMMIT")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _go_live(db: sqlite3.Connection) -> None:
-    if db.execute("PRAGMA journal_mode").fetchall() != [("wal",)]:
-        # By way of MEMORY, as a rollback file left by a kill would defeat read-only readers.
-        db.executescript("PRAGMA journal_mode = MEMORY; PRAGMA journal_mode = WAL")
-    db.execute("PRAGMA synchronous = NORMAL")
-
-
-def _settle(db: sqlite3.Connection) -> None:
-    """Fold the log into the file. If a reader or a full disk prevents that, the log stays valid."""
-    with suppress(sqlite3.Error):
-        db.executescript(
-            "PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint; PRAGMA journal_mode = MEMORY"
-        )
 
 
 def _check_problem(path: Path, stored: Header, given: Header) -> None:

@@ -291,7 +291,11 @@ def survey():
     return defaults + [outcome(*case) for case in cases]
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("galahad"), reason="needs galahad-optrove")
+# Without the real package this folder answers to the name, but has no origin.
+UPSTREAM = getattr(importlib.util.find_spec("galahad"), "origin", None)
+
+
+@pytest.mark.skipif(not UPSTREAM, reason="needs galahad-optrove")
 def test_against_galahad_itself():
     # In a process of its own, because it pins threads and can crash.
     environment = os.environ | {"OMP_CANCELLATION": "TRUE", "OMP_PROC_BIND": "TRUE"}

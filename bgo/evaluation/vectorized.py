@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bgo.driver.callbacks import FUNCTIONS, Callbacks, arrays_of
 from bgo.driver.limits import Limits
+from bgo.evaluation.callbacks import FUNCTIONS, Callbacks, arrays_of
 from bgo.model.requests import EvalRequest
 
 

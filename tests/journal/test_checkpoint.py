@@ -16,11 +16,11 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import bgo
-from bgo.driver import journal_writer
-from bgo.driver.journal import reading
-from bgo.driver.journal_format import from_bytes, unpack
+from bgo.journal import writer as journal_writer
+from bgo.journal.format import from_bytes, unpack
+from bgo.journal.reader import reading
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 BOUNDS = [(-2, 2)] * 3
 
 

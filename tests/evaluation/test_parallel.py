@@ -28,7 +28,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import bgo
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 BOUNDS = [(-2, 2)] * 3
 STARTS = [[1.0, 0, 0], [0.5, 0, 0], [-0.5, 0, 0]]
 FROM_STARTS = {"x0": STARTS, "method": "multistart", "batch_size": 3}

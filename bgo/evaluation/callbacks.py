@@ -46,6 +46,11 @@ class Callbacks:
             return "sparse_product"
         return None if self.hessp is None else "product"
 
+    def by_name(self) -> dict[str, Function]:
+        """The functions that were given."""
+        given = {name: getattr(self, name) for name in FUNCTIONS.values()}
+        return {name: function for name, function in given.items() if callable(function)}
+
     def evaluate(self, request: EvalRequest) -> Any:
         code = request.code
         function: Any = getattr(self, FUNCTIONS[code])
@@ -59,6 +64,11 @@ def check_structure(structure: object, hess: Function | None) -> None:
         raise TypeError(f"hess_structure must be a bgo.HessianStructure, got {structure!r:.60}")
     if structure is not None and hess is None:
         raise ValueError("hess_structure was given without hess")
+
+
+def call_of(request: EvalRequest) -> tuple[str, tuple[Any, ...]]:
+    """The name of the function that answers this request, and what it takes before `args`."""
+    return FUNCTIONS[request.code], arrays_of(request)
 
 
 def arrays_of(request: EvalRequest) -> tuple[Any, ...]:

@@ -1,0 +1,1 @@
+"""Who answers: callbacks, vectorised calls, pools and worker processes."""

@@ -6,7 +6,7 @@ from collections import deque
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from bgo.driver.limits import Limits
 from bgo.evaluation.callbacks import Callbacks, call_of
@@ -14,6 +14,14 @@ from bgo.evaluation.pools import pool_for
 from bgo.evaluation.worker import Declined, Functions, Job, Raised
 from bgo.model.plan import MAX_BATCH
 from bgo.model.requests import EvalRequest
+
+
+class Source(Protocol):
+    """An asynchronous run."""
+
+    @property
+    def finished(self) -> bool: ...
+    def ask(self) -> EvalRequest | None: ...
 
 
 @dataclass(slots=True)
@@ -27,7 +35,10 @@ class _Task:
 class Parallel:
     """Replies are given by the calling thread, each as soon as its worker has finished."""
 
-    def __init__(self, callbacks: Callbacks, workers: object) -> None:
+    def __init__(
+        self, callbacks: Callbacks, workers: object, eval_timeout: float | None = None
+    ) -> None:
+        self._eval_timeout = eval_timeout
         self._pool = pool_for(workers)
         self.batch_size = min(self._pool.size, MAX_BATCH)
         self._functions = Functions(callbacks.by_name(), callbacks.args)
@@ -39,6 +50,19 @@ class Parallel:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
         self._waiting = deque(map(_Task, batch))
         while True:
+            while self._has_room() and not (limits.external and limits.interruption()):
+                self._submit(self._waiting.popleft(), limits)
+            if not self._running:
+                return
+            self._settle(self._pool.next_finished())
+
+    def stream(self, run: Source, limits: Limits) -> None:
+        """Keep the pool full from `run.ask()`, and reply as each value arrives."""
+        while True:
+            while len(self._running) + len(self._waiting) < self._pool.capacity:
+                if (request := run.ask()) is None:
+                    break
+                self._waiting.append(_Task(request))
             while self._has_room() and not (limits.external and limits.interruption()):
                 self._submit(self._waiting.popleft(), limits)
             if not self._running:

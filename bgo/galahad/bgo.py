@@ -5,6 +5,7 @@ from typing import Any
 
 from bgo.galahad import dicts, package
 from bgo.model.arrays import Vector
+from bgo.model.bounds import Sides
 from bgo.model.controls import whole_number
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
@@ -12,7 +13,7 @@ from bgo.model.status import Status
 
 __all__ = ["information", "initialize", "load", "solve", "terminate"]
 
-_state: package.Package[tuple[Vector, HessianStructure | None, Options]] = package.Package("bgo")
+_state: package.Package[tuple[Sides, HessianStructure | None, Options]] = package.Package("bgo")
 
 
 def initialize() -> dict[str, Any]:
@@ -51,7 +52,7 @@ def solve(
     bounds, stored, options = _state.loaded()
     result = _state.minimize(
         package.function("eval_f", eval_f),
-        package.start(len(bounds), n, x),
+        package.start(len(bounds.lb), n, x),
         bounds=bounds,
         jac=package.function("eval_g", eval_g),
         method="multistart" if options.random_multistart else "probe",

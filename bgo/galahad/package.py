@@ -9,6 +9,7 @@ import numpy as np
 
 from bgo.api import iterate, minimize
 from bgo.model.arrays import Vector, norm, real_vector
+from bgo.model.bounds import MAX_VARIABLES, Sides, refuse_masked
 from bgo.model.controls import unknown_name, whole_number
 from bgo.model.hessian import HessianStructure
 from bgo.model.problem import Problem
@@ -68,12 +69,18 @@ def size(n: Any) -> int:
     count = whole_number("n", n)
     if count < 1:
         raise ProblemError(f"n must be positive, got {count}")
+    if count > MAX_VARIABLES:
+        raise ProblemError(f"n must be at most {MAX_VARIABLES}, got {count}")
     return count
 
 
-def box(n: int, x_l: Any, x_u: Any) -> Vector:
-    """The (lower, upper) pairs."""
-    return np.column_stack([real_vector(x_l, n, "x_l"), real_vector(x_u, n, "x_u")])
+def box(n: int, x_l: Any, x_u: Any) -> Sides:
+    return Sides(_vector(x_l, n, "x_l"), _vector(x_u, n, "x_u"))
+
+
+def _vector(given: Any, n: int, name: str) -> Vector:
+    refuse_masked(name, given)
+    return real_vector(given, n, name)
 
 
 def structure(n: int, kind: Any, ne: Any, row: Any, col: Any, ptr: Any) -> HessianStructure | None:
@@ -100,7 +107,7 @@ def structure(n: int, kind: Any, ne: Any, row: Any, col: Any, ptr: Any) -> Hessi
 def start(loaded_n: int, n: Any, x: Any) -> Vector:
     if size(n) != loaded_n:
         raise ProblemError(f"n is {n}, but the problem was loaded with n = {loaded_n}")
-    return real_vector(x, loaded_n, "x")
+    return _vector(x, loaded_n, "x")
 
 
 def hessian_keywords(stored: HessianStructure | None, ne: Any, eval_h: Any) -> dict[str, Any]:
@@ -118,14 +125,14 @@ def function(name: str, given: Any) -> Any:
     return given
 
 
-def solution(result: Result, x: Any, bounds: Vector, eval_g: Function) -> tuple[Vector, Vector]:
+def solution(result: Result, x: Any, bounds: Sides, eval_g: Function) -> tuple[Vector, Vector]:
     """(x, g), with the caller's x overwritten if it can hold the answer."""
     best, g = result.x, result.jac
     if result.fun < math.inf and (g is None or np.isnan(g).any()):
         # The run stopped before it asked for this gradient, or had no use for all of it.
         g = real_vector(eval_g(best.copy()), best.size, "the value of eval_g")
         result.njev += 1
-        result.norm_pg = norm(np.clip(g, best - bounds[:, 1], best - bounds[:, 0]))
+        result.norm_pg = norm(np.clip(g, best - bounds.ub, best - bounds.lb))
     if isinstance(x, np.ndarray) and x.dtype == np.float64 and x.flags.writeable:
         x[...] = best
     else:

@@ -130,7 +130,7 @@ def _opens_block(command: _Command) -> bool:
 def _unknown(block: str, keyword: str) -> str:
     message = unknown_name(f"{block} keyword", keyword, KEYWORDS[block])
     homes = [other for other in KEYWORDS if keyword in KEYWORDS[other]]
-    return f"{message}, or move it to a {' or '.join(homes)} block" if homes else message
+    return f"{message}; it belongs in a {' or '.join(homes)} block" if homes else message
 
 
 def _value(kind: type[Controls], option: str, command: _Command) -> Any:

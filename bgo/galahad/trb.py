@@ -82,7 +82,7 @@ def solve(
         **package.hessian_keywords(stored, H_ne, eval_h),
     )
     # Our own count is made only when a descent runs to its end.
-    result.trb.n_free = int(((bounds[:, 0] < result.x) & (result.x < bounds[:, 1])).sum())
+    result.trb.n_free = int(((bounds.lb < result.x) & (result.x < bounds.ub)).sum())
     answer = package.solution(result, x, bounds, eval_g)
     _state.announce()
     return answer

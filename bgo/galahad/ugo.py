@@ -5,12 +5,13 @@ from typing import Any
 
 from bgo.galahad import dicts, package
 from bgo.model.arrays import Vector, real_vector
+from bgo.model.bounds import Sides
 from bgo.model.options import Options, UGOOptions
 from bgo.model.status import Status
 
 __all__ = ["information", "initialize", "load", "solve", "terminate"]
 
-_state: package.Package[tuple[Vector, UGOOptions]] = package.Package("ugo")
+_state: package.Package[tuple[Sides, UGOOptions]] = package.Package("ugo")
 
 
 def initialize() -> dict[str, Any]:

@@ -6,21 +6,38 @@ import numbers
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 
+from bgo.model import scipy_names
+
 Check = Callable[[str, Any], Any]
+
+_CLOSE = 0.7  # difflib's ratio: one wrong letter in four passes, a merely shared syllable does not
+_MOST_LISTED = 8  # valid names that still make a short message
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
-    """A message for a misspelt name, with the nearest valid one."""
-    nearest = get_close_matches(str(name), list(valid), n=1, cutoff=0.0)
-    return f"unknown {kind} {name!r}; the nearest valid name is {nearest[0]!r}"
+    """A message for a name that is not valid, with what was probably meant."""
+    word, known = str(name), {entry.lower(): entry for entry in valid}
+    message = f"unknown {kind} {name!r}"
+    if kind in ("keyword", "option of Options") and word in scipy_names.KEYWORDS:
+        return f"{message}: {scipy_names.KEYWORDS[word]}"
+    if kind == "method" and word.lower() in scipy_names.METHODS:
+        return f"{message}: {scipy_names.METHODS[word.lower()]}"
+    if nearest := get_close_matches(word.lower(), known, n=1, cutoff=_CLOSE):
+        return f"{message}; the nearest valid name is {known[nearest[0]]!r}"
+    if len(known) <= _MOST_LISTED:
+        return f"{message}; the valid names are {', '.join(map(repr, known.values()))}"
+    return message
 
 
 def whole_number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> int:
     """Return `value` as an int. 1e4 counts as whole; True does not."""
+    if type(value) is int and least <= value <= most:  # spares the slow test for numbers.Real
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     number = int(value)  # type: ignore[call-overload]
@@ -55,7 +72,9 @@ def real_number(
 
 def truth(name: str, value: Any) -> bool:
     """Return `value` as a bool, refusing anything that is merely truthy."""
-    if not isinstance(value, bool | np.bool_):
+    if value is True or value is False:
+        return value
+    if not isinstance(value, np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
@@ -122,7 +141,7 @@ def names(valid: tuple[str, ...]) -> Any:
 
 
 def nested(kind: "type[Controls]") -> Any:
-    return dataclasses.field(default_factory=kind, metadata={"check": kind._coerce})
+    return dataclasses.field(default_factory=kind._default, metadata={"check": kind._coerce})
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -137,21 +156,38 @@ class Controls:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            if value is not field.default:
-                object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+        values = self.__dict__
+        for name, default, check in self._checks():
+            if values[name] is not default:
+                values[name] = check(name, values[name])
+
+    @classmethod
+    @cache
+    def _default(cls) -> Any:
+        """Options are frozen, so all who want the defaults can share one instance."""
+        return cls()
+
+    @classmethod
+    @cache
+    def _checks(cls) -> list[tuple[str, Any, Check]]:
+        """Each field's name, the default that needs no check, and the check."""
+        checks = []
+        for field in dataclasses.fields(cls):
+            default = field.default_factory() if callable(field.default_factory) else field.default
+            checks.append((field.name, default, field.metadata["check"]))
+        return checks
 
     @classmethod
     def _coerce(cls, name: str, value: Any) -> Self:
         if isinstance(value, cls):
             return value
         if isinstance(value, Mapping):
-            return cls(**value)
+            chosen: Self = cls(**value) if value else cls._default()
+            return chosen
         raise TypeError(f"{name} must be a {cls.__name__} or a dict, got {value!r:.60}")
 
     def __repr__(self) -> str:
-        default = type(self)()
+        default = self._default()
         changed = (n for n in self.__dataclass_fields__ if getattr(self, n) != getattr(default, n))
         listed = ", ".join(f"{name}={getattr(self, name)!r}" for name in changed)
         return f"{type(self).__name__}({listed})"

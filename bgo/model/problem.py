@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bgo.model.arrays import Matrix, Vector, real_array
+from bgo.model.arrays import Matrix
+from bgo.model.bounds import read_bounds, read_starts
 from bgo.model.controls import real_number, truth, unknown_name
 from bgo.model.hessian import HessianStructure
 from bgo.model.scales import read_scale
-from bgo.model.status import ProblemError, Status
+from bgo.model.status import ProblemError
 
 HESSIAN_KINDS = ("dense", "sparse", "product", "sparse_product")
-MAX_VARIABLES = 100_000_000
 
 
 class Problem:
@@ -57,8 +57,8 @@ class Problem:
         scale: str | Sequence[str] = "auto",
         noise: float | None = None,
     ) -> None:
-        starts = None if x0 is None else _read_starts(x0)
-        self.lower, self.upper = _read_bounds(bounds, None if starts is None else starts.shape[1])
+        starts = None if x0 is None else read_starts(x0)
+        self.lower, self.upper = read_bounds(bounds, starts)
         self.n = self.lower.size
         if starts is not None and starts.shape[1] != self.n:
             raise ProblemError(
@@ -88,66 +88,6 @@ class Problem:
 
 def read_noise(noise: Any) -> float | None:
     return None if noise is None else real_number("noise", noise, least=0, below=np.inf)
-
-
-def _read_starts(x0: Any) -> Matrix:
-    given = np.atleast_1d(real_array(x0, "x0"))
-    if given.ndim > 2 or given.size == 0:
-        raise ProblemError(f"x0 must have shape (n,) or (k, n) with n > 0, got {given.shape}")
-    bad = np.argwhere(~np.isfinite(given))
-    if bad.size:
-        raise ProblemError(f"x0{bad[0].tolist()} is {given[tuple(bad[0])]}; it must be finite")
-    return np.atleast_2d(given)
-
-
-def _read_bounds(bounds: Any, n: int | None) -> tuple[Vector, Vector]:
-    if bounds is None:
-        if n is None:
-            raise ProblemError("give bounds or x0: without either the size is unknown")
-        return np.full(n, -np.inf), np.full(n, np.inf)
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        sides = [np.atleast_1d(side) for side in np.broadcast_arrays(bounds.lb, bounds.ub)]
-        if sides[0].shape == (1,) and n is not None:
-            sides = [np.broadcast_to(side, n) for side in sides]
-    else:
-        sides = list(_pairs(bounds).T)
-    if sides[0].ndim != 1 or not 0 < sides[0].size <= MAX_VARIABLES:
-        raise ProblemError(
-            f"bounds must cover 1 to {MAX_VARIABLES} variables, got shape {sides[0].shape}"
-        )
-    lower, upper = _side(sides[0], -np.inf), _side(sides[1], np.inf)
-    for wrong, cause in (
-        (np.isnan(lower) | np.isnan(upper), "holds NaN"),
-        (lower > upper, "has lower > upper"),
-        ((lower == np.inf) | (upper == -np.inf), "holds no finite point"),
-    ):
-        if wrong.any():
-            i = int(wrong.argmax())
-            message = f"bounds[{i}] = ({lower[i]}, {upper[i]}) {cause}"
-            raise ProblemError(message, Status.INCONSISTENT_BOUNDS)
-    return lower, upper
-
-
-def _pairs(bounds: Any) -> Any:
-    # An iterator, or a column of tuples such as a pandas Series.
-    flat = hasattr(bounds, "__next__") or getattr(bounds, "ndim", None) == 1
-    listed = list(bounds) if flat else bounds
-    try:
-        pairs = np.asarray(listed)
-    except ValueError:
-        i = next((i for i, pair in enumerate(listed) if np.size(pair) != 2), 0)
-        raise ProblemError(f"bounds[{i}] = {listed[i]!r} is not a (lower, upper) pair") from None
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise ProblemError(
-            f"bounds must be (lower, upper) pairs of shape (n, 2) with n > 0, got {pairs.shape}"
-        )
-    return pairs
-
-
-def _side(values: Any, absent: float) -> Vector:
-    if values.dtype == object:
-        values = np.where(values == None, absent, values)  # noqa: E711 (elementwise)
-    return real_array(values, "bounds")
 
 
 def _read_hessian(hessian: Any, n: int) -> str | HessianStructure | None:

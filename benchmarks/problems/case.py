@@ -4,13 +4,37 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+TOLERANCE = 1e-4  # relative to the minimum, unless a set has its own
+
 Array = NDArray[np.float64]
 Objective = Callable[[Array], float]
 Gradient = Callable[[Array], Array]
+
+
+class Access(Enum):
+    """What `bgo` is given of a case."""
+
+    GRADIENT = "f and its gradient"
+    VALUES = "f alone"
+    JACOBIAN = "residuals and their Jacobian"
+    RESIDUALS = "residuals alone"
+
+    @property
+    def derivatives(self) -> bool:
+        return self in (Access.GRADIENT, Access.JACOBIAN)
+
+
+class Squares(NamedTuple):
+    """The residuals whose squares sum to f, and their Jacobian, with a row for each."""
+
+    residuals: Callable[[Array], Array]
+    jacobian: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +42,7 @@ class Landscape:
     """A function on a box with its global minimum, and a minimiser if one is known."""
 
     fun: Objective
-    jac: Gradient
+    jac: Gradient | None
     lower: ArrayLike
     upper: ArrayLike
     n: int
@@ -28,7 +52,11 @@ class Landscape:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A named instance. `fun` and `jac` give NaN where the model fails, but never at `x0`."""
+    """A named instance. `fun` and `jac` give NaN where the model fails, but never at `x0`.
+
+    A value within `tolerance` of `f_star` solves the case. Solvers see f with an error of
+    standard deviation `jitter` * max(1, |f|), and are judged on the clean value.
+    """
 
     name: str
     family: str
@@ -37,14 +65,13 @@ class Case:
     upper: Array
     x0: Array
     fun: Objective
-    jac: Gradient
+    jac: Gradient | None
     f_star: float
-    x_star: Array | None = None
-
-    @property
-    def tolerance(self) -> float:
-        """A value within this distance of `f_star` solves the case."""
-        return 1e-4 * max(1.0, abs(self.f_star))
+    x_star: Array | None
+    tolerance: float
+    access: Access = Access.GRADIENT
+    squares: Squares | None = None
+    jitter: float = 0.0
 
     def hess(self, x: Array) -> Array:
         """Central differences of `jac`, one-sided next to a bound or a failing region."""
@@ -75,7 +102,10 @@ def build(
     x0 = _frozen(next(x for x in starts if math.isfinite(land.fun(x))), land.n)
     x_star = None if land.x_star is None else _frozen(land.x_star, land.n)
     name = f"{family}-n{land.n}" + (f"-{instance}" if instance else "")
-    return Case(name, family, land.n, lower, upper, x0, land.fun, land.jac, land.f_star, x_star)
+    tolerance = TOLERANCE * max(1.0, abs(land.f_star))
+    return Case(
+        name, family, land.n, lower, upper, x0, land.fun, land.jac, land.f_star, x_star, tolerance
+    )
 
 
 def _frozen(values: ArrayLike, n: int) -> Array:

@@ -2,17 +2,18 @@
 
 The formula is run once on `Term`s, which record each operation. The chain rule, applied to
 that record backwards, gives the gradient's code. Formulas cannot branch on their variables.
+A formula that also takes columns of data is compiled to NumPy code, with a result for each row.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from .case import Gradient, Objective
+from .case import Array, Gradient, Objective
 
 # Each operation's code, then what it passes back to each operand: {a} and {b} are the
 # operands, {v} the result, and {d} the derivative of the formula with respect to the result.
@@ -28,6 +29,9 @@ _RULES = {
     "cos": ("cos({a})", "-{d} * sin({a})"),
     "exp": ("exp({a})", "{d} * {v}"),
     "log": ("log({a})", "{d} / {a}"),
+    "atan": ("atan({a})", "{d} / (1.0 + {a} * {a})"),
+    "log1p": ("log1p({a})", "{d} / (1.0 + {a})"),
+    "expm1": ("expm1({a})", "{d} * exp({a})"),
     "sqrt": ("sqrt({a})", "0.5 * {d} / {v}"),
 }
 
@@ -66,7 +70,9 @@ class Term:
     def __abs__(self) -> "Term":
         return _record("abs", self)
 
-    def __pow__(self, power: float) -> "Term":
+    def __pow__(self, power: "Term | float") -> "Term":
+        if isinstance(power, Term):
+            return exp(power * log(self))
         return _record("square", self) if power == 2 else _record("pow", self, float(power))
 
 
@@ -75,6 +81,7 @@ def _apply(name: str, a: Any) -> Any:
 
 
 sin, cos, exp, log, sqrt = (partial(_apply, name) for name in ("sin", "cos", "exp", "log", "sqrt"))
+atan, log1p, expm1 = (partial(_apply, name) for name in ("atan", "log1p", "expm1"))
 
 Terms = Sequence[Term]
 Formula = Callable[[Terms], Term]
@@ -86,8 +93,7 @@ def differentiate(formula: Formula, n: int) -> tuple[Objective, Gradient]:
     tape: list[Step] = []
     variables = [f"x{i}" for i in range(n)]
     result = formula([Term(name, tape) for name in variables]).name
-    forward = [f"{', '.join(variables)}, = x.tolist()"]
-    forward += [f"{v} = {_RULES[op][0].format(a=args[0], b=args[-1])}" for v, op, args in tape]
+    forward = [f"{', '.join(variables)}, = x.tolist()", *_forward(tape)]
     gradient = f"return array([{', '.join('d' + name for name in variables)}])"
     return (
         _function([*forward, f"return {result}"]),
@@ -95,20 +101,55 @@ def differentiate(formula: Formula, n: int) -> tuple[Objective, Gradient]:
     )
 
 
-def _backward(tape: list[Step], result: str) -> list[str]:
+def differentiate_rows(
+    formula: Callable[..., Term], n: int, columns: Sequence[Array]
+) -> tuple[Callable[[Array], Array], Callable[[Array], tuple[Array, Array]]]:
+    """Compile `formula(*variables, *columns)`, where the columns may be complex.
+
+    The first function gives the m values. The second gives those and their (n, m) derivatives.
+    """
+    tape: list[Step] = []
+    variables = [f"x{i}" for i in range(n)]
+    data = {f"c{i}": column for i, column in enumerate(columns)}
+    result = formula(*(Term(name, tape) for name in (*variables, *data))).name
+    varying = set(variables)
+    for v, _, operands in tape:
+        if varying.intersection(operands):
+            varying.add(v)
+    names = ("sin", "cos", "exp", "log", "sqrt", "log1p", "expm1", "empty")
+    scope = {name: getattr(np, name) for name in names} | {"atan": np.arctan} | data
+    exec("\n".join(_forward([step for step in tape if step[0] not in varying])), scope)
+    tape = [step for step in tape if step[0] in varying]
+    forward = [f"{', '.join(variables)}, = x", *_forward(tape)]
+    backward = _backward(tape, result, constants=scope)
+    backward += [f"rows = empty(({n}, {result}.size), {result}.dtype)"]
+    backward += [f"rows[{i}] = d{name}" for i, name in enumerate(variables)]
+    return (
+        _function([*forward, f"return {result}"], scope),
+        _function([*forward, *backward, f"return {result}, rows"], scope),
+    )
+
+
+def _forward(tape: list[Step]) -> list[str]:
+    return [f"{v} = {_RULES[op][0].format(a=args[0], b=args[-1])}" for v, op, args in tape]
+
+
+def _backward(tape: list[Step], result: str, constants: Container[str] = ()) -> list[str]:
     lines, reached = [f"d{result} = 1.0"], {result}
     for v, operation, operands in reversed(tape):
         if v not in reached:
             continue
         for operand, rule in zip(operands, _RULES[operation][1:], strict=False):
-            if operand.isidentifier():
+            if operand.isidentifier() and operand not in constants:
                 share = rule.format(a=operands[0], b=operands[-1], v=v, d=f"d{v}")
-                lines.append(f"d{operand} {'+=' if operand in reached else '='} {share}")
+                # Not +=, which would also change any array that shares this one's memory.
+                earlier = f"d{operand} + " if operand in reached else ""
+                lines.append(f"d{operand} = {earlier}{share}")
                 reached.add(operand)
     return lines
 
 
-def _function(body: list[str]) -> Any:
-    scope = {**vars(math), "array": np.array}
+def _function(body: list[str], names: dict[str, Any] | None = None) -> Any:
+    scope = {**(names or vars(math)), "array": np.array}
     exec("\n    ".join(["def compiled(x):", *body]), scope)
     return scope["compiled"]

@@ -5,10 +5,10 @@ Exits with status 1 if a solver raised an exception or went below a case's known
 
 import argparse
 import sys
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
-from benchmarks.problems import SETS, SPLITS, load
+from benchmarks.problems import GROUPS, SETS, SPLITS, expand, load
 
 from . import records, solvers, tables
 from .records import Record
@@ -22,13 +22,21 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.search", description=__doc__)
     add = parser.add_argument
     add("--split", choices=SPLITS, help="default: report, or the split of the loaded files")
-    add("--sets", nargs="+", choices=SETS, default=SETS)
+    add(
+        "--sets",
+        nargs="+",
+        choices=[*SETS, *GROUPS],
+        metavar="NAME",
+        help=f"{', '.join(SETS)}, or the groups {', '.join(GROUPS)} "
+        "(default: gradient; with --load alone, the loaded sets)",
+    )
     add(
         "--solvers",
         nargs="+",
         metavar="NAME",
         help=f"{', '.join(solvers.PEERS | solvers.OURS)}, bgo-without-MOVE, or the groups peers "
-        "and ours (default: peers and bgo; with --load, none)",
+        "and ours (default: peers and bgo; with --load, none). A peer runs only on the sets "
+        "that it applies to",
     )
     add("--ablation", action="store_true", help="also run bgo, and bgo without each move")
     add("--match", default="", metavar="SUBSTRING", help="only cases with this in their name")
@@ -53,11 +61,11 @@ def _solver_names(args: argparse.Namespace) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _selection(args: argparse.Namespace, split: str) -> dict[tuple[str, str], int]:
+def _selection(args: argparse.Namespace, sets: list[str], split: str) -> dict[tuple[str, str], int]:
     """Map the set and name of each chosen case to its position in the set."""
     return {
         (set_name, case.name): position
-        for set_name in args.sets
+        for set_name in sets
         for position, case in enumerate(load(set_name, split))
         if args.match in case.name
         and not (args.quick and (position % _QUICK_STRIDE or case.n > _QUICK_MAX_N))
@@ -72,16 +80,21 @@ def _plan(args: argparse.Namespace) -> tuple[list[Record], list[Job]]:
     split = args.split or (loaded[0].split if loaded else "report")
     if any(record.split != split for record in loaded):
         raise ValueError(f"--load has records from outside the {split} split")
-    chosen = _selection(args, split)
+    names = _solver_names(args)
+    default = ["gradient"] if names else [record.set for record in loaded]
+    sets = expand(args.sets or default)
+    chosen = _selection(args, sets, split)
+    looser = {name: SETS[name].looser for name in sets if SETS[name].looser in sets}
     jobs = [
-        Job(split, set_name, position, name, seed)
-        for name in _solver_names(args)
+        Job(split, set_name, position, name, seed, looser.get(set_name, ""))
+        for name in names
         for (set_name, _), position in chosen.items()
+        if solvers.applies(name, set_name) and set_name not in looser.values()
         for seed in range(args.seeds)
     ]
     loaded = records.merged(record for record in loaded if (record.set, record.case) in chosen)
     if not (loaded or jobs):
-        raise ValueError("no case matches")
+        raise ValueError("no case matches, or no solver applies to the sets")
     return loaded, jobs
 
 
@@ -89,10 +102,11 @@ def _run(args: argparse.Namespace, results: list[Record], jobs: list[Job]) -> li
     """Add the jobs' records to `results`, reporting and saving after each solver and set."""
     stream = run_all(run_budgeted, jobs, args.jobs)
     for (name, set_name), group in groupby(jobs, lambda job: (job.solver, job.set)):
-        runs = [next(stream) for _ in group]
+        batches = [next(stream) for _ in group]
+        runs = [batch[0] for batch in batches]
         solved, seconds = sum(run.solved for run in runs), sum(run.seconds for run in runs)
         print(f"{name}, {set_name}: {solved}/{len(runs)} in {seconds:.0f} s", file=sys.stderr)
-        results = records.merged([*results, *runs])
+        results = records.merged(chain(results, *batches))
         if args.out:
             records.save(results, args.out)
     return results

@@ -1,11 +1,13 @@
 """Count what a solver spends, and end its run at the first solution or at the budget.
 
-A value or a gradient costs 1 and a Hessian costs n.
+A value, a gradient, a vector of residuals or a Jacobian costs 1, and a Hessian costs n.
 """
 
 import ctypes
+import hashlib
 import math
 from multiprocessing.sharedctypes import RawArray, RawValue
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,14 @@ class Tally(ctypes.Structure):
     )
 
 
+class Progress(NamedTuple):
+    """A new best value, and what had been spent on reaching it."""
+
+    value: float
+    cost: int
+    nfev: int
+
+
 class Meter:
     """A case's callables, metered. The counts are in shared memory, so they survive a fork."""
 
@@ -38,18 +48,26 @@ class Meter:
         self.tally = RawValue(Tally)
         self.tally.best = math.inf
         self.best_x = np.frombuffer(RawArray(ctypes.c_double, case.n))
+        self.history: list[Progress] = []  # not shared with a fork
 
     def fun(self, x: Array) -> float:
         self._charge(1)
-        tally = self.tally
-        tally.nfev += 1
         value = self.case.fun(x)
-        if value < tally.best and self._inside(x):
-            tally.best, self.best_x[:] = value, x
-            if value <= self.target:
-                tally.finished = True
-                raise Finished
+        self._note(x, value)
+        if self.case.jitter:
+            return value + self.case.jitter * max(1.0, abs(value)) * _scatter(x)
         return value
+
+    def residuals(self, x: Array) -> Array:
+        self._charge(1)
+        r = self.case.squares.residuals(x)
+        self._note(x, float(r.dot(r)))
+        return r
+
+    def jacobian(self, x: Array) -> Array:
+        self._charge(1)
+        self.tally.njev += 1
+        return self.case.squares.jacobian(x)
 
     def jac(self, x: Array) -> Array:
         self._charge(1)
@@ -59,6 +77,16 @@ class Meter:
     def hess(self, x: Array) -> Array:
         self._charge(self.case.n)
         return self.case.hess(x)
+
+    def _note(self, x: Array, value: float) -> None:
+        tally = self.tally
+        tally.nfev += 1
+        if value < tally.best and self._inside(x):
+            tally.best, self.best_x[:] = value, x
+            self.history.append(Progress(value, tally.cost, tally.nfev))
+            if value <= self.target:
+                tally.finished = True
+                raise Finished
 
     def _charge(self, cost: int) -> None:
         tally = self.tally
@@ -70,6 +98,12 @@ class Meter:
     def _inside(self, x: Array) -> bool:
         slack = 1e-9 * (self.case.upper - self.case.lower)
         return bool(((x >= self.case.lower - slack) & (x <= self.case.upper + slack)).all())
+
+
+def _scatter(x: Array) -> float:
+    """Hash x to a number that is uniform, with mean 0 and variance 1."""
+    digest = hashlib.blake2b(x.tobytes(), digest_size=4).digest()
+    return math.sqrt(12) * (int.from_bytes(digest) / 2**32 - 0.5)
 
 
 class Finite:

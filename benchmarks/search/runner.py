@@ -5,8 +5,10 @@ import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.problems import Case, load
@@ -27,6 +29,7 @@ class Job(NamedTuple):
     position: int
     solver: str
     seed: int
+    looser: str = ""  # a set of the same cases with wider tolerances, to judge the run by as well
 
     @property
     def case(self) -> Case:
@@ -46,11 +49,13 @@ def run_all(run: Callable[[Job], T], jobs: Sequence[Job], processes: int) -> Ite
         yield from pool.map(run, jobs)
 
 
-def run_budgeted(job: Job) -> Record:
+def run_budgeted(job: Job) -> list[Record]:
+    """Return the run's record, then its record for the looser set, if the job names one."""
     case, solver, problem = job.case, solvers.find(job.solver), ""
     meter, began = Meter(case), time.perf_counter()
     try:
-        solver(meter, job.solver_seed)
+        with np.errstate(all="ignore"):  # in wide boxes, values overflow inside the peers too
+            solver(meter, job.solver_seed)
     except Finished:
         pass
     except Exception as error:
@@ -58,7 +63,7 @@ def run_budgeted(job: Job) -> Record:
         problem = "" if meter.tally.finished else f"raised {error!r}"
     seconds, tally = time.perf_counter() - began, meter.tally
     solved = tally.best <= meter.target
-    return Record(
+    record = Record(
         split=job.split,
         set=job.set,
         case=case.name,
@@ -73,6 +78,18 @@ def run_budgeted(job: Job) -> Record:
         seconds=round(seconds, 4),
         problem=below_f_star(case, _polished(meter)) if solved else problem,
     )
+    return [record, _loosened(record, job, meter)] if job.looser else [record]
+
+
+def _loosened(record: Record, job: Job, meter: Meter) -> Record:
+    """No solver knows its target, so a run to a looser one is the beginning of this run."""
+    case = job._replace(set=job.looser).case
+    for value, cost, nfev in meter.history:
+        if (gap := value - case.f_star) <= case.tolerance:
+            seconds = round(record.seconds * cost / record.cost, 4)  # in proportion
+            record = replace(record, solved=True, cost=cost, nfev=nfev, gap=gap, seconds=seconds)
+            break
+    return replace(record, set=job.looser)
 
 
 def below_f_star(case: Case, value: float) -> str:
@@ -85,5 +102,10 @@ def below_f_star(case: Case, value: float) -> str:
 def _polished(meter: Meter) -> float:
     """Finish the descent off the meter: a run stopped at the target would hide a wrong f*."""
     case = meter.case
-    found = minimize(case.fun, meter.best_x, jac=case.jac, bounds=pairs(case), method="L-BFGS-B")
+    if case.jac is None:
+        return meter.tally.best
+    with np.errstate(all="ignore"):
+        found = minimize(
+            case.fun, meter.best_x, jac=case.jac, bounds=pairs(case), method="L-BFGS-B"
+        )
     return min(meter.tally.best, found.fun)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from benchmarks.problems import GROUPS, SETS, Access
+
 from . import galahad_peer, peers
 from .meter import Meter
 
@@ -12,12 +14,22 @@ Solver = Callable[[Meter, int], None]
 _WITHOUT = "bgo-without-"
 
 
-def _bgo(meter: Meter, seed: int, **keywords: Any) -> None:
+def call_bgo(meter: Meter, seed: int, **keywords: Any) -> Any:
+    """Give `bgo` what the case allows, and return its result."""
     import bgo
 
     case = meter.case
-    keywords |= {"bounds": peers.pairs(case), "max_evals": meter.budget, "rng": seed}
-    bgo.minimize(meter.fun, case.x0.copy(), jac=meter.jac, **keywords)
+    if case.access in (Access.GRADIENT, Access.VALUES):
+        solve, fun, jac, bounds = bgo.minimize, meter.fun, meter.jac, peers.pairs(case)
+    else:
+        solve, fun, jac = bgo.least_squares, meter.residuals, meter.jacobian
+        bounds = (case.lower, case.upper)
+    jac = jac if case.access.derivatives else None
+    return solve(fun, case.x0.copy(), jac=jac, bounds=bounds, rng=seed, **keywords)
+
+
+def _bgo(meter: Meter, seed: int, **keywords: Any) -> None:
+    call_bgo(meter, seed, max_evals=meter.budget, **keywords)
 
 
 def _bgo_hessian(meter: Meter, seed: int) -> None:
@@ -41,6 +53,13 @@ OURS: dict[str, Solver] = {
     "bgo-probe": partial(_bgo, method="probe"),
     "bgo-multistart": partial(_bgo, method="multistart"),
 }
+
+
+def applies(name: str, set_name: str) -> bool:
+    if name in PEERS:
+        return name in SETS[set_name].peers
+    # Hessians are differences over a share of the box, which suits only boxes of a natural size.
+    return name != "bgo-hessian" or set_name in GROUPS["gradient"]
 
 
 def ablations() -> list[str]:

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, minimize
 
-from benchmarks.problems import SETS, SPLITS, load, quadratics
+from benchmarks.problems import GROUPS, SPLITS, load, quadratics
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.fixture(params=product(SETS, SPLITS), ids="-".join)
+@pytest.fixture(params=product(GROUPS["gradient"], SPLITS), ids="-".join)
 def cases(request):
     if request.param[0] == "gkls" and find_spec("gkls") is None:
         pytest.skip("gkls is not installed")

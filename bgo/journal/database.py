@@ -1,14 +1,29 @@
 """Connections to a journal's SQLite file, and what their errors mean."""
 
 import errno
+import inspect
 import os
+import shutil
 import sqlite3
+import sys
+import tempfile
+import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 BUSY_SECONDS = 60.0  # to wait for a connection that is opening or closing the file
+GLANCE_SECONDS = 0.5  # of that, before asking whether locks work at all
+# A view of this name is in the file whenever the log may hold replies that the file lacks.
+LAGGING = "log_is_ahead"
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
+_ADVICE = dict.fromkeys(
+    ("WRITE", "FSYNC", "TRUNCATE", "SHMSIZE"), "; is the disk full?"
+) | dict.fromkeys(
+    ("LOCK", "RDLOCK", "UNLOCK", "CHECKRESERVEDLOCK", "SHMOPEN", "SHMLOCK", "SHMMAP"),
+    "; does its file system support locks and memory maps?",
+)
 _SYSTEM_ERRORS = {
     sqlite3.SQLITE_FULL: errno.ENOSPC,
     sqlite3.SQLITE_IOERR: errno.EIO,
@@ -33,7 +48,9 @@ def resolve(path: Any, name: str) -> Path:
 def connect(path: Path, mode: str, timeout: float = BUSY_SECONDS) -> sqlite3.Connection:
     # The URI is escaped, so no part of a file's name can be taken for an instruction to SQLite.
     uri = f"{path.as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, timeout, isolation_level=None, check_same_thread=False, uri=True)
+    return sqlite3.connect(
+        uri, timeout=timeout, isolation_level=None, check_same_thread=False, uri=True
+    )
 
 
 def error_code(error: sqlite3.Error) -> int:
@@ -48,7 +65,7 @@ def explained(path: Path, verb: str) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         code = error_code(error)
         if code in _SYSTEM_ERRORS:
-            advice = "; is the disk full?" if code == sqlite3.SQLITE_IOERR else ""
+            advice = _ADVICE.get(error.sqlite_errorname.removeprefix("SQLITE_IOERR_"), "")
             message = f"cannot {verb} the journal {path}: {error}{advice}"
             raise OSError(_SYSTEM_ERRORS[code], message) from error
         if code == sqlite3.SQLITE_NOTADB:
@@ -61,9 +78,97 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
     """A read-only view of the file as it is now."""
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "there is no such journal", str(path))
-    with explained(path, "read"), closing(connect(path, "ro")) as db:
-        db.execute("BEGIN")
+    if not os.access(path, os.R_OK, effective_ids=os.access in os.supports_effective_ids):
+        raise PermissionError(errno.EACCES, "no permission to read the journal", str(path))
+    with explained(path, "read"), ExitStack() as resources:
+        try:
+            db = resources.enter_context(_view(path, GLANCE_SECONDS))
+        except sqlite3.OperationalError:
+            source = resources.enter_context(_copy_of(path)) if _needs_copy(path) else path
+            db = resources.enter_context(_view(source, BUSY_SECONDS))
+        if _lacks_log(db, path):
+            warnings.warn(
+                f"the journal {path} may lack its latest replies: it was copied or moved without "
+                f"{path.name}-wal. Put that file beside it if you have it",
+                RuntimeWarning,
+                stacklevel=_user_level(),
+            )
         yield db
+
+
+@contextmanager
+def _view(path: Path, timeout: float) -> Iterator[sqlite3.Connection]:
+    with closing(connect(path, "ro", timeout)) as db:
+        db.execute("BEGIN")
+        db.execute("PRAGMA schema_version").fetchall()  # the first read takes the locks
+        yield db
+
+
+def _needs_copy(path: Path) -> bool:
+    """Whether SQLite cannot read the file where it lies, and no run can be writing it there."""
+    no_index = folder_fault(path) is not None and not Path(f"{path}-shm").exists()
+    return no_index or not has_locks(path)
+
+
+@contextmanager
+def _copy_of(path: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="bgo-") as folder:
+        copy = shutil.copyfile(path, Path(folder, "journal"))
+        with suppress(FileNotFoundError):
+            shutil.copyfile(f"{path}-wal", f"{copy}-wal")
+        yield copy
+
+
+def is_lagging(db: sqlite3.Connection) -> bool:
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (LAGGING,)).fetchall())
+
+
+def _lacks_log(db: sqlite3.Connection, path: Path) -> bool:
+    if not is_lagging(db) or db.execute("PRAGMA journal_mode").fetchall() != [("wal",)]:
+        return False
+    log = Path(f"{path}-wal")
+    return not (log.exists() and log.stat().st_size)  # a reader makes an empty one
+
+
+def _user_level() -> int:
+    """The `stacklevel`, for our caller, of the first frame that is the user's."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith(("bgo.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def has_locks(path: Path) -> bool:
+    """Whether this file can be locked. SQLite reports a system that cannot as a busy file."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with open(path, "rb") as file:
+                fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+        except OSError as error:
+            return error.errno not in _NO_LOCKS
+    return True
+
+
+def lockless(path: Path) -> OSError:
+    return OSError(
+        errno.ENOLCK,
+        f"cannot write the journal {path}: its file system does not support locks; "
+        "choose a folder on a local disk",
+    )
+
+
+def folder_fault(path: Path) -> OSError | None:
+    """The error to raise if no file can be made beside this one."""
+    effective = os.access in os.supports_effective_ids
+    if os.access(path.parent, os.W_OK | os.X_OK, effective_ids=effective):
+        return None
+    mounted = sys.platform != "win32" and os.statvfs(path.parent).f_flag & os.ST_RDONLY
+    return OSError(
+        errno.EROFS if mounted else errno.EACCES,
+        f"cannot write the journal {path}: its folder is read-only",
+    )
 
 
 def foreign(path: Path) -> ValueError:

@@ -1,19 +1,29 @@
-"""Answers batches on a pool of workers."""
+"""Answers requests on a pool of workers, in batches or as a stream."""
 
 import math
+import time
 import uuid
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from bgo.driver.limits import Limits
 from bgo.evaluation.callbacks import Callbacks, call_of
 from bgo.evaluation.pools import pool_for
+from bgo.evaluation.processes import DiedLoading
 from bgo.evaluation.worker import Declined, Functions, Job, Raised
 from bgo.model.plan import MAX_BATCH
 from bgo.model.requests import EvalRequest
+
+TICK_SECONDS = 0.05  # between looks at the clocks; also, Windows delivers no Ctrl-C during a wait
+REQUEUE_SECONDS = 1.0  # between looks for jobs that lost their worker and are queued again
+# Abandoned calls may be merely slow. They get this long to free a worker, if no job can start.
+STALL_TIMEOUTS, STALL_SECONDS = 10, 5.0
 
 
 class Source(Protocol):
@@ -27,9 +37,15 @@ class Source(Protocol):
 @dataclass(slots=True)
 class _Task:
     request: EvalRequest
-    retried: bool = False  # after its worker died
+    deaths: int = 0  # of workers that had this job
+    failed_load: bool = False  # a process that was started for it died before the call
     whole: bool = False  # a worker lacked the functions
     timed: bool = True  # False once a worker's clock has disagreed with ours
+
+    @property
+    def only_loads(self) -> bool:
+        """An executor does not say when a worker died. So after two deaths, we load and no more."""
+        return self.deaths == 2
 
 
 class Parallel:
@@ -38,36 +54,23 @@ class Parallel:
     def __init__(
         self, callbacks: Callbacks, workers: object, eval_timeout: float | None = None
     ) -> None:
-        self._eval_timeout = eval_timeout
         self._pool = pool_for(workers)
         self.batch_size = min(self._pool.size, MAX_BATCH)
+        self._eval_timeout = math.inf if eval_timeout is None else eval_timeout
         self._functions = Functions(callbacks.by_name(), callbacks.args)
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
+        self._last_active = self._next_look = 0.0  # by `time.monotonic`
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
         self._waiting = deque(map(_Task, batch))
-        while True:
-            while self._has_room() and not (limits.external and limits.interruption()):
-                self._submit(self._waiting.popleft(), limits)
-            if not self._running:
-                return
-            self._settle(self._pool.next_finished())
+        self._work(lambda: None, lambda: _interrupted(limits), limits)
 
     def stream(self, run: Source, limits: Limits) -> None:
-        """Keep the pool full from `run.ask()`, and reply as each value arrives."""
-        while True:
-            while len(self._running) + len(self._waiting) < self._pool.capacity:
-                if (request := run.ask()) is None:
-                    break
-                self._waiting.append(_Task(request))
-            while self._has_room() and not (limits.external and limits.interruption()):
-                self._submit(self._waiting.popleft(), limits)
-            if not self._running:
-                return
-            self._settle(self._pool.next_finished())
+        """Keep the pool full from `run.ask()` until the run ends, then await what has started."""
+        self._work(run.ask, lambda: run.finished or _interrupted(limits), limits)
 
     def close(self) -> None:
         """Keep every value that has arrived, give up the rest, and release the pool."""
@@ -75,48 +78,125 @@ class Parallel:
             # If anything is running, an exception is on its way, which a second must not replace.
             with suppress(Exception):
                 self._pool.collect()
-            for future in list(self._running):
-                if future.done():
-                    with suppress(BaseException):
-                        self._settle(future)
-                else:
-                    future.cancel()
+            for future, task in self._running.items():
+                # No failure is kept: what stops the run may also have killed the simulator.
+                with suppress(BaseException):
+                    if future.done() and _is_value(future.result()):
+                        task.request.reply(future.result())
+            self._running.clear()
         finally:
             self._pool.close()
 
+    def _work(
+        self, ask: Callable[[], EvalRequest | None], stopped: Callable[[], bool], limits: Limits
+    ) -> None:
+        while True:
+            while self._has_room():
+                if not self._waiting and (request := ask()) is not None:
+                    self._waiting.append(_Task(request))
+                if not self._waiting or stopped():
+                    break
+                self._submit(self._waiting.popleft(), limits)
+            if not self._running:
+                return
+            if stopped():
+                return self._drain()
+            self._wait()
+
+    def _drain(self) -> None:
+        """Take back the jobs that are still queued, and wait for the others."""
+        next_try = time.monotonic() + self._pool.lag
+        while self._running:
+            if time.monotonic() >= next_try:
+                for future in list(self._running):
+                    if not future.done() and self._pool.withdraw(future):
+                        del self._running[future]
+                next_try = time.monotonic() + REQUEUE_SECONDS
+            else:
+                self._wait()
+
     def _has_room(self) -> bool:
-        if not self._waiting or len(self._running) >= self._pool.capacity:
+        if len(self._running) >= self._pool.capacity:
             return False
         if self._pool.isolated or not self._running:
             return True
         # In a shared pool one death takes several jobs. Each is retried alone, to find the cause.
-        return not (self._waiting[0].retried or next(iter(self._running.values())).retried)
+        if self._waiting and self._waiting[0].deaths:
+            return False
+        return not next(iter(self._running.values())).deaths
 
     def _submit(self, task: _Task, limits: Limits) -> None:
-        request = task.request
         # The worker looks at the clock too: a job may wait in a queue, or for a process to start.
         deadline = limits.deadline() if task.timed else math.inf
-        name, arrays = call_of(request)
-        job = Job(self._token, self._functions, name, arrays, deadline)
-        job.whole = task.whole
-        self._running[self._pool.submit(job)] = task
+        name, arrays = call_of(task.request)
+        job = Job(
+            self._token, self._functions, name, arrays, -math.inf if task.only_loads else deadline
+        )
+        job.whole = task.whole or task.only_loads
+        watched = limits.external or self._eval_timeout < math.inf
+        self._running[self._pool.submit(job, watched)] = task
+        self._last_active = time.monotonic()
+
+    def _wait(self) -> None:
+        """Deal with the next job to finish, if one does so within a tick."""
+        future = self._pool.next_finished(TICK_SECONDS)
+        if future is not None:
+            self._settle(future)
+            self._last_active = time.monotonic()
+        if self._eval_timeout < math.inf and time.monotonic() >= self._next_look:
+            self._expire()
+
+    def _expire(self) -> None:
+        """Fail the calls that have had their `eval_timeout`."""
+        now = time.monotonic()
+        self._next_look = now + TICK_SECONDS
+        self._pool.collect()
+        for future in list(self._running):
+            start = now if future.done() else self._pool.start_time(future)
+            if start is None:
+                continue
+            self._last_active = now
+            if now - start >= self._eval_timeout:
+                self._pool.give_up(future)
+                self._running.pop(future).request.fail()
+        patience = max(STALL_TIMEOUTS * self._eval_timeout, STALL_SECONDS)
+        if self._pool.abandoned and now - self._last_active >= patience:
+            raise TimeoutError(
+                f"no job has started on your executor for {patience:g} s, and "
+                f"{len(self._pool.abandoned)} of its workers are still in calls that passed "
+                f"eval_timeout={self._eval_timeout:g}. bgo cannot end those calls; with an "
+                "integer `workers` it kills them"
+            )
 
     def _settle(self, future: Future[Any]) -> None:
-        task = self._running[future]
-        if not _is_death(future.exception()):
-            self._deliver(task, future.result())
-        elif task.retried:
-            task.request.fail()
+        task, error = self._running[future], future.exception()
+        if error is not None and _is_death(error):
+            self._after_death(task, error)
         else:
-            task.retried = True
-            self._waiting.append(task)
+            self._deliver(task, future.result())
         # Only now, so that `close` finds the value if Ctrl-C came first.
         del self._running[future]
+
+    def _after_death(self, task: _Task, error: BaseException) -> None:
+        if task.only_loads or (task.failed_load and isinstance(error, DiedLoading)):
+            raise BrokenExecutor(
+                f"worker processes died while loading your functions and args ({error}), before "
+                "calling them; check that a new process can import and unpickle them"
+            )
+        if isinstance(error, DiedLoading):
+            task.failed_load = True
+        elif task.deaths and self._pool.isolated:
+            return task.request.fail()
+        else:
+            task.deaths += 1
+        self._waiting.append(task)
 
     def _deliver(self, task: _Task, outcome: Any) -> None:
         if isinstance(outcome, Raised):
             raise outcome.error
-        if isinstance(outcome, Declined):
+        if task.only_loads:  # and it has, so it was the call that killed
+            task.request.fail()
+        elif isinstance(outcome, Declined):
             task.whole |= outcome is Declined.NO_FUNCTIONS
             task.timed &= outcome is not Declined.TOO_LATE
             self._waiting.appendleft(task)
@@ -124,5 +204,21 @@ class Parallel:
             task.request.reply(outcome)
 
 
-def _is_death(error: BaseException | None) -> bool:
+def _interrupted(limits: Limits) -> bool:
+    return limits.external and limits.interruption() is not None
+
+
+def _is_death(error: BaseException) -> bool:
     return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's
+
+
+def _is_value(outcome: Any) -> bool:
+    """Whether a job's outcome is neither a failure nor a message from the worker."""
+    if outcome is None or isinstance(outcome, Raised | Declined):
+        return False
+    if isinstance(outcome, tuple | list):
+        return all(map(_is_value, outcome))
+    try:
+        return bool(np.isfinite(np.asarray(outcome)).all())
+    except TypeError:  # a sparse matrix or an operator
+        return True

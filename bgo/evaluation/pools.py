@@ -3,12 +3,14 @@
 import math
 import os
 import queue
-from concurrent.futures import BrokenExecutor, Executor, Future
+import time
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from typing import Any
 
 from bgo.evaluation import worker
-from bgo.evaluation.processes import WAKE_SECONDS, OwnProcesses
+from bgo.evaluation.processes import OwnProcesses
+from bgo.evaluation.starts import DaskStarts, FileStarts, Starts
 from bgo.model.controls import whole_number
 from bgo.model.plan import MAX_BATCH
 
@@ -21,37 +23,84 @@ class UsersExecutor:
     def __init__(self, executor: Executor) -> None:
         self._executor, self._sent = executor, 0
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._jobs: dict[Future[Any], worker.Job] = {}
+        self._start_times: dict[Future[Any], float] = {}
+        self.abandoned: set[Future[Any]] = set()  # calls given up, which still hold a worker
         # `Executor` has no public size, so these attributes serve as hints where they exist.
         known = getattr(executor, "_max_workers", None)
-        self.capacity: float = known if isinstance(known, int) else math.inf
+        self._width: float = known if isinstance(known, int) else math.inf
         self._keywords: dict[str, Any] = {}
-        if type(executor).__module__.partition(".")[0] == "distributed":
+        self._starts = Starts()
+        packages = type(executor).__module__.split(".")
+        if packages[0] == "distributed":
             self._keywords = {"pure": False}  # or Dask would hash every job to look for a twin
-            client = getattr(executor, "_client", None)
-            known = client and sum(client.nthreads().values())
+            if client := getattr(executor, "_client", None):
+                known, self._starts = sum(client.nthreads().values()), DaskStarts(client)
+        elif isinstance(executor, ProcessPoolExecutor) or "loky" in packages:
+            self._starts = FileStarts()
         self.size: int = known if isinstance(known, int) and known else os.cpu_count() or 1
+        self.lag = self._starts.lag
 
-    def submit(self, job: worker.Job) -> Future[Any]:
+    @property
+    def capacity(self) -> float:
+        return max(self._width - len(self.abandoned), 1)
+
+    def submit(self, job: worker.Job, watched: bool) -> Future[Any]:
+        """If `watched`, it will matter whether and when the job has started."""
         job.whole |= self._sent < self.size
         self._sent += 1
+        if watched:
+            self._starts.prepare(job)
         try:
             future = self._executor.submit(worker.evaluate, job, **self._keywords)
         except BrokenExecutor as error:
             error.add_note("bgo cannot restart your executor; an integer `workers` survives this.")
             raise
+        self._jobs[future] = job
         future.add_done_callback(self._finished.put)
         return future
 
-    def next_finished(self) -> Future[Any]:
-        while True:
-            with suppress(queue.Empty):  # Windows delivers no Ctrl-C during a wait
-                return self._finished.get(timeout=WAKE_SECONDS)
+    def next_finished(self, timeout: float) -> Future[Any] | None:
+        with suppress(queue.Empty):
+            future = self._finished.get(timeout=timeout)
+            self.abandoned.discard(future)
+            if future in self._jobs:
+                self._forget(future)
+                return future
+        return None
 
     def collect(self) -> None:
         """The executor finishes its own futures."""
 
+    def start_time(self, future: Future[Any]) -> float | None:
+        """When the call was first seen to be under way, by `time.monotonic`."""
+        if future not in self._start_times and self._starts.has_started(self._jobs[future], future):
+            self._start_times[future] = time.monotonic()
+        return self._start_times.get(future)
+
+    def withdraw(self, future: Future[Any]) -> bool:
+        """Take the job back, unless its call has started."""
+        withdrawn = self._starts.withdraw(self._jobs[future], future)
+        if withdrawn:
+            self._forget(future)
+        return withdrawn
+
+    def give_up(self, future: Future[Any]) -> None:
+        """Nothing can stop the call, so it is left to end unheard."""
+        self.abandoned.add(future)
+        self._forget(future)
+
     def close(self) -> None:
-        """It is the user's to close."""
+        """Cancel our jobs. The executor is the user's to close."""
+        try:
+            for future in [*self._jobs, *self.abandoned]:
+                future.cancel()
+        finally:
+            self._starts.close()
+
+    def _forget(self, future: Future[Any]) -> None:
+        self._starts.forget(self._jobs.pop(future))
+        self._start_times.pop(future, None)
 
 
 Pool = OwnProcesses | UsersExecutor

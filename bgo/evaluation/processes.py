@@ -4,9 +4,13 @@ Loky's executor is not used, for two reasons. One death breaks all of it, wherea
 only the guilty job. And its queues and threads cost several times as much per job as a pipe.
 """
 
+import multiprocessing
 import os
 import pickle
+import signal
+import sys
 import threading
+import time
 from collections import deque
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
@@ -14,19 +18,33 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from bgo.driver.extras import import_extra
-from bgo.evaluation.worker import Job, serve
+from bgo.evaluation.orphans import Guard, kill_families
+from bgo.evaluation.worker import LOADED, Job, serve
 
-WAKE_SECONDS = 0.5
-EXIT_SECONDS = 5.0  # that an idle process gets to flush its files and leave
+EXIT_SECONDS = 5.0  # that idle processes get to flush their files and leave
+SWEEP_SECONDS = 0.5  # between looks for deaths that no pipe has shown
+
+_starting = threading.Lock()
+
+
+class DiedLoading(BrokenExecutor):
+    """A process died before it could call anything, so the job is not to blame."""
 
 
 class _Worker:
     def __init__(self, context: Any) -> None:
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(theirs, os.getpid()))
-        with theirs:
-            self.process.start()
+        self.process = context.Process(target=serve, args=(theirs,), daemon=False)
         self.courier: threading.Thread | None = None
+        self.call_start: float | None = None  # of its latest call; None while it loads
+        # A daemon may have no children lest they be orphaned, which the guard prevents.
+        with theirs, _starting:
+            current = multiprocessing.current_process()
+            daemon, current.daemon = current.daemon, False
+            try:
+                self.process.start()
+            finally:
+                current.daemon = daemon
 
     def send(self, message: bytes) -> None:
         with suppress(OSError):  # it has died, which the next read will show
@@ -44,11 +62,18 @@ class _Worker:
         except (EOFError, OSError):
             return None
 
+    def death(self) -> BrokenExecutor:
+        code = self.process.exitcode
+        cause = f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+        return DiedLoading(cause) if self.call_start is None else BrokenExecutor(cause)
+
 
 class OwnProcesses:
     """Processes start when they are first needed. Futures finish in the calling thread."""
 
     isolated = True
+    lag = 0.0
+    abandoned = ()  # a call that is given up is killed
 
     def __init__(self, count: int) -> None:
         feature = f"workers={count}"
@@ -58,50 +83,72 @@ class OwnProcesses:
         self._dumps = import_extra("cloudpickle", "parallel", feature).dumps
         self.size: int = loky.cpu_count() if count == -1 else count
         self.capacity: float = self.size
+        self._guard: Guard | None = None
         self._started: list[_Worker] = []
         self._idle: list[_Worker] = []
-        self._busy: dict[_Worker, Future[Any]] = {}
+        self._busy: dict[Future[Any], _Worker] = {}
         self._finished: deque[Future[Any]] = deque()
+        self._next_sweep = 0.0
 
-    def submit(self, job: Job) -> Future[Any]:
+    def submit(self, job: Job, watched: bool) -> Future[Any]:
         while self._idle and not self._idle[-1].process.is_alive():
-            self._discard(self._idle.pop())  # it died between jobs, which is no job's fault
+            self._discard([self._idle.pop()])  # it died between jobs, which is no job's fault
         job.whole |= not self._idle
         message = self._pack(job)
         if self._idle:
             worker = self._idle.pop()
             worker.send(message)
+            worker.call_start = time.monotonic()
         else:
             self._started.append(worker := _Worker(self._context))
+            self._brief_guard()
             worker.send_first(message)
-        future = self._busy[worker] = Future()
+        future: Future[Any] = Future()
+        self._busy[future] = worker
         return future
 
-    def next_finished(self) -> Future[Any]:
-        while not self._finished:
-            self.collect(WAKE_SECONDS)
-        return self._finished.popleft()
+    def next_finished(self, timeout: float) -> Future[Any] | None:
+        if not self._finished:
+            self.collect(timeout)
+        return self._finished.popleft() if self._finished else None
 
     def collect(self, timeout: float = 0.0) -> None:
-        """Finish the futures of the processes that have answered or died."""
-        pipes = {worker.pipe: worker for worker in self._busy}
-        ready = [pipes[pipe] for pipe in wait(list(pipes), timeout)] if pipes else []
-        # A dead process's pipe stays open if a child of it lives on.
-        for worker in ready or [w for w in self._busy if not w.process.is_alive()]:
-            self._finish(worker)
+        """Hear the processes that have loaded, answered or died."""
+        pipes = {worker.pipe: future for future, worker in self._busy.items()}
+        for pipe in wait(list(pipes), timeout) if pipes else []:
+            self._hear(pipes[pipe])
+        if time.monotonic() >= self._next_sweep:
+            self._sweep()
+
+    def start_time(self, future: Future[Any]) -> float | None:
+        """When the call started, by `time.monotonic`."""
+        return self._busy[future].call_start
+
+    def withdraw(self, future: Future[Any]) -> bool:
+        """Take the job back if its process is still loading."""
+        worker = self._busy[future]
+        loading = worker.call_start is None and not worker.pipe.poll()
+        if loading:
+            self.give_up(future)
+        return loading
+
+    def give_up(self, future: Future[Any]) -> None:
+        self._discard([self._busy.pop(future)])
 
     def close(self) -> None:
-        """Idle processes may exit by themselves. The others are killed, with their children."""
+        """Idle processes may exit by themselves. The others are killed, and so is what remains."""
         try:
             for worker in self._idle:
                 worker.send(b"")
-            for worker in [w for w in self._started if w not in self._idle]:
-                self._discard(worker)
+            self._discard([worker for worker in self._started if worker not in self._idle])
+            end = time.monotonic() + EXIT_SECONDS
             for worker in self._idle:
-                worker.process.join(EXIT_SECONDS)
+                worker.process.join(max(end - time.monotonic(), 0))
         finally:
-            for worker in list(self._started):
-                self._discard(worker)
+            self._discard(list(self._started))
+            guard, self._guard = self._guard, None
+            if guard is not None:
+                guard.close()
 
     def _pack(self, job: Job) -> bytes:
         try:
@@ -113,23 +160,60 @@ class OwnProcesses:
             ) from error
         return message
 
-    def _finish(self, worker: _Worker) -> None:
+    def _hear(self, future: Future[Any]) -> None:
         # First, so that a message half read at Ctrl-C is never read further.
-        future = self._busy.pop(worker)
+        worker = self._busy.pop(future)
         message = worker.receive()
+        if message == LOADED:
+            worker.call_start = time.monotonic()
+            self._busy[future] = worker
+            return
         if message is None:
-            self._discard(worker)
-            future.set_exception(BrokenExecutor("the worker died"))
+            self._discard([worker])
+            future.set_exception(worker.death())
         else:
             self._idle.append(worker)
             future.set_result(pickle.loads(message))
         self._finished.append(future)
 
-    def _discard(self, worker: _Worker) -> None:
-        if worker.process.is_alive():
-            self._kill_tree(worker.process)
-        worker.process.join()
-        if worker.courier is not None:
-            worker.courier.join(EXIT_SECONDS)
-        worker.pipe.close()
-        self._started.remove(worker)
+    def _sweep(self) -> None:
+        """A dead process's pipe stays open if a child of it lives on."""
+        self._next_sweep = time.monotonic() + SWEEP_SECONDS
+        for future in [f for f, worker in self._busy.items() if not worker.process.is_alive()]:
+            self._hear(future)
+        for worker in [worker for worker in self._idle if not worker.process.is_alive()]:
+            self._idle.remove(worker)
+            self._discard([worker])
+
+    def _discard(self, workers: list[_Worker]) -> None:
+        if not workers:
+            return
+        if sys.platform == "win32":
+            for worker in workers:
+                if worker.process.is_alive():
+                    self._kill_tree(worker.process)
+        else:
+            kill_families(w.process.pid for w in workers if not _id_was_reused(w.process))
+        for worker in workers:
+            worker.process.join()
+            if worker.courier is not None:
+                worker.courier.join(EXIT_SECONDS)
+            worker.pipe.close()
+            self._started.remove(worker)
+        self._brief_guard()
+
+    def _brief_guard(self) -> None:
+        if sys.platform != "win32":
+            self._guard = self._guard or Guard()
+            self._guard.watch(worker.process.pid for worker in self._started)
+
+
+def _id_was_reused(process: Any) -> bool:
+    """Whether the process has ended, and another now has its id."""
+    if process.is_alive():
+        return False
+    try:
+        os.getsid(process.pid)
+    except OSError:
+        return False
+    return True

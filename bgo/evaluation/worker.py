@@ -1,4 +1,4 @@
-"""What runs in a worker. It imports only the standard library, so that a worker starts fast.
+"""What runs in a worker.
 
 A worker keeps the user's functions under the run's token, so most jobs travel without them. One
 that lacks them says so, and is sent the job again, whole. That needs no help from the executor.
@@ -13,11 +13,13 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from importlib import import_module
 from typing import Any, NamedTuple
 
+from bgo.evaluation.orphans import kill_families
+
 KEPT_RUNS = 4  # whose functions a worker holds; the user's executor may outlive many runs
-PARENT_POLL_SECONDS = 0.25
+LOADED = b"loaded"  # a new process sends this just before its first call
 
 
 class Functions(NamedTuple):
@@ -30,10 +32,11 @@ _kept_mutex = threading.Lock()
 
 
 class Declined(enum.Enum):
-    """Why a worker did not start a job."""
+    """Why a job came back without an outcome."""
 
     NO_FUNCTIONS = enum.auto()
     TOO_LATE = enum.auto()
+    INTERRUPTED = enum.auto()  # it did start, but Ctrl-C may have spoilt the value
 
 
 class Job:
@@ -50,10 +53,12 @@ class Job:
         self.token, self.functions, self.name, self.arrays = token, functions, name, arrays
         self.deadline = deadline  # by `time.time`
         self.whole = False
+        self.claim: Callable[[], bool] | None = None  # reports the start; False if withdrawn
 
     def __reduce__(self) -> tuple[Any, ...]:
         functions = self.functions if self.whole else None
-        return _receive, (self.token, functions, self.name, self.arrays, self.deadline)
+        call = self.name, self.arrays, self.deadline
+        return _receive, (self.token, functions, *call), {"claim": self.claim}
 
 
 def _receive(token: str, functions: Functions | None, *call: Any) -> Job:
@@ -109,7 +114,8 @@ def _rebuild(kind: type[BaseException], args: Any, state: dict[str, Any], trace:
 
 def evaluate(job: Job) -> Any:
     """The function's value, a `Raised` or a `Declined`."""
-    if time.time() >= job.deadline:
+    # In this order, a job that has not been claimed by the deadline will never be called.
+    if (job.claim is not None and not job.claim()) or time.time() >= job.deadline:
         return Declined.TOO_LATE
     if job.functions is None:
         return Declined.NO_FUNCTIONS
@@ -121,25 +127,50 @@ def evaluate(job: Job) -> Any:
         return Raised(error)
 
 
-def serve(pipe: Any, parent: int) -> None:
+def claim_file(path: str) -> bool:
+    """Remove the file. Of all who try, one succeeds."""
+    try:
+        os.unlink(path)
+    except OSError:
+        return False
+    return True
+
+
+def tell_dask(topic: str, name: str) -> bool:
+    """Report a start, and wait until the scheduler has it: the call may never release the GIL."""
+    import_module("distributed").get_client().log_event(topic, name)
+    return True
+
+
+def serve(pipe: Any) -> None:
     """The life of one of our own processes: a job in, its outcome out, until an empty message."""
+    if sys.platform != "win32":
+        os.setsid()  # the terminal's Ctrl-C now reaches neither us nor the programs that we start
+    try:
+        with pipe:
+            _answer_jobs(pipe)
+    except (EOFError, OSError):  # the parent has gone
+        if sys.platform != "win32":
+            kill_families([os.getpid()])
+
+
+def _answer_jobs(pipe: Any) -> None:
     import cloudpickle
 
-    # Ctrl-C is the parent's. Not SIG_IGN, which programs that the objective starts would inherit.
-    signal.signal(signal.SIGINT, lambda number, frame: None)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-    with pipe, suppress(EOFError, OSError):  # the parent has gone
-        while message := pipe.recv_bytes():
-            try:
-                outcome = cloudpickle.dumps(evaluate(pickle.loads(message)))
-            except Exception as error:
-                outcome = cloudpickle.dumps(Raised(error))
-            pipe.send_bytes(outcome)
-
-
-def _follow(parent: int) -> None:
-    """End this process if its parent is killed, even in the middle of a job."""
-    # On Windows the parent's id never changes, and may be that of a launcher.
-    while sys.platform == "win32" or os.getppid() == parent:
-        time.sleep(PARENT_POLL_SECONDS)
-    os._exit(1)
+    # Ctrl-C still comes on Windows, and from batch systems that signal every process of a job.
+    # Not SIG_IGN, which programs that the objective starts would inherit.
+    interrupts: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, frame: interrupts.append(number))
+    loading = True
+    while message := pipe.recv_bytes():
+        try:
+            job = pickle.loads(message)
+            if loading:
+                pipe.send_bytes(LOADED)
+                loading = False
+            interrupts.clear()
+            outcome = evaluate(job)
+            reply = cloudpickle.dumps(Declined.INTERRUPTED if interrupts else outcome)
+        except Exception as error:
+            reply = cloudpickle.dumps(Raised(error))
+        pipe.send_bytes(reply)

@@ -1,0 +1,102 @@
+"""Finds out whether a job on the user's executor has started, and takes it back if it has not.
+
+`Future.running` and `Future.cancel` should do both. But a process pool calls a job running once it
+is in the workers' queue, and Dask never does, so there the job itself reports its start.
+"""
+
+import os
+import tempfile
+import uuid
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from bgo.evaluation.worker import Job, claim_file, tell_dask
+
+
+class Starts:
+    """Takes the future's word."""
+
+    lag = 0.0  # seconds that the news of a start may take
+
+    def prepare(self, job: Job) -> None:
+        """Have the job report its start."""
+
+    def has_started(self, job: Job, future: Future[Any]) -> bool:
+        return future.running()
+
+    def withdraw(self, job: Job, future: Future[Any]) -> bool:
+        """Cancel the job, unless it has started."""
+        return future.cancel()
+
+    def forget(self, job: Job) -> None:
+        """The job is over."""
+
+    def close(self) -> None:
+        """Release what the reports needed."""
+
+
+class FileStarts(Starts):
+    """For processes on this machine. A job has an empty file, and belongs to whoever removes it."""
+
+    def __init__(self) -> None:
+        self._folder: str | None = None
+        self._files: dict[Job, str] = {}
+
+    def prepare(self, job: Job) -> None:
+        self._folder = self._folder or tempfile.mkdtemp(prefix="bgo-")
+        descriptor, self._files[job] = tempfile.mkstemp(dir=self._folder)
+        os.close(descriptor)
+        job.claim = partial(claim_file, self._files[job])
+
+    def has_started(self, job: Job, future: Future[Any]) -> bool:
+        return not os.path.exists(self._files[job]) if job in self._files else future.running()
+
+    def withdraw(self, job: Job, future: Future[Any]) -> bool:
+        return future.cancel() or (job in self._files and claim_file(self._files[job]))
+
+    def forget(self, job: Job) -> None:
+        if job in self._files:
+            claim_file(self._files.pop(job))
+
+    def close(self) -> None:
+        for job in list(self._files):
+            self.forget(job)
+        if self._folder is not None:
+            with suppress(OSError):
+                os.rmdir(self._folder)
+
+
+class DaskStarts(Starts):
+    """A job logs an event, which the scheduler passes on to the client."""
+
+    lag = 0.25  # many times a message's journey, even from a busy scheduler
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._topic: str | None = None
+        self._names: dict[Job, str] = {}
+        self._started: set[str] = set()
+
+    def prepare(self, job: Job) -> None:
+        if self._topic is None:
+            self._topic = f"bgo-{job.token}"
+            self._client.subscribe_topic(self._topic, lambda event: self._started.add(event[1]))
+        self._names[job] = uuid.uuid4().hex
+        job.claim = partial(tell_dask, self._topic, self._names[job])
+
+    def has_started(self, job: Job, future: Future[Any]) -> bool:
+        return self._names.get(job) in self._started
+
+    def withdraw(self, job: Job, future: Future[Any]) -> bool:
+        # Dask would cancel a running job too, and its value would be lost.
+        queued = job in self._names and not self.has_started(job, future)
+        return (queued or not self._client.nthreads()) and future.cancel()
+
+    def forget(self, job: Job) -> None:
+        self._started.discard(self._names.pop(job, ""))
+
+    def close(self) -> None:
+        if self._topic is not None and self._client.status == "running":
+            self._client.unsubscribe_topic(self._topic)

@@ -36,7 +36,7 @@ _COMMON = ("dual_annealing", "differential_evolution", "lbfgsb")
 _GRADIENT = (*_COMMON, "mlsl", "basinhopping", "cma", "tiktak")
 _HESSIAN = (*_GRADIENT, "galahad-probe", "galahad-multistart")
 _VALUES = (*_COMMON, "modcma")
-_SQUARES = ("least_squares",)
+_SQUARES = ("least_squares", "least_squares-log")
 
 _GROUPED = {
     "gradient": {

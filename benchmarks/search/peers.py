@@ -11,19 +11,25 @@ from benchmarks.problems.case import Array, Case
 
 from .meter import Finite, Meter
 
-_MAX_RESTARTS = 200_000  # more than any budget pays for
+MAX_RESTARTS = 200_000  # more than any budget pays for
+_NOISY_STEP = 1e-3  # the best power of ten on the tuning split
 
 
 def starts(case: Case, rng: np.random.Generator) -> Iterator[Array]:
     """Yield the case's own start, then uniform ones."""
     yield case.x0.copy()
-    for _ in range(_MAX_RESTARTS):
+    for _ in range(MAX_RESTARTS):
         yield rng.uniform(case.lower, case.upper)
 
 
 def local_search(case: Case, finite: Finite) -> dict[str, Any]:
-    """Return the keywords of `scipy.optimize.minimize` for L-BFGS-B with gradients."""
-    return {"method": "L-BFGS-B", "jac": finite.jac, "bounds": pairs(case)}
+    """Return the keywords of `scipy.optimize.minimize` for L-BFGS-B, with gradients if any."""
+    local = {"method": "L-BFGS-B", "bounds": pairs(case)}
+    if case.access.derivatives:
+        return local | {"jac": finite.jac}
+    if case.jitter:  # told the noise, as a user would: the default step of 1e-8 sees nothing else
+        return local | {"jac": "3-point", "options": {"finite_diff_rel_step": _NOISY_STEP}}
+    return local
 
 
 def pairs(case: Case) -> list[tuple[float, float]]:
@@ -44,7 +50,7 @@ def dual_annealing(meter: Meter, seed: int) -> None:
 
 
 def differential_evolution(meter: Meter, seed: int) -> None:
-    """The default strategy and population, with gradients in the final polish."""
+    """The default strategy and population, then a polish with whatever gradients there are."""
     case, finite, rng = meter.case, Finite(meter), np.random.default_rng(seed)
     for x in starts(case, rng):
         found = optimize.differential_evolution(
@@ -122,3 +128,21 @@ def cma_es(meter: Meter, seed: int) -> None:
         while not strategy.stop():
             points = strategy.ask()
             strategy.tell(points, [finite.fun(case.lower + width * u) for u in points])
+
+
+def modcma(meter: Meter, seed: int) -> None:
+    """The compiled CMA-ES of `modcma` in the unit box, with active updates and restarts."""
+    from modcma import c_maes
+
+    case, finite = meter.case, Finite(meter)
+    width = case.upper - case.lower
+    c_maes.utils.set_seed(seed % 2**31)
+    modules = c_maes.parameters.Modules()
+    modules.active = True
+    modules.restart_strategy = c_maes.options.RestartStrategy.IPOP  # BIPOP did less well in tuning
+    modules.bound_correction = c_maes.options.CorrectionMethod.MIRROR
+    modules.center_placement = c_maes.options.CenterPlacement.UNIFORM
+    unit = {"lb": np.zeros(case.n), "ub": np.ones(case.n), "x0": (case.x0 - case.lower) / width}
+    settings = c_maes.parameters.Settings(case.n, modules, budget=2**31, sigma0=0.2, **unit)
+    strategy = c_maes.ModularCMAES(c_maes.Parameters(settings))
+    strategy.run(lambda u: finite.fun(case.lower + width * u))

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.problems import GROUPS, SETS, Access
 
-from . import galahad_peer, peers
+from . import fitters, galahad_peer, peers, tiktak
 from .meter import Meter
 
 Solver = Callable[[Meter, int], None]
@@ -45,6 +45,10 @@ PEERS: dict[str, Solver] = {
     "differential_evolution": peers.differential_evolution,
     "lbfgsb": peers.lbfgsb,
     "cma": peers.cma_es,
+    "tiktak": tiktak.tiktak,
+    "modcma": peers.modcma,
+    "least_squares": fitters.least_squares,
+    "least_squares-log": fitters.in_logarithms,
 }
 OURS: dict[str, Solver] = {
     "bgo": _bgo,

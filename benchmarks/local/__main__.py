@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from . import overhead, robustness, scale, univariate
+from . import fitting, overhead, robustness, scale, univariate
 
 PARTS = {
     "cutest": robustness.report,
@@ -11,6 +11,8 @@ PARTS = {
     "speed": scale.report_speed,
     "growth": scale.report_growth,
     "overhead": overhead.report,
+    "overhead-values": overhead.report_values,
+    "fitting": fitting.report,
     "univariate": univariate.report,
 }
 

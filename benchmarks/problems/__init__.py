@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from . import applied, bbob, gkls_classes, hard, regression, textbook, wide
+from . import applied, bbob, easy, gkls_classes, hard, regression, textbook, wide
 from .case import Access, Case
 
 __all__ = ["GROUPS", "SETS", "SPLITS", "Access", "Case", "expand", "load"]
@@ -19,6 +19,7 @@ Builder = Callable[[str], Iterable[Case]]
 class ProblemSet(NamedTuple):
     cases: Builder  # given the split
     peers: tuple[str, ...]
+    solved: str = "1e-4 max(1, |f*|)"  # the cases' tolerance, in words
     looser: str = ""  # a set of the same cases with wider tolerances
 
 
@@ -36,6 +37,7 @@ _COMMON = ("dual_annealing", "differential_evolution", "lbfgsb")
 _GRADIENT = (*_COMMON, "mlsl", "basinhopping", "cma", "tiktak")
 _HESSIAN = (*_GRADIENT, "galahad-probe", "galahad-multistart")
 _VALUES = (*_COMMON, "modcma")
+_RELATIVE = "1e-4 |f*|"
 _SQUARES = ("least_squares", "least_squares-log")
 
 _GROUPED = {
@@ -46,23 +48,29 @@ _GROUPED = {
         "hard": ProblemSet(hard.cases, _HESSIAN),
     },
     "scale": {
-        "fits": ProblemSet(partial(regression.cases, "decades"), _GRADIENT + _SQUARES),
-        "fits-zero": ProblemSet(partial(regression.cases, "zero"), _GRADIENT + _SQUARES),
+        "fits": ProblemSet(partial(regression.cases, "decades"), _GRADIENT + _SQUARES, _RELATIVE),
+        "fits-zero": ProblemSet(partial(regression.cases, "zero"), _GRADIENT + _SQUARES, _RELATIVE),
         "wide": ProblemSet(wide.cases, _GRADIENT),
         "wide-moved": ProblemSet(partial(wide.cases, moved=True), _GRADIENT),
     },
     "nograd": {
         "textbook-nograd": ProblemSet(_changed("textbook", access=Access.VALUES), _VALUES),
         "jitter": ProblemSet(_changed("textbook-nograd", jitter=1e-6), _VALUES),
-        "fits-nograd": ProblemSet(_changed("fits", access=Access.VALUES), _VALUES),
-        "bbob-2": ProblemSet(_changed("bbob-6", tolerance=1e-2), _VALUES),
-        "bbob-6": ProblemSet(partial(bbob.cases, tolerance=1e-6), _VALUES, looser="bbob-2"),
+        "fits-nograd": ProblemSet(_changed("fits", access=Access.VALUES), _VALUES, _RELATIVE),
+        "bbob-2": ProblemSet(_changed("bbob-6", tolerance=1e-2), _VALUES, "1e-2"),
+        "bbob-6": ProblemSet(partial(bbob.cases, tolerance=1e-6), _VALUES, "1e-6", looser="bbob-2"),
     },
     "least-squares": {
-        "residuals": ProblemSet(_squares("fits", Access.JACOBIAN), _SQUARES),
-        "residuals-zero": ProblemSet(_squares("fits-zero", Access.JACOBIAN), _SQUARES),
-        "residuals-nojac": ProblemSet(_squares("fits", Access.RESIDUALS), _SQUARES),
-        "residuals-zero-nojac": ProblemSet(_squares("fits-zero", Access.RESIDUALS), _SQUARES),
+        "residuals": ProblemSet(_squares("fits", Access.JACOBIAN), _SQUARES, _RELATIVE),
+        "residuals-zero": ProblemSet(_squares("fits-zero", Access.JACOBIAN), _SQUARES, _RELATIVE),
+        "residuals-nojac": ProblemSet(_squares("fits", Access.RESIDUALS), _SQUARES, _RELATIVE),
+        "residuals-zero-nojac": ProblemSet(
+            _squares("fits-zero", Access.RESIDUALS), _SQUARES, _RELATIVE
+        ),
+    },
+    "other": {
+        "easy": ProblemSet(easy.cases, ("lbfgsb",), "1e-6 |f*|"),
+        "svensson": ProblemSet(partial(regression.cases, "usual"), _GRADIENT, _RELATIVE),
     },
 }
 SETS = {name: each for group in _GROUPED.values() for name, each in group.items()}

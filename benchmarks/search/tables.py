@@ -73,7 +73,7 @@ def families(records: Sequence[Record]) -> str:
 
 
 def _family(record: Record) -> str:
-    return f"{record.family}-n{record.n}" if record.set == "gkls" else record.family
+    return f"{record.family}-n{record.n}" if record.set in ("gkls", "easy") else record.family
 
 
 def _family_cell(runs: Sequence[Record]) -> str:

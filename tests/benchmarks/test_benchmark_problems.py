@@ -12,7 +12,7 @@ from benchmarks.problems import GROUPS, SPLITS, load, quadratics
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.fixture(params=product(GROUPS["gradient"], SPLITS), ids="-".join)
+@pytest.fixture(params=product([*GROUPS["gradient"], "easy"], SPLITS), ids="-".join)
 def cases(request):
     if request.param[0] == "gkls" and find_spec("gkls") is None:
         pytest.skip("gkls is not installed")

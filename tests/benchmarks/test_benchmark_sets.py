@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import Bounds, minimize
 
 from benchmarks.problems import SPLITS, load
+from benchmarks.problems.easy_minima import descents
 from benchmarks.problems.regression import MODELS
 from benchmarks.problems.regression.__main__ import best_points
 
@@ -16,7 +17,7 @@ def both(*sets):
 
 
 def test_minimisers_attain_f_star_and_starts_are_feasible():
-    for case in both("fits", "fits-zero", "wide", "wide-moved"):
+    for case in both("fits", "fits-zero", "wide", "wide-moved", "svensson"):
         assert np.all((case.lower <= case.x_star) & (case.x_star <= case.upper)), case.name
         assert abs(case.fun(case.x_star) - case.f_star) <= 0.01 * case.tolerance, case.name
         assert np.all((case.lower < case.x0) & (case.x0 < case.upper)), case.name
@@ -53,6 +54,14 @@ def test_a_fresh_search_finds_the_stored_minimum(name):
     for kind, set_name in [("decades", "fits"), ("zero", "fits-zero")]:
         case = next(case for case in both(set_name) if case.family == name)
         assert abs(best_points(model, kind, 6, 99, [])[0][0] - case.f_star) <= 0.01 * case.tolerance
+
+
+@pytest.mark.parametrize(
+    "name", ["thomson-angles-n44-1", "thomson-vectors-n66-1", "mixture-2d-n11-1"]
+)
+def test_a_few_descents_find_the_minima_of_the_easy_set(name):
+    case = next(case for case in both("easy") if case.name == name)
+    assert abs(descents(case, 3).min() - case.f_star) <= 0.01 * case.tolerance
 
 
 def test_no_model_is_in_both_splits():

@@ -10,20 +10,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..case import TOLERANCE, Case, Landscape, build
-from . import likelihoods, report, tune
-from .model import box
+from ..case import TOLERANCE, Array, Case, Landscape, build
+from . import likelihoods, report, tune, yields
+from .model import Curve, Likelihood, box
 
 MODELS = {"tune": tune.CURVES + likelihoods.TUNE, "report": report.CURVES + likelihoods.REPORT}
 MINIMA = Path(__file__).with_name("minima.json")
 
 
+def bounds(model: Curve | Likelihood, kind: str) -> tuple[Array, Array]:
+    return (yields.LOWER, yields.UPPER) if kind == "usual" else box(model, kind)
+
+
 def cases(kind: str, split: str) -> Iterator[Case]:
-    """`kind` is the kind of box: see `box`."""
+    """Yield the fits in a box of the kind "decades" or "zero", or the "usual" yield curves."""
     minima = json.loads(MINIMA.read_text())
-    for model in MODELS[split]:
+    for model in (yields.CURVES if kind == "usual" else MODELS)[split]:
         fun, jac, squares = model.objective()
         f_star, *x_star = minima[f"{model.name} {kind}"]
-        land = Landscape(fun, jac, *box(model, kind), len(x_star), f_star, x_star)
+        land = Landscape(fun, jac, *bounds(model, kind), len(x_star), f_star, x_star)
         case = build(model.name, split, lambda _rng, land=land: land)
         yield replace(case, tolerance=TOLERANCE * abs(f_star), squares=squares)

@@ -7,13 +7,14 @@ points. They use SciPy alone: `least_squares` for sums of squares, L-BFGS-B for 
 import argparse
 import json
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
-from scipy.optimize import Bounds, least_squares, minimize
+from scipy.optimize import least_squares, minimize
 
 from ..case import TOLERANCE, Array
-from . import MINIMA, MODELS
-from .model import BOXES, Curve, Functions, Likelihood, box
+from . import MINIMA, MODELS, bounds, yields
+from .model import Curve, Functions, Likelihood
 
 _DEPTH = 1e-15  # a bound of zero is searched down to this share of the other bound
 _FAILED = 1e100  # stands for NaN, which these solvers do not take
@@ -21,21 +22,28 @@ _TIGHT = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
 
 
 class Search:
-    """Descents in z, where log |x| = middle + half sin z, so that every z is in the box."""
+    """Descents in z, where u = middle + half sin z, so that every z is in the box.
+
+    Here u is log |x|, or x itself if its bounds differ in sign.
+    """
 
     def __init__(self, functions: Functions, lower: Array, upper: Array) -> None:
         self.functions, self.lower, self.upper = functions, lower, upper
         self.sign = np.sign(lower + upper)
         near, far = np.sort(np.abs([lower, upper]), axis=0)
-        low, high = np.log(np.maximum(near, _DEPTH * far)), np.log(far)
+        self.linear = lower * upper < 0
+        low = np.where(self.linear, lower, np.log(np.maximum(near, _DEPTH * far)))
+        high = np.where(self.linear, upper, np.log(far))
         self.middle, self.half = (low + high) / 2, (high - low) / 2
 
     def point(self, z: Array) -> Array:
-        return self.sign * np.exp(self.middle + self.half * np.sin(z))
+        u = self.middle + self.half * np.sin(z)
+        return np.where(self.linear, u, self.sign * np.exp(u))
 
     def descend(self, x: Array, steps: int) -> Array:
         fun, jac, squares = self.functions
-        z = np.arcsin(np.clip((np.log(np.abs(x)) - self.middle) / self.half, -0.9999, 0.9999))
+        u = np.where(self.linear, x, np.log(np.abs(x)))
+        z = np.arcsin(np.clip((u - self.middle) / self.half, -0.9999, 0.9999))
 
         def value(z: Array) -> Array:
             f = (squares.residuals if squares else fun)(self.point(z))
@@ -43,15 +51,15 @@ class Search:
 
         def slope(z: Array) -> Array:
             x = self.point(z)
-            d = (squares.jacobian if squares else jac)(x) * (x * self.half * np.cos(z))
+            stretch = np.where(self.linear, 1, x) * self.half * np.cos(z)
+            d = (squares.jacobian if squares else jac)(x) * stretch
             return d if np.isfinite(d).all() else np.zeros_like(d)
 
         if squares:
             z = least_squares(value, z, slope, method="lm", x_scale=1, max_nfev=steps, **_TIGHT).x
         else:
             options = {"ftol": 1e-15, "gtol": 1e-10, "maxfun": steps}
-            bounds = Bounds(-np.pi, np.pi)
-            z = minimize(value, z, jac=slope, method="L-BFGS-B", bounds=bounds, options=options).x
+            z = minimize(value, z, jac=slope, method="L-BFGS-B", options=options).x
         return np.clip(self.point(z), self.lower, self.upper)
 
 
@@ -67,7 +75,7 @@ def best_points(
 ) -> list[tuple[float, list[float]]]:
     """Return the value and the point that each descent reached, lowest first."""
     functions, truth = model.objective(), np.array(model.truth, dtype=float)
-    search = Search(functions, *box(model, kind))
+    search = Search(functions, *bounds(model, kind))
 
     def ranked(points: list[Array]) -> list[tuple[float, list[float]]]:
         values = ((functions.fun(x), x.tolist()) for x in points)
@@ -87,9 +95,11 @@ def main() -> None:
     parser.add_argument("--match", default="", help="only models with this in their name")
     args = parser.parse_args()
     minima = json.loads(MINIMA.read_text()) if MINIMA.exists() else {}
-    for model in (each for models in MODELS.values() for each in models if args.match in each.name):
+    tasks = [(model, ["decades", "zero"]) for model in chain(*MODELS.values())]
+    tasks += [(model, ["usual"]) for model in chain(*yields.CURVES.values())]
+    for model, kinds in (task for task in tasks if args.match in task[0].name):
         known = []  # the zero box holds the other, and so its minimiser
-        for kind in BOXES:
+        for kind in kinds:
             key = f"{model.name} {kind}"
             known += [np.array(minima[key][1:])] if key in minima else []
             ends = best_points(model, kind, args.starts, args.seed, known)

@@ -14,7 +14,6 @@ import numpy as np
 from ..case import Array, Gradient, Objective, Squares
 from ..symbolic import Term, differentiate_rows
 
-BOXES = ("decades", "zero")
 _DECADES = 3  # either side of the box's logarithmic centre
 _OFF_CENTRE = 1  # the true value is up to this many decades from that centre
 

@@ -20,7 +20,7 @@ def _peaks_on_decay(a, k, b, p, v, c, q, w, x):
     return a * exp(-k * x) + b * exp(-(((x - p) / v) ** 2)) + c * exp(-(((x - q) / w) ** 2))
 
 
-def _svensson(level, slope, hump, second, tau, late, t):
+def svensson(level, slope, hump, second, tau, late, t):
     u, v = t / tau, t / late
     short, long = -expm1(-u) / u, -expm1(-v) / v
     return level + slope * short + hump * (short - exp(-u)) + second * (long - exp(-v))
@@ -81,7 +81,7 @@ CURVES = (
           (40, 4e-9, 3400, 4e-6, 2.5e5), 1j * geomspace(0.1, 1e7, 40), 0.01, relative=True),
     Curve("series-resonance", lambda r, h, c, w: 1 / sqrt(r**2 + (w * h - 1 / (w * c)) ** 2),
           (15, 2.2e-3, 4.7e-7), geomspace(5e3, 2e5, 50), 6e-4),
-    Curve("svensson", _svensson,
+    Curve("svensson", svensson,
           (0.042, -0.025, -0.03, 0.045, 1.3, 8.5), geomspace(0.25, 30, 32), 1e-4),
 )
 # fmt: on

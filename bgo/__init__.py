@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bgo.derivatives.check import check_derivatives
     from bgo.driver.run import Run
     from bgo.galahad.specfile import read_specfile
+    from bgo.journal.backup import backup_journal
     from bgo.journal.reader import read_journal
     from bgo.model.hessian import HessianStructure
     from bgo.model.options import LHSOptions, Options, TRBOptions, UGOOptions
@@ -21,13 +22,17 @@ if TYPE_CHECKING:
         Gradient,
         Hessian,
         HessianProduct,
+        Jacobian,
         Objective,
         ObjectiveAndGradient,
         Preconditioner,
+        Residuals,
         SparseHessianProduct,
     )
     from bgo.model.result import Result
     from bgo.model.status import Status
+
+__version__ = "0.2.0"
 
 __all__ = [
     "EvalRequest",
@@ -35,18 +40,21 @@ __all__ = [
     "Hessian",
     "HessianProduct",
     "HessianStructure",
+    "Jacobian",
     "LHSOptions",
     "Objective",
     "ObjectiveAndGradient",
     "Options",
     "Preconditioner",
     "Problem",
+    "Residuals",
     "Result",
     "Run",
     "SparseHessianProduct",
     "Status",
     "TRBOptions",
     "UGOOptions",
+    "backup_journal",
     "check_derivatives",
     "iterate",
     "minimize",
@@ -58,14 +66,15 @@ __all__ = [
 _HOMES = {
     "api": "iterate minimize minimize_local",
     "derivatives.check": "check_derivatives",
+    "journal.backup": "backup_journal",
     "journal.reader": "read_journal",
     "driver.run": "Run",
     "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",
     "model.options": "LHSOptions Options TRBOptions UGOOptions",
     "model.problem": "Problem",
-    "model.requests": "EvalRequest Gradient Hessian HessianProduct Objective "
-    "ObjectiveAndGradient Preconditioner SparseHessianProduct",
+    "model.requests": "EvalRequest Gradient Hessian HessianProduct Jacobian Objective "
+    "ObjectiveAndGradient Preconditioner Residuals SparseHessianProduct",
     "model.result": "Result",
     "model.status": "Status",
 }

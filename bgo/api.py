@@ -1,21 +1,31 @@
-"""The front doors: `iterate`, and `minimize` and `minimize_local` as loops over it."""
+"""The front doors: `iterate`, whose caller answers, and `minimize` and `minimize_local`."""
 
+import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bgo.driver.asynchronous import AsynchronousRun
+from bgo.driver.batches import Batches
+from bgo.driver.gate import Gate
+from bgo.driver.issuer import Issuer
+from bgo.driver.reporting import check_streams
 from bgo.driver.run import Run
+from bgo.driver.seeds import seeds_from
+from bgo.driver.stacks import Stacks
+from bgo.driver.stream import Stream
 from bgo.evaluation.answering import answer_all, answerer_for
 from bgo.evaluation.callbacks import Callbacks, Function
-from bgo.model.controls import real_number, truth, unknown_name, whole_number
+from bgo.model.controls import truth, unknown_name
 from bgo.model.hessian import HessianStructure
+from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
-from bgo.model.plan import MAX_BATCH, Plan
-from bgo.model.problem import Problem
+from bgo.model.plan import Plan, plan_from
+from bgo.model.problem import Problem, read_noise
 from bgo.model.result import Result
+from bgo.model.scales import read_scale
 from bgo.scipy_style import translate, undo_memoising
 
 if TYPE_CHECKING:
@@ -32,7 +42,10 @@ def iterate(
     gtol: float | None = None,
     rng: Any = None,
     callback: Callable[[Result], object] | None = None,
+    scale: str | Sequence[str] | None = None,
+    noise: float | None = None,
     batch_size: int | None = None,
+    asynchronous: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     history: bool = False,
     progress: bool = False,
@@ -43,6 +56,8 @@ def iterate(
     """Start a run whose requests the caller answers.
 
     `method` may also be "local", for TRB alone. The other keywords are those of `minimize`.
+    `scale` and `noise`, if given, win over the problem's. With `asynchronous`, take requests from
+    `run.ask()` until `run.finished`, and reply in any order.
     With `checkpoint`, a reply is in the journal by the time `reply` returns, and the run holds
     the journal until it ends or is closed.
 
@@ -57,32 +72,25 @@ def iterate(
         raise TypeError(unknown_name("keyword", name, iterate.__kwdefaults__ or ()))
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bgo.Problem, got {problem!r:.60}")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable or None, got {callback!r:.60}")
-    chosen = Options._coerce("options", {} if options is None else options)
-    if max_evals is not None:
-        chosen = replace(chosen, max_evals=max_evals)
-    if max_time is not None:
-        chosen = replace(chosen, clock_time_limit=real_number("max_time", max_time, least=0))
-    if gtol is not None:
-        gtol = real_number("gtol", gtol, least=0)
-        chosen = replace(
-            chosen, trb=replace(chosen.trb, stop_pg_absolute=gtol, stop_pg_relative=None)
-        )
-    if method is None:
-        method = {None: "auto", False: "probe", True: "multistart"}[chosen.random_multistart]
-    plan = Plan(
+    if scale is not None or noise is not None:
+        problem = copy.copy(problem)
+        if scale is not None:
+            problem.scale = read_scale(scale, problem.lower, problem.upper)
+        if noise is not None:
+            problem.noise = read_noise(noise)
+    plan = plan_from(
         problem,
-        chosen,
-        method,
-        batch_size=1
-        if batch_size is None
-        else whole_number("batch_size", batch_size, 1, MAX_BATCH),
-        target=None if target is None else real_number("target", target),
-        single=_is_single(dtype),
+        options,
+        method=method,
+        max_evals=max_evals,
+        max_time=max_time,
+        target=target,
+        gtol=gtol,
+        batch_size=batch_size,
+        asynchronous=asynchronous,
+        dtype=dtype,
     )
-    history, progress = truth("history", history), truth("progress", progress)
-    return Run(plan, rng, callback, history, progress, checkpoint)
+    return _start(plan, rng, callback, history, progress, checkpoint)
 
 
 def minimize(
@@ -104,9 +112,13 @@ def minimize(
     gtol: float | None = None,
     rng: Any = None,
     callback: Callable[[Any], object] | None = None,
+    scale: str | Sequence[str] = "auto",
+    noise: float | None = None,
     batch_size: int | None = None,
     vectorized: bool = False,
     workers: "int | Executor | None" = None,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     history: bool = False,
     progress: bool = False,
@@ -149,6 +161,11 @@ def minimize(
         A seed or a `numpy.random.Generator`. Without one, the result's `seed` repeats the run.
     callback
         Gets the result so far at each improvement, and may raise `StopIteration`.
+    scale
+        "auto", "linear" or "log", or one of those for each variable: whether the search spreads
+        its points evenly or by orders of magnitude. "log" needs bounds of one sign.
+    noise
+        The standard deviation of the error in f; 0 promises an exact f, and None finds out.
     batch_size
         How many searches advance side by side: by default 1, the number of `workers`, or 16 if
         `vectorized`. The result depends on this and on the seed, never on who evaluates.
@@ -157,6 +174,11 @@ def minimize(
     workers
         A number of processes (-1 for all cores; needs the "parallel" extra), or any
         `concurrent.futures.Executor`, which is left open. Not with `vectorized`.
+    asynchronous
+        True to let each search go on as soon as its own reply arrives, so that no worker waits
+        for the slowest. The result then depends on timing. Not with `vectorized`.
+    eval_timeout
+        Seconds after which one call on a worker is given up and counts as failed. Needs `workers`.
     checkpoint
         The path of a journal that keeps every reply. If it exists, the run resumes from it:
         `max_evals` then includes its evaluations, and `max_time` counts from the end of replay.
@@ -189,12 +211,12 @@ def minimize(
         preconditioner=precond is not None,
         name=name,
         variable_names=variable_names,
+        scale=scale,
+        noise=noise,
     )
-    answerer = answerer_for(callbacks, truth("vectorized", vectorized), workers)
-    if batch_size is None and answerer is not None:
-        batch_size = answerer.batch_size
-    with iterate(
+    return solve(
         problem,
+        callbacks,
         method=method,
         max_evals=max_evals,
         max_time=max_time,
@@ -203,18 +225,16 @@ def minimize(
         rng=rng,
         callback=callback,
         batch_size=batch_size,
+        vectorized=vectorized,
+        workers=workers,
+        asynchronous=asynchronous,
+        eval_timeout=eval_timeout,
         checkpoint=checkpoint,
         history=history,
         progress=progress,
         dtype=dtype,
         options=chosen,
-    ) as run:
-        if answerer is None:
-            for request in run:
-                request.reply(callbacks.evaluate(request))
-        else:
-            answer_all(run, answerer)
-    return run.result
+    )
 
 
 def minimize_local(
@@ -231,8 +251,74 @@ def minimize_local(
     return minimize(fun, x0, args, bounds=bounds, method="local", **keywords)
 
 
-def _is_single(dtype: Any) -> bool:
-    try:
-        return {"float64": False, "float32": True}[np.dtype(dtype).name]
-    except (KeyError, TypeError):
-        raise ValueError(f"dtype must be float64 or float32, got {dtype!r}") from None
+def solve(
+    problem: Problem,
+    callbacks: Callbacks,
+    *,
+    loss: Loss = LINEAR,
+    fingerprint_of: object = None,
+    rng: Any = None,
+    callback: Callable[[Result], object] | None = None,
+    batch_size: int | None = None,
+    vectorized: bool = False,
+    workers: "int | Executor | None" = None,
+    eval_timeout: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    history: bool = False,
+    progress: bool = False,
+    options: Options | Mapping[str, Any] | None = None,
+    **planned: Any,
+) -> Result:
+    """Run a problem to its end on the user's functions. Private: the front doors share it.
+
+    The keywords are those of `minimize` that `problem` and `callbacks` do not hold. Those not
+    listed here go to `plan_from`: `method`, `max_evals`, `max_time`, `target`, `gtol`,
+    `asynchronous` and `dtype`.
+
+    If `problem.residuals`, `callbacks.fun` gives the residuals, `callbacks.jac` their Jacobian,
+    and `loss` turns them into the cost. Vectorised, they give shapes (k, m) and (k, m, n), or
+    lists of k results.
+
+    A journal notices when `fingerprint_of` changes from run to run. That is any nesting of plain
+    data and arrays that define the function, and by default `callbacks.args`.
+    """
+    answerer = answerer_for(callbacks, truth("vectorized", vectorized), workers, eval_timeout)
+    if batch_size is None and answerer is not None:
+        batch_size = answerer.batch_size
+    plan = plan_from(problem, options, batch_size=batch_size, loss=loss, **planned)
+    if vectorized and plan.asynchronous:
+        raise ValueError(
+            "vectorized=True and asynchronous=True cannot be combined: one call answers all the "
+            "searches at once"
+        )
+    data = callbacks.args if fingerprint_of is None else fingerprint_of
+    with _start(plan, rng, callback, history, progress, checkpoint, data, vectorized) as run:
+        answer_all(run, callbacks, answerer)
+    return run.result
+
+
+def _start(
+    plan: Plan,
+    rng: Any,
+    callback: Callable[[Result], object] | None,
+    history: bool,
+    progress: bool,
+    checkpoint: object,
+    data: object = None,
+    vectorized: bool = False,
+) -> Run:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {callback!r:.60}")
+    history, progress = truth("history", history), truth("progress", progress)
+    check_streams(plan.options)
+    seeds = seeds_from(rng)
+    if checkpoint is None:
+        issuer = Issuer(Gate(plan, seeds.reported, seeds.entropy, history))
+    else:
+        from bgo.journal.replay import JournalIssuer  # only now, as it loads sqlite3
+
+        issuer = JournalIssuer(plan, seeds, history, checkpoint, data)
+    if plan.asynchronous:
+        return AsynchronousRun(Stream(issuer), callback, progress)
+    stacked = vectorized and checkpoint is None  # a journal files each request by itself
+    return Run((Stacks if stacked else Batches)(issuer), callback, progress)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgo.driver.extras import import_extra
-from bgo.driver.replies import Reader
 from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.controls import whole_number
 from bgo.model.options import Options
 from bgo.model.problem import Problem
+from bgo.model.requests import ReplyChecks
 from bgo.model.result import Result
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ def _sample(
     fun: Callable[..., Any], args: Any, problem: Problem, free: Index, ticks: list[Vector]
 ) -> Matrix:
     """f on the grid, with NaN where it fails."""
-    read = Reader(problem).read[2]
+    read = ReplyChecks(problem).objective
     grid = np.stack(np.meshgrid(*ticks), axis=-1)
     values = np.empty(grid.shape[:-1])
     for place in np.ndindex(values.shape):

@@ -3,6 +3,7 @@ from helpers import DERIVATIVES, GLOBAL, METHODS, by_loop
 from hypothesis import settings
 
 import bgo
+from bgo.model.status import Ending
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -26,3 +27,17 @@ def derivatives(request):
 @pytest.fixture(params=["minimize", "iterate"])
 def solve(request):
     return bgo.minimize if request.param == "minimize" else by_loop
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Replaces the search by a generator function of the plan, the frame and the record."""
+
+    def use(solver):
+        def solver_for(plan, frame, record, rng):
+            yield from solver(plan, frame, record)
+            return Ending(bgo.Status.SUCCESS, "the script ended", "script")
+
+        monkeypatch.setattr("bgo.driver.gate.solver_for", solver_for)
+
+    return use

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from bgo.derivatives.line import Map
-from bgo.driver.replies import Reader
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
 from bgo.model.hessian import HessianStructure
 from bgo.model.problem import Problem
-from bgo.model.requests import Operator
+from bgo.model.requests import Operator, ReplyChecks
 
 
 class User:
@@ -20,7 +19,7 @@ class User:
 
     def __init__(self, given: dict[str, Any], args: Any, problem: Problem, frame: Frame) -> None:
         self._given, self._args = given, args if isinstance(args, tuple) else (args,)
-        self._read, self._structure = Reader(problem).read, problem.hessian
+        self._checks, self._structure = ReplyChecks(problem), problem.hessian
         self._dtype, self._joint = frame.dtype, given["jac"] is True
 
     def _call(self, name: str, *arrays: Any) -> Any:
@@ -29,31 +28,35 @@ class User:
 
     def value(self, x: Vector) -> Vector:
         reply = self._call("fun", x)
-        return np.array([self._read[23](reply)[0] if self._joint else self._read[2](reply)])
+        return np.array(
+            [self._checks.both(reply)[0] if self._joint else self._checks.objective(reply)]
+        )
 
     def gradient(self, x: Vector) -> Any:
         if self._joint:
-            return self._read[23](self._call("fun", x))[1]
-        return self._read[3](self._call("jac", x))
+            return self._checks.both(self._call("fun", x))[1]
+        return self._checks.gradient(self._call("jac", x))
 
     def products(self, name: str, x: Vector) -> Map:
         """v -> H(x) v, by the function called `name`."""
         if name == "hessp":
-            return lambda v: self._read[5](self._call(name, x, v))
+            return lambda v: self._checks.product(self._call(name, x, v))
         if name == "sparse_hessp":
             return partial(self._sparse_product, x)
-        h = self._read[4](self._call(name, x))
+        h = self._checks.hessian(self._call(name, x))
         if h is None:
             return lambda v: np.full(x.size, math.nan)
         if isinstance(h, Operator):
-            return lambda v: self._read[5](h.operator.matvec(v.astype(self._dtype)))
+            return lambda v: self._checks.product(h.operator.matvec(v.astype(self._dtype)))
         h = self._structure.matrix(h) if isinstance(self._structure, HessianStructure) else h
         return partial(times, h.T if isinstance(h, np.ndarray) else h.T.tocsr())
 
     def _sparse_product(self, x: Vector, v: Vector) -> Any:
         index = v.nonzero()[0]
-        rows, values = self._read[7](self._call("sparse_hessp", x, index, v[index]))
-        return np.bincount(rows, values, x.size).astype(np.float64)
+        product = self._checks.sparse_product(self._call("sparse_hessp", x, index, v[index]))
+        if product is None:
+            return np.full(x.size, math.nan)
+        return np.bincount(product[0], product[1], x.size).astype(np.float64)
 
 
 def times(transpose: Any, v: Vector) -> Vector:

@@ -15,6 +15,8 @@ class Findings(NamedTuple):
     status: Status
     message: str
     minima: list[Minimum]
+    cautions: list[str]
+    noise: float
 
 
 def findings(
@@ -22,7 +24,7 @@ def findings(
 ) -> Findings:
     """For a run whose best point is y, with value f."""
     status, message, _ = _explain(ending, record)
-    return Findings(status, message, _minima(frame, record, y, f))
+    return Findings(status, message, _minima(frame, record, y, f), list(record.cautions), 0.0)
 
 
 def _explain(ending: Ending, record: Record) -> Ending:

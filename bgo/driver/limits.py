@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from bgo.driver.alive import AliveFile
 from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
+from bgo.model.requests.questions import Part
 from bgo.model.status import Ending, Status
 
 HELD = (math.inf, math.inf)
+MAX_IDLE = 1000  # batches in a row that ask only what is already known, before the run gives up
+EXHAUSTED = Ending(Status.SUCCESS, "the search has run out of new points to try", "exhausted")
 
 
 class Clock:
@@ -29,14 +32,19 @@ class Clock:
             report.clock_time += (now[1] - self._last[1]) / len(self.phases)
         self._last, self.phases = now, phases
 
+    def follow(self, parts: Sequence[Part]) -> None:
+        """Switch to the phases of these requests and blocks, unless they are the current ones."""
+        phases = [part._phase for part in parts]
+        if phases != self.phases:
+            self.switch(phases)
+
 
 class Limits:
     """Budget, target, time, the alive file, and values that end a run."""
 
     def __init__(self, plan: Plan, record: Record) -> None:
-        self._plan, self._record = plan, record
-        self.clock = Clock(record)
-        self._since = self.clock.start  # the CPU and wall time from which the limits count
+        self._plan = plan
+        self.follow(record)
         self._cpu = plan.time_limit("cpu_time_limit")
         self._wall = plan.time_limit("clock_time_limit")
         layers = (plan.options, plan.options.trb, plan.options.ugo)
@@ -46,8 +54,15 @@ class Limits:
         self.max_evals: float = plan.options.max_evals or math.inf
         if plan.target is not None and not (plan.options.max_evals or plan.timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
-        self._unbounded = plan.obj_unbounded
-        self._low = max(self._unbounded, -math.inf if plan.target is None else plan.target)
+        # While the best value is finite and above this, `verdict` has nothing to say.
+        self.low = max(plan.obj_unbounded, -math.inf if plan.target is None else plan.target)
+
+    def follow(self, record: Record) -> None:
+        """Apply the limits to a search that begins now."""
+        self._record = record
+        self.clock = Clock(record)
+        self._since = self.clock.start  # the CPU and wall time from which the limits count
+        self.inherited = 0  # evaluations of earlier searches, which are no initial failures of this
 
     def hold_time(self) -> None:
         """Suspend the time limits. A replay that used them up could never get any further."""
@@ -67,29 +82,32 @@ class Limits:
         cpu, wall = self._since
         if time.perf_counter() - wall >= self._wall:
             rule = f"max_time (clock_time_limit) = {self._wall:g} s"
-            return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}")
+            return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}", "max_time")
         if self._cpu < math.inf and time.process_time() - cpu >= self._cpu:
-            return Ending(Status.TIME_LIMIT, f"reached cpu_time_limit = {self._cpu:g} s")
+            message = f"reached cpu_time_limit = {self._cpu:g} s"
+            return Ending(Status.TIME_LIMIT, message, "cpu_time_limit")
         for alive in self._alive:
             if alive.removed():
-                return Ending(Status.STOPPED_BY_USER, f"the alive file {alive.path} was removed")
+                message = f"the alive file {alive.path} was removed"
+                return Ending(Status.STOPPED_BY_USER, message, "alive_file")
         return None
 
     def verdict(self) -> Ending | None:
         """A reason in the values seen so far to end the run."""
         record, plan = self._record, self._plan
-        if self._low < record.best_f < math.inf:
+        if self.low < record.best_f < math.inf:
             return None
         if record.best_f == math.inf:
             most = plan.options.max_initial_failures
-            if record.nfev < most:
+            if record.nfev - self.inherited < most:
                 return None
-            return Ending(Status.NO_FINITE_VALUE, f"reached max_initial_failures={most}")
-        if record.best_f < self._unbounded or record.best_f == -math.inf:
-            rule = f"it fell below obj_unbounded={self._unbounded:.3g}"
-            return Ending(Status.UNBOUNDED, f"f appears to be unbounded: {rule}")
+            message = f"reached max_initial_failures={most}"
+            return Ending(Status.NO_FINITE_VALUE, message, "max_initial_failures")
+        if record.best_f < plan.obj_unbounded or record.best_f == -math.inf:
+            rule = f"it fell below obj_unbounded={plan.obj_unbounded:.3g}"
+            return Ending(Status.UNBOUNDED, f"f appears to be unbounded: {rule}", "unbounded")
         if plan.target is not None and record.best_f <= plan.target:
-            return Ending(Status.SUCCESS, f"reached target={plan.target:g}")
+            return Ending(Status.SUCCESS, f"reached target={plan.target:g}", "target")
         return None
 
     def spent(self) -> Ending:
@@ -97,10 +115,11 @@ class Limits:
         plan = self._plan
         message = f"used the evaluation budget, max_evals={self.max_evals}"
         if plan.target is not None:
-            return Ending(Status.ITERATION_LIMIT, f"{message}, without reaching the target")
+            message += ", without reaching the target"
+            return Ending(Status.ITERATION_LIMIT, message, "max_evals")
         if plan.method != "local" and any(b.confirmed for b in self._record.minima.basins):
-            return Ending(Status.SUCCESS, message)
-        return Ending(Status.ITERATION_LIMIT, f"{message}, before converging")
+            return Ending(Status.SUCCESS, message, "max_evals")
+        return Ending(Status.ITERATION_LIMIT, f"{message}, before converging", "max_evals")
 
     def close(self) -> None:
         self.clock.switch([])

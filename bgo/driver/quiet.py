@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import Context
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class Caller(Protocol):
-    def __call__(self, function: Callable[[], T], /) -> T: ...
+    def __call__(self, function: Callable[..., T], /, *arguments: Any) -> T: ...
 
 
 def quiet_caller() -> Caller:
@@ -24,6 +24,6 @@ def quiet_caller() -> Caller:
     return context.run
 
 
-def _with_errstate(function: Callable[[], T]) -> T:
+def _with_errstate(function: Callable[..., T], /, *arguments: Any) -> T:
     with np.errstate(all="ignore"):
-        return function()
+        return function(*arguments)

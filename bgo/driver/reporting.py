@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -11,6 +12,7 @@ from bgo.driver.gate import Gate
 from bgo.driver.summary import best_gradient, projected_norm
 from bgo.model.options import IterationOptions, LayerOptions, Options
 from bgo.model.record import Note
+from bgo.model.requests import EvalRequest, Gradient, Jacobian
 from bgo.model.result import Result
 
 STDOUT, STDERR = 6, 0  # Fortran's unit numbers
@@ -54,16 +56,17 @@ class Printer:
         self._say(1, f"{title}: {problem.n} variables, method {gate.plan.method}")
         self._say(1, f"{'attempts':>8} {'f':>23} {'|pg|':>10} {'f evals':>8} {'g evals':>8}")
 
-    def update(self) -> None:
+    def update(self, upcoming: Sequence[EvalRequest] = ()) -> None:
         gate, record = self._gate, self._gate.record
         for note in record.notes:
             self._note(note)
         record.notes.clear()
         # An improvement waits for its gradient, if that is the next thing to be asked.
-        if record.best_f < self._printed_f and [r.code for r in gate.requests] != [3]:
+        waits = len(upcoming) == 1 and isinstance(upcoming[0], Gradient | Jacobian)
+        if record.best_f < self._printed_f and not waits:
             self._printed_f = f = record.best_f
             with np.errstate(all="ignore"):
-                pg = projected_norm(gate.frame, record.best_x, best_gradient(gate.frame, record))
+                pg = projected_norm(gate.frame, record.best_x, best_gradient(gate))
             slope = "-" if math.isnan(pg) else f"{pg:.3e}"
             self._say(
                 1, f"{record.attempts:8} {f:23.15e} {slope:>10} {record.nfev:8} {record.njev:8}"
@@ -110,7 +113,7 @@ class ProgressBar:
         plan = gate.plan
         self._bar: Any = tqdm(total=plan.options.max_evals, desc=plan.problem.name, unit=" evals")
 
-    def update(self) -> None:
+    def update(self, upcoming: Sequence[EvalRequest] = ()) -> None:
         record = self._gate.record
         if record.best_f < self._shown:
             self._shown = record.best_f
@@ -120,3 +123,13 @@ class ProgressBar:
     def close(self, result: Result) -> None:
         self.update()
         self._bar.close()
+
+
+Display = Printer | ProgressBar
+
+
+def displays_for(gate: Gate, progress: bool) -> list[Display]:
+    displays: list[Display] = [ProgressBar(gate)] if progress else []
+    if any(layer.print_level > 0 for layer in layers_of(gate.plan.options).values()):
+        displays.append(Printer(gate))
+    return displays

@@ -1,17 +1,21 @@
-"""A run, as its owner sees it: an iterator of requests with a result."""
+"""A run, as its owner sees it: a source of requests, with a result."""
 
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Self
 
-from bgo.driver.gate import Gate
-from bgo.driver.reporting import Printer, ProgressBar, check_streams, layers_of
-from bgo.driver.seeds import Seeds, seeds_from
+from bgo.driver.dispatcher import Dispatcher
+from bgo.driver.issuer import Issuer
+from bgo.driver.reporting import Display, displays_for
+from bgo.driver.serial import Serial
 from bgo.driver.summary import summarise
-from bgo.model.plan import Plan
-from bgo.model.requests import EvalRequest
+from bgo.model.requests import PENDING, EvalRequest
 from bgo.model.result import Result
 from bgo.model.status import Ending, Status
+
+CLOSED = Ending(Status.STOPPED_BY_USER, "the run was closed", "closed")
+CALLED_OFF = Ending(Status.STOPPED_BY_USER, "the callback raised StopIteration", "callback")
 
 
 class Run:
@@ -19,57 +23,67 @@ class Run:
 
     Iterate over it for single requests, or over `batches()` for lists of independent ones.
     Each must be answered before the loop goes on. After `break` or an exception, a new loop
-    starts with whatever is still unanswered.
+    starts with whatever is still unanswered. `ask()` gives requests without waiting for replies.
     """
 
     def __init__(
-        self,
-        plan: Plan,
-        rng: Any,
-        callback: Callable[[Result], object] | None,
-        history: bool,
-        progress: bool,
-        checkpoint: object = None,
+        self, dispatcher: Dispatcher, callback: Callable[[Result], object] | None, progress: bool
     ) -> None:
-        check_streams(plan.options)
-        self._gate = _gate_for(plan, seeds_from(rng), history, checkpoint)
+        self._dispatcher, self._gate, self._issuer = dispatcher, dispatcher.gate, dispatcher.issuer
         self._callback = callback
-        self._displays: list[Printer | ProgressBar] = []
+        self._lock = threading.RLock()
+        self._next = 0  # the place among the ready requests of the one to hand out next
+        self._advancing = False  # so that a callback which looks at the run does not move it
+        self._displays: list[Display] = []
         try:
-            if progress:
-                self._displays.append(ProgressBar(self._gate))
-            if any(layer.print_level > 0 for layer in layers_of(plan.options).values()):
-                self._displays.append(Printer(self._gate))
+            self._displays = displays_for(self._gate, progress)
         except BaseException:
             self.close()  # or the traceback would keep the journal locked
             raise
-        self._next = 0  # the place in the batch of the request to hand out next
 
     @property
     def result(self) -> Result:
         """The result so far: a snapshot, available at any moment."""
-        return summarise(self._gate)
+        return self._snapshot()
+
+    @property
+    def finished(self) -> bool:
+        """Whether nothing more will be asked, given the replies so far and the time.
+
+        Requests that are still out may yet be answered, and will count.
+        """
+        with self._lock:
+            self._catch_up()
+            return self._gate.ending is not None
+
+    def ask(self) -> EvalRequest | None:
+        """The next request, or None while every search waits for a reply or once `finished`.
+
+        Each request is given once. Any thread may call this, and any thread may reply.
+        """
+        with self._lock:
+            self._catch_up()
+            ready = self._issuer.ready
+            while self._next < len(ready):
+                self._next += 1
+                if ready[self._next - 1]._value is PENDING:
+                    return ready[self._next - 1]
+            return None
 
     def __iter__(self) -> Self:
         self._next = 0
         return self
 
     def __next__(self) -> EvalRequest:
-        gate = self._gate
-        place, count = self._next, len(gate.requests)
-        if 0 < place <= count and not gate.tickets[place - 1].answered:
-            raise _unanswered(gate.requests[place - 1])
-        while place < count and gate.tickets[place].answered:
-            place += 1
-        if place >= count:
-            place = 0
-            self._advance()
-        elif gate.limits.external:
-            self._may_start()
-        if gate.ending is not None:
-            raise StopIteration
-        self._next = place + 1
-        return gate.requests[place]
+        ready, place = self._issuer.ready, self._next
+        if 0 < place <= len(ready) and ready[place - 1]._value is PENDING:
+            raise unanswered(ready[place - 1])
+        request = self.ask()
+        if request is not None:
+            return request
+        if self._gate.ending is None:
+            raise unanswered(self._open_requests()[0])
+        raise StopIteration
 
     def batches(self) -> Iterator[list[EvalRequest]]:
         """Yield lists of independent requests, to be answered in any order."""
@@ -77,7 +91,7 @@ class Run:
 
     def close(self) -> None:
         """End the run now, and release what it holds. `result` stays available."""
-        self._stop(Ending(Status.STOPPED_BY_USER, "the run was closed"))
+        self._stop(CLOSED)
 
     def __enter__(self) -> Self:
         return self
@@ -88,33 +102,74 @@ class Run:
         else:
             self._abort(error)
 
+    def _serve(self, functions: Mapping[str, Callable[..., Any]]) -> bool:
+        """Run to the end by `Serial`, unless something needs request objects. Say whether so."""
+        plan = self._gate.plan
+        plain = plan.batch_size == 1 and not plan.asynchronous and type(self._issuer) is Issuer
+        if not plain or self._displays:
+            return False
+        on_improvement = None if self._callback is None else self._call_back
+        self._stop(Serial(self._gate, functions, on_improvement).run())
+        self._call_back()
+        return True
+
+    def _snapshot(self) -> Result:
+        with self._lock:
+            self._dispatcher.collect()
+            return summarise(self._gate)
+
     def _open_requests(self) -> list[EvalRequest]:
+        return [request for request in self._issuer.ready if request._value is PENDING]
+
+    def _can_advance(self) -> bool:
+        # From the end, where the unanswered requests mostly are.
+        for request in reversed(self._issuer.ready):  # noqa: SIM110 (twice as quick as all())
+            if request._value is PENDING:
+                return False
+        return True
+
+    def _catch_up(self) -> None:
+        """Go on until the run ends or needs a reply. Past a time limit it needs none."""
+        if self._advancing:
+            return
         gate = self._gate
-        return [r for r, t in zip(gate.requests, gate.tickets, strict=False) if not t.answered]
+        if gate.limits.external:
+            self._may_start()
+        while gate.ending is None and self._can_advance():
+            self._advance()
 
     def _advance(self) -> None:
-        """Move on to the next batch that holds a request, or to the end."""
-        gate, self._next = self._gate, 0
+        """Take one step, and tell whoever watches."""
+        gate, self._advancing = self._gate, True
         try:
-            while gate.ending is None:
-                gate.advance()
-                if self._callback is not None and gate.ledger.improved:
-                    self._call_back(self._callback)
-                for display in self._displays:
-                    display.update()
-                if (not gate.limits.external or self._may_start()) and gate.requests:
-                    return
+            self._rewind()
+            self._dispatcher.advance()
+            if self._callback is not None:
+                self._call_back()
+            for display in self._displays:
+                display.update(self._issuer.ready)
+            if gate.ending is not None:
+                self._close_displays()
+            elif gate.limits.external:
+                self._may_start()
         except BaseException as error:
             self._abort(error)
             raise
-        self._close_displays()
+        finally:
+            self._advancing = False
 
-    def _call_back(self, callback: Callable[[Result], object]) -> None:
-        self._gate.ledger.improved = False
-        try:
-            callback(self.result)
-        except StopIteration:
-            self._stop(Ending(Status.STOPPED_BY_USER, "the callback raised StopIteration"))
+    def _rewind(self) -> None:
+        """Be ready for the requests of the next step."""
+        self._next = 0
+
+    def _call_back(self) -> None:
+        ledger = self._gate.ledger
+        if self._callback is not None and ledger.improved:
+            ledger.improved = False
+            try:
+                self._callback(self._snapshot())
+            except StopIteration:
+                self._stop(CALLED_OFF)
 
     def _may_start(self) -> bool:
         """Whether another evaluation may start. If not, the run has ended."""
@@ -125,56 +180,45 @@ class Run:
 
     def _abort(self, error: BaseException) -> None:
         """End the run because of `error`, and leave the result on it."""
-        self._stop(Ending(Status.STOPPED_BY_USER, f"stopped by {type(error).__name__}"))
+        message = f"stopped by {type(error).__name__}"
+        self._stop(Ending(Status.STOPPED_BY_USER, message, "exception"))
         with suppress(AttributeError):  # a frozen exception
             if not hasattr(error, "bgo_result"):
                 error.add_note("The result so far is this exception's `bgo_result`.")
-            error.bgo_result = self.result  # type: ignore[attr-defined]
+            error.bgo_result = self._snapshot()  # type: ignore[attr-defined]
 
     def _stop(self, ending: Ending) -> None:
-        self._gate.stop(ending)
-        self._close_displays()
+        with self._lock:
+            self._dispatcher.stop(ending)
+            self._close_displays()
 
     def _close_displays(self) -> None:
         while self._displays:
-            self._displays.pop().close(self.result)
+            self._displays.pop().close(self._snapshot())
 
 
 class _Batches:
     """Not a generator, so that an unanswered batch raises without ending the iteration."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._started = run, False
+        self._run = run
+        self._given: list[EvalRequest] = []
 
     def __iter__(self) -> Self:
-        self._started = False
+        self._given = []
         return self
 
     def __next__(self) -> list[EvalRequest]:
-        run = self._run
-        batch = run._open_requests()
-        if not batch:
-            run._advance()
-        elif not run._may_start():  # past a time limit, nobody need finish the batch
+        if self._run.finished:  # past a time limit, nobody need finish the batch
             raise StopIteration
-        elif self._started:
-            raise _unanswered(batch[0])
-        self._started = True
-        batch = run._open_requests()
-        if not batch:
-            raise StopIteration
-        return batch
+        for request in self._given:
+            if request._value is PENDING:
+                raise unanswered(request)
+        self._given = self._run._open_requests()
+        return self._given.copy()
 
 
-def _unanswered(request: EvalRequest) -> RuntimeError:
+def unanswered(request: EvalRequest) -> RuntimeError:
     return RuntimeError(
         f"the {type(request).__name__} request is unanswered: call reply(value) or fail() on it"
     )
-
-
-def _gate_for(plan: Plan, seeds: Seeds, history: bool, checkpoint: object) -> Gate:
-    if checkpoint is None:
-        return Gate(plan, seeds.reported, seeds.entropy, history)
-    from bgo.journal.replay import JournalGate  # only now, as it loads sqlite3
-
-    return JournalGate(plan, seeds, history, checkpoint)

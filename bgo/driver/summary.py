@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +10,25 @@ from bgo.driver.findings import findings
 from bgo.driver.gate import Gate
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
-from bgo.model.record import Record
 from bgo.model.result import Result, Times
 from bgo.model.status import Ending, Status
 
-UNFINISHED = Ending(Status.RUNNING, "the run has not ended")
+UNFINISHED = Ending(Status.RUNNING, "the run has not ended", "running")
 
 
-def best_gradient(frame: Frame, record: Record) -> Vector | None:
+def best_gradient(gate: Gate) -> Vector | None:
     """The gradient at the best point, in the user's variables, if it is known."""
-    if record.best_g is not None:
-        return record.best_g.astype(frame.dtype)
-    if record.estimate is not None and record.estimate[0] is record.best_x:
-        return frame.spread(record.estimate[1] / frame.units, fill=math.nan)
+    frame, record = gate.frame, gate.record
+    g, r = record.best_g, record.best_residuals
+    if record.best_jacobian is not None and r is not None:
+        weights = gate.plan.loss.weights(r)
+        g = record.best_jacobian.T @ (r if weights is None else weights * r)
+    if g is not None:
+        return g.astype(frame.dtype)
+    if record.estimate is not None and record.best_x is not None:
+        y, scaled = record.estimate
+        if y is record.best_x or np.array_equal(y, record.best_x):
+            return frame.spread(scaled / frame.units, fill=math.nan)
     return None
 
 
@@ -40,25 +47,29 @@ def summarise(gate: Gate) -> Result:
 
 def _summarise(gate: Gate) -> Result:
     frame, record, clock = gate.frame, gate.record, gate.limits.clock
-    gate.collect()
     clock.switch(clock.phases)
-    y, f, g = record.best_x, record.best_f, best_gradient(frame, record)
-    if record.solution is not None and not projected_norm(frame, y, g) <= record.trb.norm_pg:
+    y, f, g = record.best_x, record.best_f, best_gradient(gate)
+    fitting = gate.plan.problem.residuals  # and then only the best point has its residuals
+    solution = None if fitting else record.solution
+    if solution is not None and not projected_norm(frame, y, g) <= record.trb.norm_pg:
         # The point that met the gradient tolerance, where rounding put another a hair lower.
-        y, f, scaled = record.solution
+        y, f, scaled = solution
         g = frame.spread(scaled / frame.units, fill=math.nan)
     if y is None:
         y = frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
-    found = findings(gate.plan, frame, record, gate.ending or UNFINISHED, y, f)
+    ending = gate.ending or UNFINISHED
+    found = findings(gate.plan, frame, record, ending, y, f)
     phases, history = record.phases.values(), gate.ledger.history
     return Result(
         x=frame.point_out(y),
-        fun=f,
-        jac=g,
+        **(_fit(gate, f, g) if fitting else {"fun": f, "jac": g}),
         norm_pg=projected_norm(frame, y, g),
         success=found.status == Status.SUCCESS,
         status=found.status,
-        message=found.message,
+        message="; ".join([found.message, *gate.remarks]),
+        stopped_by=ending.rule,
+        cautions=found.cautions,
+        noise=found.noise,
         nit=record.trb.iter + record.ugo.iter,
         nfev=record.nfev,
         njev=record.njev,
@@ -81,3 +92,14 @@ def _summarise(gate: Gate) -> Result:
         ugo=replace(record.ugo),
         lhs=replace(record.lhs),
     )
+
+
+def _fit(gate: Gate, cost: float, g: Vector | None) -> dict[str, Any]:
+    """The fields that SciPy's `least_squares` has in place of f and its gradient."""
+    r, jacobian = gate.record.best_residuals, gate.record.best_jacobian
+    return {
+        "cost": cost,
+        "fun": np.full(gate.checks.m or 0, math.nan) if r is None else r.copy(),
+        "jac": None if jacobian is None else jacobian.copy(),
+        "grad": g,
+    }

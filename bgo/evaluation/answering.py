@@ -1,36 +1,68 @@
-"""Chooses who answers whole batches for `minimize`, and feeds them."""
+"""Chooses who answers a run's requests for `minimize`, and feeds them."""
 
+import math
 from contextlib import closing
-from typing import Protocol
+from typing import TYPE_CHECKING, TypeAlias
 
-from bgo.driver.limits import Limits
 from bgo.driver.run import Run
+from bgo.driver.stacks import Stacks
 from bgo.evaluation.callbacks import Callbacks
 from bgo.evaluation.vectorized import Vectorized
-from bgo.model.requests import EvalRequest
+from bgo.model.controls import real_number
+
+if TYPE_CHECKING:
+    from bgo.evaluation.parallel import Parallel
+
+# Neither holds anything that needs closing until it has been given requests.
+Answerer: TypeAlias = "Vectorized | Parallel"
 
 
-class Answerer(Protocol):
-    """It holds nothing that needs closing until it has been given a batch."""
-
-    batch_size: int  # to use if the user names none
-
-    def answer(self, batch: list[EvalRequest], limits: Limits) -> None: ...
-    def close(self) -> None: ...
-
-
-def answerer_for(callbacks: Callbacks, vectorized: bool, workers: object) -> Answerer | None:
+def answerer_for(
+    callbacks: Callbacks, vectorized: bool, workers: object, eval_timeout: float | None
+) -> "Answerer | None":
     """None if requests are to be answered one at a time."""
+    if eval_timeout is not None:
+        eval_timeout = real_number("eval_timeout", eval_timeout, above=0)
+        if workers is None:
+            raise ValueError(
+                "eval_timeout needs workers, since a call in this process cannot be stopped; "
+                "workers=1 makes one call at a time in another"
+            )
     if workers is None:
         return Vectorized(callbacks) if vectorized else None
     if vectorized:
         raise ValueError("vectorized=True and workers cannot be combined; choose one")
     from bgo.evaluation.parallel import Parallel  # only now, as it loads concurrent.futures
 
-    return Parallel(callbacks, workers)
+    return Parallel(callbacks, workers, None if eval_timeout == math.inf else eval_timeout)
 
 
-def answer_all(run: Run, answerer: Answerer) -> None:
+def answer_all(run: Run, callbacks: Callbacks, answerer: "Answerer | None") -> None:
+    if answerer is None:
+        if not run._serve(callbacks.bound()):
+            for request in run:
+                request.reply(callbacks.evaluate(request))
+        return
+    gate, dispatcher = run._gate, run._dispatcher
     with closing(answerer):
-        for batch in run.batches():
-            answerer.answer(batch, run._gate.limits)
+        if isinstance(answerer, Vectorized) and isinstance(dispatcher, Stacks):
+            _answer_stacks(run, dispatcher, answerer)
+        elif gate.plan.asynchronous and not isinstance(answerer, Vectorized):
+            answerer.stream(run, gate.limits)
+            run._may_start()  # so that a limit which stopped the stream also ends the run
+        else:
+            for batch in run.batches():
+                answerer.answer(batch, gate.limits)
+
+
+def _answer_stacks(run: Run, dispatcher: Stacks, answerer: Vectorized) -> None:
+    gate, issuer = run._gate, run._issuer
+    while True:
+        run._advance()
+        if gate.ending is not None:
+            return
+        answerer.answer_stacks(dispatcher.stacks, gate)
+        if issuer.ready:
+            answerer.answer(issuer.ready, gate.limits)
+        if gate.limits.external and not dispatcher.is_answered and not run._may_start():
+            return

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from bgo.model.hessian import HessianStructure
-from bgo.model.requests import EvalRequest, HessianProduct, Preconditioner, SparseHessianProduct
+from bgo.model.requests import EvalRequest
 
 Function = Callable[..., Any]
-FUNCTIONS = {2: "fun", 23: "fun", 3: "jac", 4: "hess", 5: "hessp", 6: "precond", 7: "sparse_hessp"}
+NAMES = ("fun", "jac", "hess", "hessp", "precond", "sparse_hessp")
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,13 @@ class Callbacks:
     """The functions given to `minimize`, each of which is called with `args` last."""
 
     fun: Function
-    args: tuple[Any, ...]
-    jac: Function | bool | None
-    hess: Function | None
-    hess_structure: HessianStructure | None
-    hessp: Function | None
-    sparse_hessp: Function | None
-    precond: Function | None
+    args: tuple[Any, ...] = ()
+    jac: Function | bool | None = None
+    hess: Function | None = None
+    hess_structure: HessianStructure | None = None
+    hessp: Function | None = None
+    sparse_hessp: Function | None = None
+    precond: Function | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -48,15 +48,21 @@ class Callbacks:
 
     def by_name(self) -> dict[str, Function]:
         """The functions that were given."""
-        given = {name: getattr(self, name) for name in FUNCTIONS.values()}
+        given = {name: getattr(self, name) for name in NAMES}
         return {name: function for name, function in given.items() if callable(function)}
 
+    def bound(self) -> dict[str, Function]:
+        """Those functions, with `args` already given."""
+        if not self.args:
+            return self.by_name()
+        return {name: _with_args(f, self.args) for name, f in self.by_name().items()}
+
     def evaluate(self, request: EvalRequest) -> Any:
-        code = request.code
-        function: Any = getattr(self, FUNCTIONS[code])
-        if not 5 <= code <= 7:
-            return function(request.x, *self.args)
-        return function(*arrays_of(request), *self.args)
+        return getattr(self, request._function)(*request._arrays(), *self.args)
+
+
+def _with_args(function: Function, args: tuple[Any, ...]) -> Function:
+    return lambda *arrays: function(*arrays, *args)
 
 
 def check_structure(structure: object, hess: Function | None) -> None:
@@ -68,13 +74,4 @@ def check_structure(structure: object, hess: Function | None) -> None:
 
 def call_of(request: EvalRequest) -> tuple[str, tuple[Any, ...]]:
     """The name of the function that answers this request, and what it takes before `args`."""
-    return FUNCTIONS[request.code], arrays_of(request)
-
-
-def arrays_of(request: EvalRequest) -> tuple[Any, ...]:
-    """What the user's function takes for this request, before `args`."""
-    if isinstance(request, SparseHessianProduct):
-        return request.x, request.index, request.values
-    if isinstance(request, HessianProduct | Preconditioner):
-        return request.x, request.v
-    return (request.x,)
+    return request._function, request._arrays()

@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from bgo.driver.gate import Gate
 from bgo.driver.limits import Limits
-from bgo.evaluation.callbacks import FUNCTIONS, Callbacks, arrays_of
-from bgo.model.requests import EvalRequest
+from bgo.driver.stacks import Stack
+from bgo.evaluation.callbacks import Callbacks
+from bgo.model.requests import EvalRequest, ObjectiveAndGradient
+from bgo.model.requests.checks import unmasked
 
 
 class Vectorized:
@@ -18,24 +21,35 @@ class Vectorized:
                 "vectorized=True cannot be used with sparse_hessp, whose arguments differ in "
                 "length; give hessp instead"
             )
-        self._callbacks = callbacks
+        self._functions = callbacks.bound()
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch, or the part of it that starts before a limit forbids that."""
-        for code in sorted({request.code for request in batch}):
+        kinds = dict.fromkeys(type(request) for request in batch)
+        for kind in sorted(kinds, key=lambda kind: not kind._is_evaluation):
             if limits.external and limits.interruption():
                 return
-            requests = [request for request in batch if request.code == code]
-            stacks = [np.array(rows) for rows in zip(*map(arrays_of, requests), strict=True)]
-            name = FUNCTIONS[code]
-            values = getattr(self._callbacks, name)(*stacks, *self._callbacks.args)
-            shape = stacks[0].shape
-            rows = _pairs(values, shape) if code == 23 else _rows(values, name, shape)
-            for request, row in zip(requests, rows, strict=True):
-                request.reply(row)
+            requests = [request for request in batch if type(request) is kind]
+            arrays = zip(*(request._arrays() for request in requests), strict=True)
+            values = self._call(kind, *map(np.array, arrays))
+            for request, value in zip(requests, values, strict=True):
+                request.reply(value)
+
+    def answer_stacks(self, stacks: list[Stack], gate: Gate) -> None:
+        """Like `answer`, for a batch that has no request objects."""
+        for stack in stacks:
+            if gate.limits.external and gate.limits.interruption():
+                return
+            gate.quietly(stack.enter, gate, self._call(stack.kind, stack.xs))
 
     def close(self) -> None:
         """Nothing is held between batches."""
+
+    def _call(self, kind: type[EvalRequest], *arrays: Any) -> Any:
+        """An array or a list, with the user's value for each row."""
+        name, shape = kind._function, arrays[0].shape
+        values = self._functions[name](*arrays)
+        return _pairs(values, shape) if kind is ObjectiveAndGradient else _rows(values, name, shape)
 
 
 def _pairs(values: Any, shape: tuple[int, ...]) -> list[Any]:
@@ -48,14 +62,14 @@ def _pairs(values: Any, shape: tuple[int, ...]) -> list[Any]:
     return list(zip(f, g, strict=True))
 
 
-def _rows(values: Any, name: str, shape: tuple[int, ...]) -> list[Any]:
+def _rows(values: Any, name: str, shape: tuple[int, ...]) -> Any:
     """One value for each point. Matrices that do not stack may come as a list."""
     listed = isinstance(values, list | tuple)
-    rows = values if listed else np.asarray(values)
+    rows = values if listed or type(values) is np.ndarray else np.asarray(unmasked(values))
     found = (len(rows),) if listed else rows.shape
     if found[:1] != shape[:1]:
         raise ValueError(
             f"with vectorized=True, {name} must return one result for each row of x: "
             f"x had shape {shape}, the result {found}"
         )
-    return list(rows)
+    return rows

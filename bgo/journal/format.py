@@ -1,10 +1,15 @@
-"""Format 1 of the journal: its tables, and how requests and replies become bytes.
+"""The journal's format: its tables, and how requests and replies become bytes.
 
-Every later release must read this format, so change nothing here without raising `VERSION`.
+Every later release must read every format, so change nothing here without raising `VERSION`.
 
 A journal holds one problem and one or more legs. A leg is a search from its beginning: the first
 run opens leg 0, and each warm start opens another. A reply is filed under its leg and the position
 of its request in that leg. Numbers are little-endian float64 or int64, in the user's variables.
+
+Format 2 only adds to format 1: the tables of `ADDITIONS`, the last two settings of a leg, rows
+for residuals and Jacobians, and the layouts "r" and `NOT_KEPT`. It also gives a meaning to the
+order of the rows of `replies`: that in which the replies arrived. A journal of format 1 becomes
+one of format 2 when it is first added to.
 """
 
 import hashlib
@@ -17,21 +22,26 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.requests import KINDS, EvalRequest, Operator, ReplyChecks
 
 APPLICATION_ID = int.from_bytes(b"BGOJ")
-VERSION = 1
-OBJECTIVES = (2, 23)
+VERSION = 2
+NOT_KEPT = b"-"  # in place of arrays that were too many to store, or were code
 
 # `f` has no declared type, because a REAL column would turn -0.0 into 0.0.
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
 CREATE TABLE problem (name TEXT, dtype TEXT, lower BLOB, upper BLOB, checksum INTEGER);
 CREATE TABLE legs (number INTEGER PRIMARY KEY, settings TEXT, starts BLOB, checksum INTEGER);
 CREATE TABLE replies (
     leg INTEGER, position INTEGER, code INTEGER, serial INTEGER, digest BLOB, f, derivative BLOB,
     checksum INTEGER, x BLOB, PRIMARY KEY (leg, position)
 );
+"""
+ADDITIONS = f"""
+PRAGMA user_version = {VERSION};
+CREATE TABLE fingerprints (objective TEXT, name TEXT, data TEXT, checksum INTEGER);
+CREATE TABLE best_residuals (leg INTEGER, position INTEGER, residuals BLOB, checksum INTEGER);
 """
 
 
@@ -48,6 +58,17 @@ class Header(NamedTuple):
         return sealed(json.dumps(self.name), self.dtype, to_bytes(self.lower), to_bytes(self.upper))
 
 
+class Fingerprint(NamedTuple):
+    """What can be known of the function. A journal keeps that of every run that added to it."""
+
+    objective: str  # "f", or the loss that makes a cost of the residuals
+    name: str
+    data: str  # a digest of `args`; empty if the run had no functions
+
+    def row(self) -> tuple[Any, ...]:
+        return sealed(self.objective, json.dumps(self.name), self.data)
+
+
 class Leg(NamedTuple):
     """What it takes to start a leg's search again. `starts` come from the legs before it."""
 
@@ -57,9 +78,11 @@ class Leg(NamedTuple):
     method: str
     batch_size: int
     starts: Matrix
+    asynchronous: bool = False
+    after_outage: bool = False  # and so the failures of the legs before it are asked again
 
     def row(self) -> tuple[Any, ...]:
-        names = ("seed", "entropy", "method", "batch_size")
+        names = ("seed", "entropy", "method", "batch_size", "asynchronous", "after_outage")
         settings = json.dumps({name: getattr(self, name) for name in names})
         return sealed(self.number, settings, to_bytes(self.starts))
 
@@ -80,9 +103,23 @@ class Entry(NamedTuple):
         return *sealed(*self[:-1]), self.x
 
     @property
+    def kind(self) -> type[EvalRequest]:
+        return KINDS[self.code]
+
+    @property
     def usable(self) -> bool:
         """Whether this is an objective evaluation that did not fail."""
         return self.f is not None and self.f < np.inf
+
+    def holding(self, value: Any) -> "Entry":
+        """This blank entry with a checked reply in it."""
+        f, arrays = (None, None) if value is None else self.kind._stored(value)
+        packed = None if arrays is None else _pack(arrays)
+        return self._replace(f=f if f == f else None, derivative=packed)
+
+    def value(self, checks: ReplyChecks) -> Any:
+        """The checked reply, without any arrays that were not kept."""
+        return self.kind._restored(self.f, unpack(self.derivative, checks.n), checks)
 
 
 def sealed(*fields: Any) -> tuple[Any, ...]:
@@ -105,37 +142,34 @@ def digest_of(parts: Iterable[bytes]) -> bytes:
     return hashlib.blake2b(b"".join(parts), digest_size=16).digest()
 
 
-def encode(code: int, value: Any) -> tuple[float | None, bytes | None]:
-    """A checked reply as the `f` and `derivative` of an entry."""
-    if value is None:
-        return None, None
-    if code not in OBJECTIVES:
-        return None, _pack(value)
-    f, g = (value, None) if code == 2 else value
-    return f if f == f else None, None if g is None else _pack(g)
-
-
 def _pack(value: Any) -> bytes:
     """A letter for the layout, then any integers, then the floats."""
+    if isinstance(value, Operator):
+        return NOT_KEPT
     if isinstance(value, tuple):
         return b"s" + np.asarray(value[0], "<i8").tobytes() + to_bytes(value[1])
     if sparse.issparse(value):
-        pattern = np.concatenate([value.indptr, value.indices]).astype("<i8")
-        return b"c" + pattern.tobytes() + to_bytes(value.data)
+        rows, n = value.shape
+        layout, pattern = b"c", [value.indptr, value.indices]
+        if rows != n:
+            layout, pattern = b"r", [[rows], *pattern]
+        return layout + np.concatenate(pattern).astype("<i8").tobytes() + to_bytes(value.data)
     return (b"v" if value.ndim == 1 else b"m") + to_bytes(value)
 
 
 def unpack(data: bytes | None, n: int) -> Any:
-    """An entry's derivative: a vector, a matrix, a CSR matrix, (index, values), or None."""
-    if data is None:
+    """A vector, a dense or CSR matrix of n columns, (index, values), or None."""
+    if data is None or data == NOT_KEPT:
         return None
-    layout, body = data[:1], data[1:]
+    layout, body, rows = data[:1], data[1:], n
     if layout in (b"v", b"m"):
-        return from_bytes(body).reshape(-1 if layout == b"v" else (n, n))
-    head = n + 1 if layout == b"c" else 0
+        return from_bytes(body).reshape(-1 if layout == b"v" else (-1, n))
+    if layout == b"r":
+        rows, body = int.from_bytes(body[:8], "little"), body[8:]
+    head = 0 if layout == b"s" else rows + 1
     count = head + (len(body) // 8 - head) // 2
     integers = np.frombuffer(body[: 8 * count], "<i8").astype(np.intp)
     values = from_bytes(body[8 * count :])
     if layout == b"s":
         return integers, values
-    return sparse.csr_matrix((values, integers[head:], integers[:head]), shape=(n, n))
+    return sparse.csr_matrix((values, integers[head:], integers[:head]), shape=(rows, n))

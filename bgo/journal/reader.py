@@ -15,9 +15,10 @@ import numpy as np
 from bgo.journal.database import damaged, foreign, resolve, snapshot
 from bgo.journal.format import (
     APPLICATION_ID,
-    OBJECTIVES,
+    NOT_KEPT,
     VERSION,
     Entry,
+    Fingerprint,
     Header,
     Leg,
     digest_of,
@@ -48,7 +49,7 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
     An object with these attributes:
 
     x, fun
-        The best point and its value; None and inf until a finite value has been seen.
+        The best point and its value, or its cost in a fit; None and inf until a finite one is seen.
     nfev, history
         How many objective evaluations there are, and each as (x, fun), in the order in which
         they were asked. `fun` is NaN for one that failed.
@@ -56,7 +57,7 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
         As in the run's result.
     """
     with reading(resolve(path, "path")) as reader:
-        entries = [e._replace(derivative=None) for e in reader.entries() if e.code in OBJECTIVES]
+        entries = [e._replace(derivative=None) for e in reader.entries() if e.kind._is_evaluation]
         header, legs = reader.header(), reader.legs()
     entries.sort(key=lambda entry: entry.serial)
     history = [evaluation(entry, header) for entry in entries]
@@ -92,7 +93,7 @@ class JournalReader:
     def check_structure(self) -> None:
         if self._pragma("application_id") != APPLICATION_ID:
             raise foreign(self._path)
-        version = self._pragma("user_version")
+        version = self.version()
         if version > VERSION:
             raise ValueError(
                 f"the journal {self._path} has format {version}, but this release of bgo reads "
@@ -101,6 +102,13 @@ class JournalReader:
         verdict = self._pragma("integrity_check(1)")
         if verdict != "ok":
             raise damaged(self._path, " ".join(verdict.split()))
+
+    def version(self) -> int:
+        return int(self._pragma("user_version"))
+
+    def fingerprints(self) -> list[Fingerprint]:
+        rows = self._added_table("fingerprints")
+        return [Fingerprint(objective, json.loads(name), data) for objective, name, data in rows]
 
     def header(self) -> Header:
         name, dtype, lower, upper = self._table("SELECT * FROM problem")[0]
@@ -122,6 +130,24 @@ class JournalReader:
         query = "SELECT * FROM replies WHERE leg = ? AND position = ?"
         rows = self._db.execute(query, (leg, position)).fetchall()
         return self._entry(rows[0]) if rows else None
+
+    def positions(self, leg: int) -> list[int]:
+        """Those of a leg's entries, in the order in which the replies arrived."""
+        query = "SELECT position FROM replies WHERE leg = ? ORDER BY rowid"
+        return [position for (position,) in self._db.execute(query, (leg,))]
+
+    def completed(self, entry: Entry) -> Entry:
+        """The entry with its residuals, if they were kept only for being the best."""
+        if entry.derivative == NOT_KEPT and entry.usable:
+            query = "SELECT * FROM best_residuals WHERE leg = ? AND position = ?"
+            for row in self._db.execute(query, (entry.leg, entry.position)).fetchall():
+                return entry._replace(derivative=self._unsealed(row)[2])
+        return entry
+
+    def _added_table(self, name: str) -> list[tuple[Any, ...]]:
+        if self.version() == 1:
+            return []
+        return [self._unsealed(row) for row in self._db.execute(f"SELECT * FROM {name}").fetchall()]
 
     def _entry(self, row: tuple[Any, ...]) -> Entry:
         entry = Entry._make([*self._unsealed(row[:-1]), row[-1]])

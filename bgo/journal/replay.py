@@ -1,254 +1,227 @@
-"""A gate that answers from a journal what it can, and files every new reply there.
+"""An issuer that answers from a journal what it can, and files every new reply there.
 
 Resume is replay. The search of the journal's last leg starts again from its seed, and its n-th
-request gets the n-th stored reply, provided that their digests agree. If they do not, a new leg
-begins: a warm start. The legs before the current one are inherited: their evaluations count from
-the outset, and answer any request that repeats them. A warm start and the resumption of one go
-through the same `_start`, so they ask the same things.
+request gets the reply stored at position n, provided that their digests agree. In an asynchronous
+run the replies are also played in the order in which they first arrived.
+
+If a digest disagrees, a new leg begins: a warm start, which inherits the legs before it. A warm
+start and the resumption of one go through the same steps, so they ask the same things.
 """
 
-import threading
 import weakref
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from bgo.driver.gate import Gate, frame_for
+from bgo.driver.gate import Entropy, Gate, frame_for
+from bgo.driver.issuer import Desk, Issuer
 from bgo.driver.seeds import Seeds
-from bgo.driver.ticket import Ticket
-from bgo.evaluation.callbacks import arrays_of
 from bgo.journal.database import resolve
-from bgo.journal.format import (
-    OBJECTIVES,
-    Entry,
-    Header,
-    Leg,
-    digest_of,
-    encode,
-    to_bytes,
-    unpack,
-)
-from bgo.journal.reader import evaluation
-from bgo.journal.warm_start import best_points, warn_of_warm_start, with_starts
+from bgo.journal.fingerprint import change_of_problem, fingerprint
+from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
+from bgo.journal.legacy import Legacy, inherit
+from bgo.journal.outage import final_outage
+from bgo.journal.tape import Tape
+from bgo.journal.warm_start import best_points, mismatch, warn, warn_of_warm_start, with_starts
 from bgo.journal.writer import JournalWriter
 from bgo.model.hessian import HessianStructure
 from bgo.model.plan import Plan
-from bgo.model.requests import EvalRequest, Operator
-from bgo.model.status import Ending
+from bgo.model.requests import EvalRequest, Hessian
+from bgo.model.status import Ending, Status
+
+DIVERGED = Ending(Status.RUNNING, "the requests differ from the journal's", "running")
+FINAL = ("target", "unbounded", "out_of_memory")  # endings that no outage can have caused
 
 
-class JournalGate(Gate):
-    def __init__(self, plan: Plan, seeds: Seeds, history: bool, path: Any) -> None:
-        frame = frame_for(plan)
-        self._given, self._keeps_history = plan, history
-        self._layout = _layout(plan.problem.hessian)
+class _FilingDesk(Desk):
+    """Files each reply before the run can see it."""
+
+    def __init__(self, gate: Gate, journal: JournalWriter) -> None:
+        super().__init__(gate.checks, gate.plan.asynchronous)
+        self._journal = journal
+
+    def _file(self, request: EvalRequest, value: Any) -> None:
+        if getattr(request, "_entry", None) is not None:
+            self._journal.add(request._entry.holding(value))
+
+
+class JournalIssuer(Issuer):
+    _divergence: str  # why a warm start is due, if it is
+
+    def __init__(self, plan: Plan, seeds: Seeds, history: bool, path: Any, data: object) -> None:
+        """`data` is whatever defines the function, for its fingerprint."""
+        frame, mark = frame_for(plan), fingerprint(plan, data)
         header = Header(plan.problem.name, frame.dtype.name, frame.lower, frame.upper)
-        first = Leg(0, seeds.reported, seeds.entropy, plan.method, plan.batch_size, np.empty(0))
-        self._journal = journal = JournalWriter(resolve(path, "checkpoint"), header, first)
+        first = _leg(0, seeds, plan, np.empty(0))
+        self._journal = journal = JournalWriter(resolve(path, "checkpoint"), header, first, mark)
         self._release = weakref.finalize(self, journal.close)
         # Only an integer says that the user wants this very stream. A generator may be unseeded.
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
-        self._paid = journal.nfev  # objective evaluations, journalled or handed out
+        self._given, self._layout = plan, _layout(plan.problem.hessian)
+        self._asked_anew = False  # whether the user has been asked for an evaluation
         try:
-            self._start()
+            self._caution = change_of_problem(journal.path, journal.fingerprints, mark)
+            if self._caution is not None:
+                warn(self._caution)
+            self._legacy = Legacy(journal)
+            plan, entropy = self._search()
+            gate = Gate(plan, self._seeds.reported, entropy, history)
+            super().__init__(gate, _FilingDesk(gate, journal))
+            self._open_leg()
         except BaseException:
             self._release()
             raise
 
-    def advance(self) -> None:
-        if self._diverged:
-            self._warm_start()
-        super().advance()
+    def review(self) -> Ending | None:
+        tape = self._tape
+        if self._given.asynchronous:
+            if not (tape.unplayed or self.desk.arrivals):
+                self.ready += tape.release()
+        elif tape.unplayed and self._evaluation_is_ready() and not self._refused:
+            # Only the last batch of a leg can have evaluations that went unanswered.
+            self._divergence = self._divergence or self._mismatch()
+        if self._divergence:
+            return DIVERGED
+        if self.ready and not tape.unplayed:
+            self.gate.limits.release_time()
+        self._asked_anew = self._asked_anew or self._evaluation_is_ready()
+        return None
 
-    def stop(self, ending: Ending) -> None:
+    def begins_again(self, ending: Ending) -> bool:
+        journal, failures = self._journal, 0
+        if self._divergence:
+            if journal.nfev:  # first, so that the journal is unchanged if warnings are errors
+                warn_of_warm_start(journal.path, self._divergence, journal.nfev)
+        elif failures := self._outage(ending):
+            self.gate.remarks.append(
+                f"the search began again after the {failures} failures that ended its journal"
+            )
+        else:
+            return False
+        with journal.reader() as reader:
+            starts = best_points(reader, self._given, frame_for(self._given))
+        leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
+        journal.begin(leg._replace(after_outage=failures > 0))
+        self._legacy = Legacy(journal)
+        self.gate.begin_again(*self._search())
+        self.desk.arrivals.clear()
+        self._forget()
+        self._open_leg()
+        return True
+
+    @property
+    def has_stored_reply(self) -> bool:
+        return self._tape.can_play
+
+    def play_stored_reply(self) -> bool:
+        if self._tape.play(self.desk, self.ready):
+            return True
+        if not self._refused:
+            self._divergence = self._mismatch()
+        return False
+
+    def close(self) -> None:
         """Whatever ends a replay early, the rest of the journal still counts."""
-        if self.ending is not None:
-            return
+        journal, unplayed = self._journal, self._tape.unplayed
         try:
-            super().stop(ending)
-            if self._replaying:
-                self.collect()
-                with self._journal.reader() as reader:
-                    self._inherit(reader.entries(self._journal.leg.number, self._position))
+            if unplayed:
+                with journal.reader() as reader:
+                    rest = reader.entries(journal.leg.number, min(unplayed))
+                    inherit(
+                        self.gate, (reader.completed(e) for e in rest if e.position in unplayed)
+                    )
+            if journal.nfev and not self._asked_anew:
+                self.gate.remarks.append("every evaluation came from the journal")
         finally:
             self._release()
 
-    @property
-    def _replaying(self) -> bool:
-        return self._position <= self._journal.last_position
-
-    def _start(self) -> None:
-        """Set up the search of the journal's last leg, with all earlier legs inherited."""
-        leg, self._position = self._journal.leg, 0
-        self._earlier: dict[tuple[int, bytes], tuple[int, int]] = {}
-        self._recalled: set[tuple[int, bytes]] = set()
-        self._diverged = leg.entropy != self._seeds.entropy
-        self._serial = 0
-        for entry in self._earlier_entries():
-            self._serial = max(self._serial, entry.serial)
-            for code in (2, 3) if entry.code == 23 else (entry.code,):
-                self._earlier[code, entry.digest] = entry.leg, entry.position
-        plan = self._given
-        if self._earlier:
-            frame = frame_for(plan)
-            points = (frame.point_out(y) for y in frame.starts)
-            untried = [x for x in points if (2, digest_of([to_bytes(x)])) not in self._earlier]
-            plan = with_starts(plan, [*leg.starts, *untried])
+    def _search(self) -> tuple[Plan, Entropy]:
+        """The plan and the random stream of the journal's last leg."""
+        leg, plan = self._journal.leg, self._given
+        if self._legacy.is_empty:
+            return plan, leg.entropy
+        frame = frame_for(plan)
+        untried = [x for x in map(frame.point_out, frame.starts) if not self._legacy.has_tried(x)]
         # A new stream for each leg, or it would spend its time on the samples of the last.
-        entropy = [leg.entropy, leg.number] if self._earlier else leg.entropy
-        super().__init__(plan, self._seeds.reported, entropy, self._keeps_history)
-        self._allowed = np.inf  # `_ticket` keeps the budget, since a stored reply costs nothing
-        self._inherit(self._earlier_entries())
-        if self._replaying:
-            self.limits.hold_time()
+        return with_starts(plan, [*leg.starts, *untried]), [leg.entropy, leg.number]
 
-    def _earlier_entries(self) -> Iterable[Entry]:
-        with self._journal.reader() as reader:
-            for entry in reader.entries():
-                if entry.leg == self._journal.leg.number:
-                    return
-                yield entry
+    def _open_leg(self) -> None:
+        gate, journal = self.gate, self._journal
+        self.serial, self._tape = self._legacy.serial, Tape(journal)
+        self._paid = journal.nfev  # evaluations, journalled or handed out
+        self._refused = False  # whether the budget has cut the search short
+        leg = journal.leg
+        same = (leg.entropy, leg.asynchronous) == (self._seeds.entropy, self._given.asynchronous)
+        self._divergence = "" if same else self._mismatch()
+        if self._caution is not None:
+            gate.record.cautions.append(self._caution)
+        self._legacy.bequeath(gate)
+        if self._tape.unplayed:
+            gate.limits.hold_time()
 
-    def _inherit(self, entries: Iterable[Entry]) -> None:
-        ledger, header = self.ledger, self._journal.header
-        with np.errstate(all="ignore"):
-            for entry in entries:
-                if entry.code in OBJECTIVES:
-                    ledger.inherit_objective(entry.serial, evaluation(entry, header))
-                if entry.code in (3, 23):
-                    best = digest_of([to_bytes(np.frombuffer(ledger.best_key, header.dtype))])
-                    g = unpack(entry.derivative, self.frame.n)
-                    ledger.inherit_gradient(
-                        g, entry.digest == best, entry.code == 3 or entry.usable
-                    )
-                elif entry.code != 2:
-                    ledger.inherit_second(entry.code, failed=entry.derivative is None)
-
-    def _warm_start(self) -> None:
-        journal, plan = self._journal, self._given
-        if self._paid:
-            # First, so that the journal is unchanged if warnings are errors.
-            warn_of_warm_start(journal.path, journal.leg, plan, self._seeds.entropy, self._paid)
-        with journal.reader() as reader:
-            starts = best_points(reader, plan, frame_for(plan))
-        seed, entropy, _ = self._seeds
-        journal.begin(
-            Leg(journal.leg.number + 1, seed, entropy, plan.method, plan.batch_size, starts)
-        )
-        solver, limits = self._solver, self.limits
-        self._start()
-        solver.close()
-        limits.close()
-
-    def _admit(self, batch: list[EvalRequest]) -> None:
-        beyond = self._position + len(batch)
-        super()._admit(batch)
-        # Only the last batch of a leg can have objective requests that went unanswered.
-        unanswered = sum(ticket.code in OBJECTIVES for ticket in self.tickets)
-        self._diverged |= unanswered > 0 and self._journal.last_position >= beyond
-        if self._diverged:
-            self._paid -= unanswered
-            self.requests, self.tickets = [], []
-        elif self.tickets and not self._replaying:
-            self.limits.release_time()
-
-    def _ticket(self, asked: EvalRequest, fresh: dict[bytes, Ticket]) -> Ticket | None:
-        count = len(self.tickets)
-        ticket = super()._ticket(asked, fresh)
-        if ticket is None or len(self.tickets) == count:
-            return ticket
+    def _admit(self, request: EvalRequest) -> bool:
+        if self._divergence:
+            return False
         # The user has not seen this request yet, so its arrays can be trusted.
-        request, _ = self.requests.pop(), self.tickets.pop()
-        digest = self._digest(request)
-        if self._recall(ticket, digest) or self._replay(ticket, digest):
-            if ticket.code in (5, 7):  # the user's code has not seen this product
-                self._hessian_at = None
-            return ticket
-        if self._diverged or (ticket.code in OBJECTIVES and self._paid >= self.limits.max_evals):
-            return None
-        self._paid += ticket.code in OBJECTIVES
-        x = to_bytes(request.x) if ticket.code in OBJECTIVES else None
-        leg, position = self._journal.leg.number, self._take_place(ticket)
-        blank = Entry(leg, position, ticket.code, ticket.serial, digest, None, None, x)
-        request._desk = _Clerk(ticket, self._journal, blank)
-        self.requests.append(request)
-        self.tickets.append(ticket)
-        return ticket
-
-    def _digest(self, request: EvalRequest) -> bytes:
-        parts = [to_bytes(array) for array in arrays_of(request)]
-        return digest_of([*parts, self._layout] if request.code == 4 else parts)
-
-    def _take_place(self, ticket: Ticket) -> int:
-        """Give the ticket the next position in the leg."""
-        if ticket.code in OBJECTIVES:
-            ticket.serial = self._serial = self._serial + 1
-        self._position += 1
-        return self._position - 1
-
-    def _recall(self, ticket: Ticket, digest: bytes) -> bool:
-        """Answer from an earlier leg, if one holds the same request."""
-        keys = [(code, digest) for code in ((2, 3) if ticket.code == 23 else (ticket.code,))]
-        if not all(key in self._earlier for key in keys):
+        parts = [to_bytes(array) for array in request._arrays()]
+        digest = digest_of([*parts, self._layout] if isinstance(request, Hessian) else parts)
+        if self._legacy.recall(self.gate, request, digest):
+            if self._legacy.is_news(request, digest):  # a search that goes in circles must end
+                self._legacy.note(request, digest)
+                self.idle = 0
+            return True
+        entry = self._tape.upcoming()
+        if entry is not None:
+            return self._replay(request, digest, entry)
+        if request._is_evaluation and self._paid >= self.gate.limits.max_evals:
+            self._refused = True
             return False
-        with self._journal.reader() as reader:
-            first, last = (reader.entry(*self._earlier[key]) for key in (keys[0], keys[-1]))
-        assert first is not None and last is not None
-        self._fill(ticket, first.f, last.derivative)
-        self.ledger.recall(ticket)
-        if keys[0] not in self._recalled:  # a search that only goes round in circles must end
-            self._recalled.add(keys[0])
-            self._idle = 0
+        self._paid += request._is_evaluation
+        leg, position = self._journal.leg.number, self._take_place(request)
+        x = parts[0] if request._is_evaluation else None
+        request._entry = Entry(leg, position, request.code, request._serial, digest, None, None, x)
+        if self._given.asynchronous and self._tape.unplayed:
+            self._tape.withhold(request)
+        else:
+            self.ready.append(request)
         return True
 
-    def _replay(self, ticket: Ticket, digest: bytes) -> bool:
-        """Answer from the current leg, if it has a reply at this position."""
-        if not self._replaying:
-            return False
+    def _replay(self, request: EvalRequest, digest: bytes, entry: Entry) -> bool:
+        if (entry.code, entry.digest) != (request.code, digest):
+            self._divergence = self._mismatch()
+        elif entry.derivative == NOT_KEPT and request._is_evaluation:
+            self._divergence = "has outgrown its allowance for residuals, so it cannot be replayed"
+        else:
+            self._take_place(request)
+            self._tape.cue(request, entry, self.desk)
+        return not self._divergence
+
+    def _take_place(self, request: EvalRequest) -> int:
+        """Give the request the next position in the leg."""
+        self.idle = 0
+        if request._is_evaluation:
+            request._serial = self.serial = self.serial + 1
+        self._tape.position += 1
+        return self._tape.position - 1
+
+    def _evaluation_is_ready(self) -> bool:
+        return any(request._is_evaluation for request in self.ready)
+
+    def _mismatch(self) -> str:
+        return mismatch(self._journal.leg, self._given, self._seeds.entropy)
+
+    def _outage(self, ending: Ending) -> int:
+        """The failures of an outage that ended the stored search, if there is budget to go on."""
+        replayed = not (self._asked_anew or self._tape.unplayed)
+        if not replayed or ending.rule in FINAL or self._paid >= self.gate.limits.max_evals:
+            return 0
         with self._journal.reader() as reader:
-            entry = reader.entry(self._journal.leg.number, self._position)
-        if entry is None:
-            return False
-        if (entry.code, entry.digest) != (ticket.code, digest):
-            self._diverged = True
-            return False
-        self._take_place(ticket)
-        self._fill(ticket, entry.f, entry.derivative)
-        self._idle = 0
-        return True
-
-    def _fill(self, ticket: Ticket, f: float | None, derivative: bytes | None) -> None:
-        value = f if ticket.code == 2 else unpack(derivative, self.frame.n)
-        if ticket.code == 23:
-            value = None if f is None else (f, value)
-        ticket.value, ticket.answered = value, True
+            return final_outage(reader.entries(), self._journal.leg.number)
 
 
-class _Clerk:
-    """Stands between a request and its ticket, and files the answer before the run can see it."""
-
-    def __init__(self, ticket: Ticket, journal: JournalWriter, blank: Entry) -> None:
-        self._ticket, self._journal, self._blank = ticket, journal, blank
-        self._mutex = threading.Lock()
-
-    def reply(self, value: Any) -> None:
-        with self._mutex:
-            self._ticket.refuse_second_answer()
-            self._file(self._ticket.read(value))
-
-    def fail(self) -> None:
-        with self._mutex:
-            self._ticket.refuse_second_answer()
-            self._file(None)
-
-    def _file(self, value: Any) -> None:
-        try:
-            if not isinstance(value, Operator):  # that is code, which cannot be stored
-                f, derivative = encode(self._ticket.code, value)
-                self._journal.add(self._blank._replace(f=f, derivative=derivative))
-        finally:  # a value that could not be written still belongs in the result
-            self._ticket.value, self._ticket.answered = value, True
+def _leg(number: int, seeds: Seeds, plan: Plan, starts: Any) -> Leg:
+    seed, entropy, _ = seeds
+    return Leg(number, seed, entropy, plan.method, plan.batch_size, starts, plan.asynchronous)
 
 
 def _layout(hessian: object) -> bytes:

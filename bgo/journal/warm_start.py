@@ -44,21 +44,28 @@ def with_starts(plan: Plan, starts: Sequence[Vector]) -> Plan:
     return replace(plan, problem=problem)
 
 
-def warn_of_warm_start(path: Path, leg: Leg, plan: Plan, entropy: int, nfev: int) -> None:
+def mismatch(leg: Leg, plan: Plan, entropy: int) -> str:
+    """Why this run's requests may differ from those of the leg."""
     changes = {
         f"method={leg.method!r}": leg.method != plan.method,
         f"batch_size={leg.batch_size}": leg.batch_size != plan.batch_size,
+        f"asynchronous={leg.asynchronous}": leg.asynchronous != plan.asynchronous,
         "another seed": leg.entropy != entropy,
     }
     cause = " and ".join(change for change, found in changes.items() if found)
     cause = cause or "other starts, options, derivatives or library versions"
-    warnings.warn(
-        f"the journal {path} does not match this run's requests, as it was written with {cause}. "
-        f"This is a warm start: its {nfev} evaluations are kept, and the search begins again "
-        "from the best of them",
-        RuntimeWarning,
-        stacklevel=_user_level(),
+    return f"does not match this run's requests, as it was written with {cause}"
+
+
+def warn_of_warm_start(path: Path, cause: str, nfev: int) -> None:
+    warn(
+        f"the journal {path} {cause}. This is a warm start: its {nfev} evaluations are kept, and "
+        "the search begins again from the best of them"
     )
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=_user_level())
 
 
 def _user_level() -> int:

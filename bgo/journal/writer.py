@@ -12,25 +12,23 @@ from pathlib import Path
 import numpy as np
 
 from bgo.journal.database import explained
-from bgo.journal.format import OBJECTIVES, SCHEMA, Entry, Header, Leg
+from bgo.journal.format import ADDITIONS, NOT_KEPT, SCHEMA, Entry, Fingerprint, Header, Leg, sealed
 from bgo.journal.live import LiveFile
 from bgo.journal.reader import JournalReader, reading
 
-ALLOWANCE = 256 * 2**20  # bytes for each of: points, gradients, and second derivatives
+ALLOWANCE = 256 * 2**20  # bytes for each of: points, residuals, gradients, second derivatives
 ROW_BYTES = 64  # about what a row costs beside its arrays
 
 
 class JournalWriter:
     """The one writer of a journal. Any thread may call `add`."""
 
-    def __init__(self, path: Path, header: Header, first: Leg) -> None:
+    def __init__(self, path: Path, header: Header, first: Leg, fingerprint: Fingerprint) -> None:
         """`first` is used only if the journal is new."""
-        self.path, self.header, self.leg = path, header, first
-        self.nfev = 0  # when the journal was opened
-        self.last_position = -1  # in the current leg, when the journal was opened
-        self._used: Counter[str] = Counter()
-        self._best: Entry | None = None
-        self._best_is_extra = False  # whether its point lies beyond the allowance
+        self.path, self.header, self.leg, self._fingerprint = path, header, first, fingerprint
+        self.nfev = 0
+        self.fingerprints: list[Fingerprint] = []  # of the runs whose replies it holds
+        self._room = _Room()
         self._mutex, self._process = threading.RLock(), os.getpid()
         self._file: LiveFile | None = None
         self._open(survey=True)
@@ -42,18 +40,21 @@ class JournalWriter:
 
     def begin(self, leg: Leg) -> None:
         with self._mutex, explained(self.path, "write"):
+            self._upgrade()
             self._db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", leg.row())
-        self.leg, self.last_position = leg, -1
+        self.leg = leg
 
     def add(self, entry: Entry) -> None:
         with self._mutex, explained(self.path, "write"):
             if self._file is None:
                 self._add_late(entry)
                 return
-            if entry.code in OBJECTIVES:
-                self._add_objective(entry)
-            elif self._fits(entry):
-                self._insert(entry)
+            if self._fingerprint not in self.fingerprints:
+                self._sign()
+            if entry.kind._is_evaluation:
+                self._add_evaluation(entry)
+            else:
+                self._add_derivative(entry)
             self._file.committed()
 
     def close(self) -> None:
@@ -68,7 +69,7 @@ class JournalWriter:
         self._db = self._file.db
 
     def _fill(self, db: sqlite3.Connection) -> None:
-        db.executescript(f"BEGIN; {SCHEMA}")
+        db.executescript(f"BEGIN; {SCHEMA} {ADDITIONS}")
         db.execute("INSERT INTO problem VALUES (?, ?, ?, ?, ?)", self.header.row())
         db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", self.leg.row())
         db.execute("COMMIT")
@@ -78,26 +79,52 @@ class JournalWriter:
         with reading(self.path) as reader:
             _check_problem(self.path, reader.header(), self.header)
             self.leg = reader.legs()[-1]
+            self.fingerprints = reader.fingerprints()
             for entry in reader.entries():
                 self._account(entry)
-                self.nfev += entry.code in OBJECTIVES
-                if entry.leg == self.leg.number:
-                    self.last_position = entry.position
+            if self.nfev and not self.fingerprints:  # format 1, which knew no residuals
+                self.fingerprints = [Fingerprint("f", reader.header().name, "")]
+        _check_objective(self.path, self.fingerprints, self._fingerprint)
 
-    def _add_objective(self, entry: Entry) -> None:
-        """Beyond the allowance, the only further point to be kept is the best."""
-        old = self._best
-        if self._fits(entry):
-            self._insert(entry)
-        elif not self._is_best(entry):
-            self._insert(entry._replace(x=None))
-        else:
+    def _upgrade(self) -> None:
+        if JournalReader(self._db, self.path).version() == 1:
             with self._db:
-                self._db.execute("BEGIN IMMEDIATE")
-                if old is not None and self._best_is_extra:
-                    query = "UPDATE replies SET x = NULL WHERE leg = ? AND position = ?"
-                    self._db.execute(query, (old.leg, old.position))
-                self._insert(entry)
+                self._db.executescript(f"BEGIN IMMEDIATE; {ADDITIONS}")
+                for fingerprint in self.fingerprints:
+                    self._insert_fingerprint(fingerprint)
+
+    def _sign(self) -> None:
+        self._upgrade()
+        self._insert_fingerprint(self._fingerprint)
+        self.fingerprints.append(self._fingerprint)
+
+    def _insert_fingerprint(self, fingerprint: Fingerprint) -> None:
+        self._db.execute("INSERT INTO fingerprints VALUES (?, ?, ?, ?)", fingerprint.row())
+
+    def _add_derivative(self, entry: Entry) -> None:
+        if entry.derivative != NOT_KEPT and self._room.holds_arrays(entry):
+            self._insert(entry)
+        elif self.leg.asynchronous:  # a replay must know when the reply came
+            self._insert(entry._replace(derivative=NOT_KEPT))
+
+    def _add_evaluation(self, entry: Entry) -> None:
+        """Beyond the allowances, the only further point and residuals to be kept are the best."""
+        room, residuals = self._room, None
+        if entry.derivative is not None and not room.holds_arrays(entry):
+            residuals, entry = entry.derivative, entry._replace(derivative=NOT_KEPT)
+        if not room.is_best(entry):
+            self._insert(entry if room.holds_point(entry) else entry._replace(x=None))
+            return
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            if room.extra_point is not None:
+                query = "UPDATE replies SET x = NULL WHERE leg = ? AND position = ?"
+                self._db.execute(query, room.extra_point)
+            if residuals is not None:
+                row = sealed(entry.leg, entry.position, residuals)
+                self._db.execute("DELETE FROM best_residuals")
+                self._db.execute("INSERT INTO best_residuals VALUES (?, ?, ?, ?)", row)
+            self._insert(entry)
 
     def _add_late(self, entry: Entry) -> None:
         """A request that was out when the run ended may still be answered, and was paid for."""
@@ -112,28 +139,47 @@ class JournalWriter:
         self._account(entry)
 
     def _account(self, entry: Entry) -> None:
-        if self._is_best(entry):
-            self._best, self._best_is_extra = entry, not self._fits(entry)
-        kind, size = _charge(entry)
-        self._used[kind] += size
-
-    def _fits(self, entry: Entry) -> bool:
-        kind, size = _charge(entry)
-        return self._used[kind] + size <= ALLOWANCE
-
-    def _is_best(self, entry: Entry) -> bool:
-        best = (math.inf, 0) if self._best is None else (self._best.f, self._best.serial)
-        return entry.usable and (entry.f, entry.serial) < best
+        self.nfev += entry.kind._is_evaluation
+        self._room.charge(entry)
 
 
-def _charge(entry: Entry) -> tuple[str, int]:
-    """The allowance on which an entry draws, and how much.
+class _Room:
+    """How much of each allowance is used, and which point is the best."""
 
-    A gradient that came with its f draws on none: asking for it again would repeat the objective.
-    """
-    if entry.code in OBJECTIVES:
-        return "points", len(entry.x or b"")
-    return "gradients" if entry.code == 3 else "second", ROW_BYTES + len(entry.derivative or b"")
+    def __init__(self) -> None:
+        self._used: Counter[str | None] = Counter()
+        self._best = (math.inf, 0)  # f and serial
+        self.extra_point: tuple[int, int] | None = None  # the best, if it is beyond the allowance
+
+    def holds_point(self, entry: Entry) -> bool:
+        return self._used["points"] + len(entry.x or b"") <= ALLOWANCE
+
+    def holds_arrays(self, entry: Entry) -> bool:
+        allowance = entry.kind._allowance
+        return allowance is None or self._used[allowance] + _size(entry) <= ALLOWANCE
+
+    def is_best(self, entry: Entry) -> bool:
+        return entry.usable and (entry.f, entry.serial) < self._best
+
+    def charge(self, entry: Entry) -> None:
+        if entry.f is not None and self.is_best(entry):
+            self._best = entry.f, entry.serial
+            self.extra_point = None if self.holds_point(entry) else (entry.leg, entry.position)
+        self._used["points"] += len(entry.x or b"")
+        self._used[entry.kind._allowance] += _size(entry)
+
+
+def _size(entry: Entry) -> int:
+    return ROW_BYTES + len(entry.derivative or b"")
+
+
+def _check_objective(path: Path, stored: list[Fingerprint], given: Fingerprint) -> None:
+    for objective, _, _ in stored:
+        if objective != given.objective:
+            raise ValueError(
+                f"the journal {path} belongs to another problem: it holds values of {objective}, "
+                f"not of {given.objective}"
+            )
 
 
 def _check_problem(path: Path, stored: Header, given: Header) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Matrix, Vector, abs_sum
 from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.problem import Problem
@@ -42,6 +42,14 @@ class Frame:
             x[self.free] = values
         return x.astype(self.dtype) if self.single else x
 
+    def points_out(self, ys: Matrix) -> Matrix:
+        """`point_out` of every row, stored by rows."""
+        xs: Matrix = np.multiply(ys, self.units, order="C")
+        if self.reduced:
+            xs, values = np.tile(self.lower, (len(ys), 1)), xs
+            xs[:, self.free] = values
+        return xs.astype(self.dtype) if self.single else xs
+
     def spread(self, values: Vector, fill: float = 0.0) -> Vector:
         """Values of the free variables, among `fill` for the fixed ones."""
         if self.reduced:
@@ -64,6 +72,22 @@ class Frame:
                 return sparse.csr_matrix((data, h.indices, h.indptr), shape=h.shape)
             h = h.toarray()
         return (h + h.T) * (0.5 * self.units[:, None]) * self.units
+
+    def columns_in(self, jacobian: Any) -> Matrix | sparse.csr_matrix:
+        """The user's Jacobian, an array or CSR, as a new matrix with scaled columns."""
+        if self.reduced:
+            jacobian = jacobian[:, self.free]
+        if isinstance(jacobian, np.ndarray):
+            return jacobian * self.units
+        scaled = jacobian.copy()
+        scaled.data *= self.units[scaled.indices]
+        return scaled
+
+
+def finite_or_none(array: Any) -> Any:
+    """A vector, a matrix or a CSR matrix, unless it holds NaN or an infinity."""
+    values = array.ravel("K") if isinstance(array, np.ndarray) else array.data
+    return array if not values.size or abs_sum(values) < np.inf else None
 
 
 def _usable_bounds(problem: Problem, infinity: float, single: bool) -> tuple[Vector, Vector]:

@@ -1,10 +1,14 @@
 """Everything a run was asked to do, checked for consistency before it starts."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from bgo.model.arrays import EPS, EPS32
-from bgo.model.controls import unknown_name
+from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
 from bgo.model.problem import Problem
@@ -31,6 +35,8 @@ class Plan:
         if self.method not in METHODS:
             raise ValueError(unknown_name("method", self.method, METHODS))
         trb, problem = self.options.trb, self.problem
+        if problem.residuals:
+            _check_residuals(problem)
         if trb.model == 2 and self.hessian is None:
             raise ValueError("trb.model=2 (exact) needs a Hessian or its products; use model=0")
         if trb.norm == -3 and not problem.preconditioner:
@@ -84,3 +90,61 @@ class Plan:
         requests of a run with a smaller one, or a checkpoint could not be continued.
         """
         return self.options.max_evals is not None or self.target is not None or self.timed
+
+
+def plan_from(
+    problem: Problem,
+    options: Options | Mapping[str, Any] | None,
+    *,
+    method: str | None = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    gtol: float | None = None,
+    batch_size: int | None = None,
+    asynchronous: bool = False,
+    dtype: Any = np.float64,
+    loss: Loss = LINEAR,
+) -> Plan:
+    """Check the keywords of a front door, and fold them into its options."""
+    chosen = Options._coerce("options", {} if options is None else options)
+    changes: dict[str, Any] = {}
+    if max_evals is not None:
+        changes["max_evals"] = max_evals
+    if max_time is not None:
+        changes["clock_time_limit"] = real_number("max_time", max_time, least=0)
+    if gtol is not None:
+        gtol = real_number("gtol", gtol, least=0)
+        changes["trb"] = replace(chosen.trb, stop_pg_absolute=gtol, stop_pg_relative=None)
+    if method is None:
+        method = {None: "auto", False: "probe", True: "multistart"}[chosen.random_multistart]
+    return Plan(
+        problem,
+        replace(chosen, **changes) if changes else chosen,
+        method,
+        1 if batch_size is None else whole_number("batch_size", batch_size, 1, MAX_BATCH),
+        None if target is None else real_number("target", target),
+        _is_single(dtype),
+        loss,
+        truth("asynchronous", asynchronous),
+    )
+
+
+def _is_single(dtype: Any) -> bool:
+    try:
+        return {np.float64: False, np.float32: True}[np.dtype(dtype).type]
+    except (KeyError, TypeError):
+        raise ValueError(f"dtype must be float64 or float32, got {dtype!r}") from None
+
+
+def _check_residuals(problem: Problem) -> None:
+    given = {
+        "joint=True": problem.joint,
+        "a hessian": problem.hessian is not None,
+        "a preconditioner": problem.preconditioner,
+    }
+    for name in (name for name, found in given.items() if found):
+        raise ValueError(
+            f"residuals=True cannot be combined with {name}: such a problem is asked only for "
+            "its residuals and their Jacobian"
+        )

@@ -22,6 +22,7 @@ from bgo.journal.reader import reading
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 BOUNDS = [(-2, 2)] * 3
+FROM_THE_JOURNAL = "; every evaluation came from the journal"
 
 
 def w(x):
@@ -120,7 +121,8 @@ def facts(result):
     names = ("fun", "status", "message", "nfev", "njev", "nhev", "nprec", "nfail", "nit", "seed")
     minima = [(m.x.tolist(), m.fun, m.hits) for m in result.minima]
     arrays = [result.x.tobytes(), None if result.jac is None else result.jac.tobytes()]
-    return [result[name] for name in names], arrays, minima, listed(result.history)
+    told = {**result, "message": result.message.removesuffix(FROM_THE_JOURNAL)}
+    return [told[name] for name in names], arrays, minima, listed(result.history)
 
 
 @pytest.fixture

@@ -1,0 +1,128 @@
+"""Turns a solver's requests into the user's, unless the answer is known or the budget is spent."""
+
+import threading
+from collections import deque
+from typing import Any
+
+from bgo.driver.gate import Gate
+from bgo.model.requests import (
+    PENDING,
+    EvalRequest,
+    HessianProduct,
+    OperatorProduct,
+    ReplyChecks,
+    SparseHessianProduct,
+)
+from bgo.model.status import Ending
+
+PRODUCTS = (HessianProduct, SparseHessianProduct)
+
+
+class Desk:
+    """Takes replies from any thread, and keeps their order if the run is asynchronous.
+
+    Requests point to it, so it must not point to the run: one that is dropped has to be freed at
+    once, for the sake of its journal and its large arrays.
+    """
+
+    def __init__(self, checks: ReplyChecks, asynchronous: bool) -> None:
+        self.checks = checks
+        self.arrivals: deque[EvalRequest] = deque(maxlen=None if asynchronous else 0)
+        self._lock = threading.Lock()
+
+    def receive(self, request: EvalRequest, value: Any) -> None:
+        with self._lock:
+            request._refuse_second_answer()
+            try:
+                self._file(request, value)
+            finally:  # a value that could not be filed still belongs in the result
+                request._value = value
+                self.arrivals.append(request)
+
+    def _file(self, request: EvalRequest, value: Any) -> None:
+        """Only a run with a journal files its replies."""
+
+
+class Issuer:
+    """`JournalIssuer` extends this to answer from a journal."""
+
+    def __init__(self, gate: Gate, desk: Desk | None = None) -> None:
+        self.gate = gate
+        self.desk = desk or Desk(gate.checks, gate.plan.asynchronous)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.ready: list[EvalRequest] = []  # for the user
+        self.operators: list[OperatorProduct] = []  # for the driver
+        self.serial = 0  # of the latest evaluation
+        self.idle = 0  # the dispatcher counts it up, and anything new sets it to 0
+        # The latest evaluations by point, as requests or as scaled replies: of the batch that is
+        # being issued, and of the last one before it to have any.
+        self.fresh: dict[bytes, Any] = {}
+        self.recent: dict[bytes, Any] = {}
+        self._product_at: Any = None
+
+    def issue(self, asked: EvalRequest) -> EvalRequest | None:
+        """The request whose reply will answer `asked`, or None if the run cannot go on."""
+        gate = self.gate
+        if not gate.fence.holds(asked.x):
+            asked._value = asked._scaled = None  # the solver is told that the point failed
+            return asked
+        request = asked._for_user(gate.frame, gate.plan.problem)
+        request._desk, request._serial = self.desk, 0
+        request._value = request._scaled = PENDING
+        request._key = key = b"" if request._takes_vector else request.x.tobytes()
+        if type(request) is OperatorProduct:
+            self.idle = 0
+            self.operators.append(request)
+            return request
+        if request._is_evaluation:
+            known = self.fresh.get(key, self.recent.get(key, PENDING))
+            if isinstance(known, EvalRequest):
+                return known
+            if known is not PENDING:
+                request._value, request._scaled = None, known
+                return request
+        if not self._admit(request):
+            return None
+        if request._is_evaluation:
+            self.fresh[key] = request
+        elif isinstance(request, PRODUCTS) and gate.plan.batch_size == 1:
+            # In a wider batch there is no "previous" product, and one from a journal is not seen.
+            request.got_h = request._y is self._product_at
+            self._product_at = request._y if self.ready[-1:] == [request] else None
+        return request
+
+    def end_batch(self) -> None:
+        if self.fresh:
+            self.recent, self.fresh = self.fresh, {}
+
+    def _admit(self, request: EvalRequest) -> bool:
+        """Make the request ready, if the budget allows."""
+        if request._is_evaluation:
+            if self.serial >= self.gate.limits.max_evals:
+                return False
+            request._serial = self.serial = self.serial + 1
+        self.idle = 0
+        self.ready.append(request)
+        return True
+
+    def review(self) -> Ending | None:
+        """After each step: an ending if its requests contradict a journal, and so begin again."""
+        return None
+
+    def begins_again(self, ending: Ending) -> bool:
+        """The search has ended so. Start another in its place if there is cause, and say so."""
+        return False
+
+    @property
+    def has_stored_reply(self) -> bool:
+        """Whether `play_stored_reply` can be called, in an asynchronous run."""
+        return False
+
+    def play_stored_reply(self) -> bool:
+        """Let a journal's next reply arrive. False if its request was never issued."""
+        return False
+
+    def close(self) -> None:
+        """The run has ended, and every reply so far is in the ledger."""

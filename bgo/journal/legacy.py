@@ -1,0 +1,102 @@
+"""The replies of a journal that a search inherits, rather than replays.
+
+They count from the outset, and answer any request that repeats one of them.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
+
+import numpy as np
+
+from bgo.driver.gate import Gate
+from bgo.journal.format import NOT_KEPT, Entry, digest_of, from_bytes, to_bytes, unpack
+from bgo.journal.reader import JournalReader
+from bgo.journal.writer import JournalWriter
+from bgo.model.arrays import Vector
+from bgo.model.record import Record, Report
+from bgo.model.requests import EvalRequest
+from bgo.model.requests.ledger import Ledger
+
+
+class Legacy:
+    """The legs before the journal's last."""
+
+    def __init__(self, journal: JournalWriter) -> None:
+        self._journal, self._leg = journal, journal.leg.number
+        self.serial = 0  # the highest
+        self.is_empty = True
+        # Where a reply is, by what it gives and the digest of its request.
+        self._places: dict[tuple[str, bytes], tuple[int, int]] = {}
+        self._recalled: set[tuple[type[EvalRequest], bytes]] = set()
+        with journal.reader() as reader:
+            mended = max((leg.number for leg in reader.legs() if leg.after_outage), default=0)
+            for entry in map(reader.completed, self._entries(reader)):
+                self.serial, self.is_empty = max(self.serial, entry.serial), False
+                if entry.derivative != NOT_KEPT and not (entry.leg < mended and _failed(entry)):
+                    for part in entry.kind._gives:
+                        self._places[part, entry.digest] = entry.leg, entry.position
+
+    def has_tried(self, x: Vector) -> bool:
+        digest = digest_of([to_bytes(x)])
+        return ("f", digest) in self._places or ("r", digest) in self._places
+
+    def bequeath(self, gate: Gate) -> None:
+        with self._journal.reader() as reader:
+            inherit(gate, map(reader.completed, self._entries(reader)))
+        gate.limits.inherited = gate.record.nfev
+
+    def recall(self, gate: Gate, request: EvalRequest, digest: bytes) -> bool:
+        """Answer the request without counting it again, if it is here. Say whether it was."""
+        places = [self._places.get((part, digest)) for part in request._gives]
+        if None in places:
+            return False
+        with self._journal.reader() as reader:
+            entries = [reader.entry(*place) for place in places if place is not None]
+            first, last = entries[0], entries[-1]
+            assert first is not None and last is not None
+            arrays = unpack(reader.completed(last).derivative, gate.frame.n)
+        request._value = value = request._restored(first.f, arrays, gate.checks)
+        scrap = Ledger(gate.plan, gate.frame, Record(gate.frame.box.n), history=False)
+        request._scaled = request._enter(scrap, Report(), value, request._y, request._key, 0)
+        if request._is_evaluation and request._key == gate.ledger.best_key:
+            gate.record.best_x = request._y  # as if this search had found it
+        return True
+
+    def is_news(self, request: EvalRequest, digest: bytes) -> bool:
+        """Whether this search has yet to `note` that recalled request."""
+        return (type(request), digest) not in self._recalled
+
+    def note(self, request: EvalRequest, digest: bytes) -> None:
+        self._recalled.add((type(request), digest))
+
+    def _entries(self, reader: JournalReader) -> Iterator[Entry]:
+        return takewhile(lambda entry: entry.leg < self._leg, reader.entries())
+
+
+def inherit(gate: Gate, entries: Iterable[Entry]) -> None:
+    """Count replies for which this run's solver has not asked."""
+    ledger, record, frame = gate.ledger, gate.record, gate.frame
+    best_before = record.best_x
+    with np.errstate(all="ignore"):
+        for entry in entries:
+            y, key = None, b"?"  # which matches no point
+            if entry.x is not None:
+                x = from_bytes(entry.x)
+                y, key = frame.select(x) / frame.units, x.astype(frame.dtype).tobytes()
+            elif not entry.kind._is_evaluation:
+                if entry.derivative == NOT_KEPT:
+                    continue
+                best = np.frombuffer(ledger.best_key, frame.dtype)
+                if entry.digest == digest_of([to_bytes(best)]):
+                    y, key = record.best_x, ledger.best_key
+            entry.kind._inherit(ledger, entry.value(gate.checks), y, key, entry.serial)
+    if record.best_x is not best_before:
+        record.solution = None
+
+
+def _failed(entry: Entry) -> bool:
+    if entry.kind._is_evaluation:
+        return not entry.usable
+    # The floats of every layout come last, and a call that fails outright gives NaN throughout.
+    tail = (entry.derivative or b"")[1:][-8:]
+    return entry.derivative is None or not np.isfinite(from_bytes(tail)).all()

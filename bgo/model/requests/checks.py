@@ -1,0 +1,197 @@
+"""Checks a user's reply and copies it. A reply that raises here has changed nothing."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.ma import MaskedArray
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from bgo.model.arrays import Index, Vector, index_vector, real_array, real_vector
+from bgo.model.hessian import HessianStructure
+from bgo.model.loss import LINEAR, Loss
+from bgo.model.problem import Problem
+
+FLOAT64 = np.dtype(np.float64)
+ADVICE = "give the whole symmetric matrix, or declare a HessianStructure"
+MOST_NESTED = 3  # lists within lists: a stack of matrices is the deepest reply
+
+
+class Operator:
+    """A Hessian that came as a `LinearOperator`. That is user code, so only the driver opens it."""
+
+    __slots__ = ("operator",)
+
+    def __init__(self, operator: Any) -> None:
+        self.operator = operator
+
+
+class ReplyChecks:
+    """Each method gives one kind of reply in float64, still in the user's variables.
+
+    Masked entries become NaN, and a bare NaN is a failure of any shape.
+    """
+
+    def __init__(self, problem: Problem, loss: Loss = LINEAR) -> None:
+        self.n, self._shape, self._loss = problem.n, (problem.n,), loss
+        self.m: int | None = None  # the number of residuals, once some have been seen
+        self._structure = problem.hessian if isinstance(problem.hessian, HessianStructure) else None
+        self._first_matrix = True
+
+    def objective(self, value: Any) -> float:
+        if isinstance(value, float):
+            return float(value)
+        if isinstance(value, tuple) and len(value) == 2:
+            raise TypeError(
+                "the objective value must be one number; for (f, g) pass jac=True, and for "
+                "residuals sum their squares or use bgo.least_squares"
+            )
+        array = real_array(unmasked(value), "the objective value")
+        if array.size != 1:
+            raise ValueError(
+                f"the objective value must have shape (), got {array.shape}; if these are "
+                "residuals, return the sum of their squares or use bgo.least_squares"
+            )
+        return float(array.item())
+
+    def vector(self, value: Any, name: str) -> Vector:
+        if type(value) is np.ndarray and value.dtype is FLOAT64 and value.shape == self._shape:
+            return value.copy()
+        value = unmasked(value)
+        return np.full(self.n, np.nan) if _is_nan(value) else real_vector(value, self.n, name)
+
+    def gradient(self, value: Any) -> Vector:
+        return self.vector(value, "the gradient (jac)")
+
+    def product(self, value: Any) -> Vector:
+        return self.vector(value, "the Hessian product (hessp)")
+
+    def both(self, value: Any) -> tuple[float, Vector]:
+        if type(value) is not tuple:
+            value = unmasked(value)
+            if _is_nan(value) or (isinstance(value, float) and value == math.inf):
+                value = value, None
+        f, g = _pair(value, "with jac=True or joint=True the objective must give (f, g)")
+        f = self.objective(f)
+        return f, self.gradient(g if math.isfinite(f) else math.nan)
+
+    def sparse_product(self, value: Any) -> tuple[Index, Vector] | None:
+        if _is_nan(unmasked(value)):
+            return None
+        index, values = _pair(value, "a sparse product (sparse_hessp) must be (index, values)")
+        if np.ma.is_masked(index):
+            return None
+        index = index_vector(index, 0, self.n - 1, "the sparse product's index")
+        return index, real_vector(unmasked(values), index.size, "the sparse product's values")
+
+    def hessian(self, value: Any) -> Any:
+        """The structure's values, an array, a CSR matrix, an `Operator`, or None for NaN."""
+        n, name, value = self.n, "the Hessian (hess)", unmasked(value)
+        if _is_nan(value):
+            return None
+        if self._structure is not None:
+            return real_vector(value, self._structure.size, f"the values of {name}")
+        if not (isinstance(value, LinearOperator) or sparse.issparse(value)):
+            value = real_array(value, name)
+            value = value.reshape(1, 1) if value.size == n == 1 else value
+        if value.shape != (n, n):
+            advice = f"; {ADVICE}" if len(value.shape) == 1 else ""
+            raise ValueError(f"{name} must have shape {(n, n)}, got {value.shape}{advice}")
+        if isinstance(value, LinearOperator):
+            return Operator(value)
+        if sparse.issparse(value):
+            value = _csr(value, name)
+        if self._first_matrix:
+            _refuse_triangle(value)
+            self._first_matrix = False
+        return value
+
+    def residuals(self, value: Any) -> tuple[float, Vector] | None:
+        """The cost and the residuals, or None if the cost is not finite."""
+        if type(value) is np.ndarray and value.dtype is FLOAT64 and value.ndim == 1:
+            r = value.copy()
+        else:
+            r = np.atleast_1d(real_array(unmasked(value), "the residuals"))
+        if r.size == 1 and not math.isfinite(r.item()):
+            return None
+        if r.ndim != 1 or not r.size:
+            raise ValueError(f"the residuals must have shape (m,) with m > 0, got {r.shape}")
+        if self.m is not None and r.size != self.m:
+            raise ValueError(
+                f"the number of residuals changed: they had shape {(self.m,)} and now have "
+                f"{r.shape}. Give the same residuals at every point, or NaN where that fails"
+            )
+        if self._loss.name == "linear":
+            cost = self._loss.cost(r)  # by BLAS, which never warns
+        else:
+            with np.errstate(all="ignore"):
+                cost = self._loss.cost(r)
+        if not cost < math.inf:
+            return None
+        self.m = r.size
+        return cost, r
+
+    def jacobian(self, value: Any) -> Any:
+        """An (m, n) array or CSR matrix, or None for NaN."""
+        name, value = "the Jacobian (jac)", unmasked(value)
+        if _is_nan(value):
+            return None
+        if isinstance(value, LinearOperator):
+            raise TypeError(f"{name} must be an array or a sparse matrix, not a LinearOperator")
+        matrix = value if sparse.issparse(value) else real_array(value, name)
+        shape = (self.m or max(1, math.prod(matrix.shape) // self.n), self.n)
+        if matrix.ndim < 2 and 1 in shape and math.prod(matrix.shape) == math.prod(shape):
+            matrix = matrix.reshape(shape)  # one row or one column cannot be misread
+        if matrix.shape != shape:
+            raise ValueError(
+                f"{name} must have shape {shape}, a row for each residual and a column for each "
+                f"variable; got {matrix.shape}"
+            )
+        return _csr(matrix, name) if sparse.issparse(matrix) else matrix
+
+
+def unmasked(value: Any, depth: int = MOST_NESTED) -> Any:
+    """`value` with NaN for whatever is masked, since `numpy.asarray` would show the data below."""
+    if isinstance(value, MaskedArray):
+        mask = np.ma.getmaskarray(value)
+        return np.where(mask, np.nan, value.data) if mask.any() else value.data
+    nested = depth and isinstance(value, list | tuple)
+    if nested and any(issubclass(t, MaskedArray | list | tuple) for t in set(map(type, value))):
+        return [unmasked(item, depth - 1) for item in value]
+    return value
+
+
+def _is_nan(value: Any) -> bool:
+    scalar = isinstance(value, float | np.floating) or getattr(value, "shape", None) == ()
+    return scalar and bool(value != value)
+
+
+def _pair(value: Any, rule: str) -> tuple[Any, Any]:
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise TypeError(f"{rule}, got {value!r:.60}") from None
+    return first, second
+
+
+def _csr(matrix: Any, name: str) -> sparse.csr_matrix:
+    if matrix.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not complex")
+    matrix = sparse.csr_matrix(matrix, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _refuse_triangle(matrix: Any) -> None:
+    """Half a matrix would be misread in silence. Rounding noise in one half is no such thing."""
+    if sparse.issparse(matrix):
+        entries = matrix.tocoo()
+        size = np.abs(entries.data)
+        halves = size[entries.row > entries.col], size[entries.row < entries.col]
+    else:
+        size = np.abs(matrix)
+        halves = np.tril(size, -1), np.triu(size, 1)
+    less, more = sorted(float(half.max(initial=0)) for half in halves)
+    if less == 0 and more > 1e-4 * float(size.max(initial=0)):
+        raise ValueError(f"the Hessian (hess) is triangular; {ADVICE}")

@@ -1,4 +1,4 @@
-"""What runs in a worker.
+"""What runs in a worker. It needs only the standard library, so that a worker starts fast.
 
 A worker keeps the user's functions under the run's token, so most jobs travel without them. One
 that lacks them says so, and is sent the job again, whole. That needs no help from the executor.

@@ -82,10 +82,11 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
         raise PermissionError(errno.EACCES, "no permission to read the journal", str(path))
     with explained(path, "read"), ExitStack() as resources:
         try:
-            db = resources.enter_context(_view(path, GLANCE_SECONDS))
+            db = resources.enter_context(_view(connect(path, "ro", GLANCE_SECONDS)))
         except sqlite3.OperationalError:
-            source = resources.enter_context(_copy_of(path)) if _needs_copy(path) else path
-            db = resources.enter_context(_view(source, BUSY_SECONDS))
+            db = resources.enter_context(
+                _view_of_copy(path) if _needs_copy(path) else _view(connect(path, "ro"))
+            )
         if _lacks_log(db, path):
             warnings.warn(
                 f"the journal {path} may lack its latest replies: it was copied or moved without "
@@ -97,8 +98,8 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def _view(path: Path, timeout: float) -> Iterator[sqlite3.Connection]:
-    with closing(connect(path, "ro", timeout)) as db:
+def _view(db: sqlite3.Connection) -> Iterator[sqlite3.Connection]:
+    with closing(db):
         db.execute("BEGIN")
         db.execute("PRAGMA schema_version").fetchall()  # the first read takes the locks
         yield db
@@ -111,12 +112,16 @@ def _needs_copy(path: Path) -> bool:
 
 
 @contextmanager
-def _copy_of(path: Path) -> Iterator[Path]:
+def _view_of_copy(path: Path) -> Iterator[sqlite3.Connection]:
     with tempfile.TemporaryDirectory(prefix="bgo-") as folder:
         copy = shutil.copyfile(path, Path(folder, "journal"))
         with suppress(FileNotFoundError):
             shutil.copyfile(f"{path}-wal", f"{copy}-wal")
-        yield copy
+        # The copy is private, so it needs neither locks nor a shared index.
+        db = connect(copy, "rw" if sys.platform == "win32" else "rw&vfs=unix-none")
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        with _view(db):
+            yield db
 
 
 def is_lagging(db: sqlite3.Connection) -> bool:

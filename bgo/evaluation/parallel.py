@@ -3,7 +3,7 @@
 import math
 import time
 import uuid
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
@@ -24,6 +24,14 @@ TICK_SECONDS = 0.05  # between looks at the clocks; also, Windows delivers no Ct
 REQUEUE_SECONDS = 1.0  # between looks for jobs that lost their worker and are queued again
 # Abandoned calls may be merely slow. They get this long to free a worker, if no job can start.
 STALL_TIMEOUTS, STALL_SECONDS = 10, 5.0
+TIMED_OUT = (
+    "{} of the calls passed eval_timeout and counted as failures, so the search avoided those "
+    "points. If they were only slow, raise eval_timeout."
+)
+DIED = (
+    "The worker died twice in {} of the calls, which counted as failures. Look for a crash or a "
+    "lack of memory in your function."
+)
 
 
 class Source(Protocol):
@@ -61,6 +69,8 @@ class Parallel:
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
+        self._losses: Counter[str] = Counter()  # failures that were not the function's own word
+        self._limits: Limits | None = None  # the run's, once it has given us work
         self._last_active = self._next_look = 0.0  # by `time.monotonic`
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
@@ -74,6 +84,8 @@ class Parallel:
 
     def close(self) -> None:
         """Keep every value that has arrived, give up the rest, and release the pool."""
+        if self._limits is not None:
+            self._limits._record.cautions += [text.format(n) for text, n in self._losses.items()]
         try:
             # If anything is running, an exception is on its way, which a second must not replace.
             with suppress(Exception):
@@ -90,6 +102,7 @@ class Parallel:
     def _work(
         self, ask: Callable[[], EvalRequest | None], stopped: Callable[[], bool], limits: Limits
     ) -> None:
+        self._limits = limits
         while True:
             while self._has_room():
                 if not self._waiting and (request := ask()) is not None:
@@ -158,7 +171,7 @@ class Parallel:
             self._last_active = now
             if now - start >= self._eval_timeout:
                 self._pool.give_up(future)
-                self._running.pop(future).request.fail()
+                self._fail(self._running.pop(future), TIMED_OUT)
         patience = max(STALL_TIMEOUTS * self._eval_timeout, STALL_SECONDS)
         if self._pool.abandoned and now - self._last_active >= patience:
             raise TimeoutError(
@@ -186,16 +199,20 @@ class Parallel:
         if isinstance(error, DiedLoading):
             task.failed_load = True
         elif task.deaths and self._pool.isolated:
-            return task.request.fail()
+            return self._fail(task, DIED)
         else:
             task.deaths += 1
         self._waiting.append(task)
+
+    def _fail(self, task: _Task, caution: str) -> None:
+        self._losses[caution] += 1
+        task.request.fail()
 
     def _deliver(self, task: _Task, outcome: Any) -> None:
         if isinstance(outcome, Raised):
             raise outcome.error
         if task.only_loads:  # and it has, so it was the call that killed
-            task.request.fail()
+            self._fail(task, DIED)
         elif isinstance(outcome, Declined):
             task.whole |= outcome is Declined.NO_FUNCTIONS
             task.timed &= outcome is not Declined.TOO_LATE

@@ -47,8 +47,7 @@ def _is_part(path: Path, whole: JournalReader) -> bool:
         with reading(path) as part:
             for entry in part.entries():
                 twin = whole.entry(entry.leg, entry.position)
-                # A point that is no longer the best may have been dropped since.
-                if twin is None or twin._replace(x=None) != entry._replace(x=None):
+                if twin is None or (twin.digest, twin.f) != (entry.digest, entry.f):
                     return False
     except ValueError:
         return False

@@ -237,6 +237,7 @@ def test_a_death_costs_a_retry_then_a_failure_and_spares_the_others(loky, tmp_pa
     calls = Counter(path.read_text() for path in tmp_path.glob("*_*"))
     assert [calls[repr([float(v) for v in x])] for x in STARTS] == [2, 2, 1]
     assert calls.total() == 22
+    assert any("worker died twice in 1 of the calls" in text for text in result.cautions)
 
 
 @posix
@@ -396,6 +397,44 @@ def test_dask_charges_a_death_only_to_its_cause(client):
         lambda x: os._exit(1) if x[0] == 1 else w(x), **keywords, workers=client.get_executor()
     )
     assert facts(result) == facts(solve(lambda x: np.nan if x[0] == 1 else w(x), **keywords))
+
+
+def overtaking(folder):
+    """The call at the first start returns only after 30 others, which no batch would allow."""
+    mark, w = marker(folder), W
+
+    def fun(x):
+        for _ in range(6000):
+            if x.tolist() != [1, 0, 0] or len(list(folder.glob("*_*"))) >= 30:
+                return mark() + w(x)
+            time.sleep(0.01)
+        raise TimeoutError
+
+    return fun
+
+
+@pytest.mark.parametrize("who", ["threads", "processes", "dask"])
+def test_asynchronous_searches_pass_a_slow_call_and_keep_the_budget(who, request, tmp_path):
+    with ThreadPoolExecutor(2) as threads:
+        workers = {"threads": threads, "processes": 2}.get(who)
+        workers = workers or request.getfixturevalue("client").get_executor()
+        result = solve(overtaking(tmp_path), **FROM_STARTS, workers=workers, asynchronous=True)
+    assert result.nfev == len(processes(tmp_path)) == 90
+    assert result.fun == min(f for _, f in result.history) == W(result.x)
+
+
+def test_an_asynchronous_run_that_meets_its_target_counts_the_calls_under_way():
+    calls, together = [], threading.Barrier(3, timeout=60)
+
+    def fun(x):
+        calls.append(x)
+        together.wait()
+        time.sleep(0.1 * (x[0] != 1))
+        return float(x[0] != 1)
+
+    with ThreadPoolExecutor(3) as pool:
+        result = solve(fun, **FROM_STARTS, workers=pool, asynchronous=True, target=0)
+        assert (result.nfev, len(calls), result.stopped_by) == (3, 3, "target")
 
 
 def example(name, *arguments):

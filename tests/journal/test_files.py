@@ -16,7 +16,6 @@ import pytest
 
 import bgo
 from bgo.journal import database, live
-from bgo.journal.backup import backup_journal
 
 BOUNDS = [(-2, 2)] * 2
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's locks")
@@ -176,11 +175,11 @@ def test_a_backup_of_a_live_journal_is_one_whole_file_that_resumes(path):
     with start(path) as run:
         for count in (20, 40):
             answer(run, 20)
-            backup_journal(path, backup)
+            bgo.backup_journal(path, backup)
             assert bgo.read_journal(backup).nfev == count
             assert list(folder.iterdir()) == [backup]
         with pytest.raises(RuntimeError, match="another run is writing"):
-            backup_journal(backup, path)
+            bgo.backup_journal(backup, path)
     resumed = solve(backup, 60, lambda x: calls.append(x) or fun(x))
     assert (resumed.fun, len(calls)) == (solve(None, 60).fun, 20)
 
@@ -192,19 +191,19 @@ def test_a_backup_overwrites_nothing_that_would_be_lost(path):
     before = {file: file.read_bytes() for file in path.parent.iterdir()}
     for destination in (notes, other, longer):
         with pytest.raises(FileExistsError, match="not an earlier backup"):
-            backup_journal(path, destination)
+            bgo.backup_journal(path, destination)
     for destination in (path, f"{path}-wal", path.parent):
         with pytest.raises(ValueError, match="destination"):
-            backup_journal(path, destination)
+            bgo.backup_journal(path, destination)
     with pytest.raises(FileNotFoundError, match="destination's folder"):
-        backup_journal(path, path.parent / "missing" / "backup.db")
+        bgo.backup_journal(path, path.parent / "missing" / "backup.db")
     with pytest.raises(ValueError, match="not a bgo journal"):
-        backup_journal(notes, path)
+        bgo.backup_journal(notes, path)
     assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
     with closing(sqlite3.connect(longer)) as db:
         db.executescript("UPDATE replies SET f = -9.0 WHERE position = 10")
     with pytest.raises(ValueError, match="damaged"):
-        backup_journal(longer, path)
+        bgo.backup_journal(longer, path)
     assert path.read_bytes() == before[path]
 
 

@@ -44,7 +44,7 @@ def scenario(name, folder):
     return report["kills"], report["whole"], report["broken"]
 
 
-@pytest.mark.parametrize("name", ["serial", "unseeded_batches", "warm_start"])
+@pytest.mark.parametrize("name", ["serial", "unseeded_batches", "warm_start", "asynchronous"])
 def test_a_kill_after_every_reply_changes_nothing_and_repeats_nothing(name, tmp_path):
     kills, whole, broken = scenario(name, tmp_path)
     assert kills >= 20

@@ -1,6 +1,7 @@
 """The result as users handle it, and the package as they import it."""
 
 import copy
+import dataclasses
 import math
 import pickle
 import subprocess
@@ -48,6 +49,24 @@ def test_pickle_and_copy(result, clone):
     assert type(twin) is bgo.Result and twin.status is bgo.Status.SUCCESS
     assert (repr(twin), twin.keys(), twin.time) == (repr(result), result.keys(), result.time)
     assert np.array_equal(twin.history[-1].x, result.history[-1].x)
+
+
+def test_a_result_pickled_by_release_0_1_0_opens_whole():
+    old = pickle.loads((Path(__file__).parents[1] / "fixtures/result_0_1_0.pickle").read_bytes())
+    assert type(old) is bgo.Result and old.status is bgo.Status.SUCCESS and old.success
+    for part in ("wells", "max_evals=120", "-0.6108569674878319", "njev=114", "1 more"):
+        assert part in repr(old)
+    assert old.fun == -0.6108569674878319 == min(f for _, f in old.history)
+    assert old.x == pytest.approx([-1.0355787] * 2) and well(old.x) == pytest.approx(old.fun)
+    assert old.norm_pg == pytest.approx(np.linalg.norm(old.jac)) and old.norm_pg < 1e-10
+    assert (old.nit, old.nfev, old.njev, old.nhev, old.nprec, old.nfail) == (110, 120, 114, 0, 0, 0)
+    assert (old.seed, old.name, len(old.history)) == (0, "wells", 120)
+    assert [m.hits for m in old.minima] == [1, 7, 1, 1]
+    assert [m.fun for m in old.minima] == pytest.approx([well(m.x) for m in old.minima])
+    assert (old.trb.runs, old.trb.f_eval, old.ugo.runs, old.lhs.runs) == (11, 109, 0, 0)
+    for part in (old.time, old.trb, old.ugo, old.lhs, *old.minima):
+        assert all(name in repr(part) for name in dataclasses.asdict(part))
+    assert repr(pickle.loads(pickle.dumps(old))) == repr(old)
 
 
 def test_a_problem_error_keeps_its_status_through_pickle():

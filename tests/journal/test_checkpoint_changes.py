@@ -1,0 +1,177 @@
+"""A journal whose problem has changed, or whose function was out of order."""
+
+import dataclasses
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import BOX, A, Spy, well, well_hess, well_jac
+from scipy import sparse
+
+import bgo
+from bgo.journal.fingerprint import fingerprint
+from bgo.model.plan import Plan
+
+PLAN = Plan(bgo.Problem([0.0]), bgo.Options())
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.db"
+
+
+def shifted(path, shift, **keywords):
+    fun = Spy(lambda x, shift: well(x - shift))
+    keywords = {"bounds": BOX, "max_evals": 20, "rng": 0, "checkpoint": path} | keywords
+    return bgo.minimize(fun, args=(shift,), **keywords), len(fun.values)
+
+
+def about_the_journal(result):
+    return [caution for caution in result.cautions if "journal" in caution]
+
+
+def test_an_unchanged_script_pays_nothing_and_is_told_so(path):
+    first, _ = shifted(path, np.ones(2), name="a")
+    second, calls = shifted(path, np.ones(2), name="a")
+    assert calls == 0 and second.cautions == first.cautions
+    assert second.message == f"{first.message}; every evaluation came from the journal"
+    assert "journal" not in shifted(path, np.ones(2), max_evals=21)[0].message
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [({"shift": 1.0}, "other args"), ({"name": "b"}, "name 'a', not 'b'")]
+)
+def test_other_args_or_another_name_give_a_warning_and_a_caution(path, change, words):
+    same = {"shift": 0.0, "name": "a"}
+    shifted(path, **same)
+    with pytest.warns(RuntimeWarning, match=words) as caught:
+        result, _ = shifted(path, **same | change)
+    assert about_the_journal(result) == [str(caught[0].message)] and caught[0].filename == __file__
+    assert not about_the_journal(shifted(path, **same)[0])
+    with pytest.warns(RuntimeWarning, match=words):
+        shifted(path, **same | change, max_evals=25)
+    with pytest.warns(RuntimeWarning, match="another problem"):  # it now holds values of both
+        shifted(path, **same)
+
+
+def test_a_journal_of_format_1_keeps_its_name_when_it_is_added_to(path):
+    shutil.copy(Path(__file__).parents[1] / "fixtures/journal_v1.sqlite", path)
+    budget = bgo.read_journal(path).nfev + 2
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning) as caught:
+            shifted(path, 0, bounds=[(-2, 2)] * 3, name="new", max_evals=budget)
+        assert "name 'W3', not 'new'" in str(caught[0].message)
+    assert bgo.read_journal(path).nfev == budget
+
+
+@dataclasses.dataclass
+class Settings:
+    rate: float
+    calls: int = dataclasses.field(default=0, compare=False)
+
+
+def cycle():
+    items = [1]
+    items.append(items)
+    return items
+
+
+GRID = np.arange(6.0).reshape(2, 3)
+SAME = [
+    ({"a": 1, "b": {2, "c"}}, {"b": {"c", 2}, "a": 1}),
+    ([1, 2.5, np.nan], (1.0, np.float32(2.5), -np.nan)),
+    (GRID, np.asfortranarray(GRID).astype(">f4")),
+    (np.array([np.nan]), -np.array([np.nan])),
+    (np.array(["a", object()], object), np.array(["a", object()], object)),
+    (np.ma.masked_array([1, 2], [0, 1]), np.ma.masked_array([1, 3], [0, 1])),
+    (sparse.csr_matrix(GRID), sparse.csc_matrix(GRID)),
+    (
+        [object(), lambda: 1, np.random.default_rng()],
+        [object(), lambda: 2, np.random.default_rng()],
+    ),
+    (Settings(1, 0), Settings(1, 5)),
+    (cycle(), cycle()),
+]
+DIFFERENT = [
+    (1.0, 1 + 2**-52),
+    (10**5000, 10**5000 + 1),
+    ("1", 1),
+    (["ab", "c"], ["a", "bc"]),
+    ({"a": 1, "b": 2}, {"a": 2, "b": 1}),
+    (GRID, GRID.reshape(3, 2)),
+    (np.zeros(10**5), np.r_[np.zeros(10**5 - 1), 1e-300]),
+    (np.array([1j]), np.array([2j])),
+    (np.array([(1, "a")], "i1,U1"), np.array([(1, "b")], "i1,U1")),
+    (np.array(["2020"], "M8[D]"), np.array(["2021"], "M8[D]")),
+    (np.ones(1, np.longdouble)[0], np.zeros(1, np.longdouble)[0]),
+    (np.ma.masked_array([1, 1], [0, 1]), np.ma.masked_array([1, 1], [1, 0])),
+    (sparse.csr_matrix(GRID), sparse.csr_matrix(2 * GRID)),
+    ([object(), Settings(1)], [object(), Settings(2)]),
+    (Path("a.csv"), Path("b.csv")),
+]
+
+
+@pytest.mark.parametrize("k", range(len(SAME + DIFFERENT)))
+def test_a_fingerprint_follows_the_values_and_nothing_else(k):
+    one, other = (fingerprint(PLAN, (data,)) for data in (SAME + DIFFERENT)[k])
+    assert (one == other) == (k < len(SAME))
+
+
+def test_a_fingerprint_reads_data_frames():
+    pandas = pytest.importorskip("pandas")
+    frames = [pandas.DataFrame({"t": [1.0, last], "kind": ["a", "b"]}) for last in (2, 2, 3)]
+    first, same, other = (fingerprint(PLAN, (frame, frame.t)) for frame in frames)
+    assert first == same != other
+
+
+def test_a_fingerprint_is_the_same_in_another_process():
+    script = """
+import bgo, bgo.model.plan, bgo.journal.fingerprint as module
+plan = bgo.model.plan.Plan(bgo.Problem([0.0]), bgo.Options())
+print(module.fingerprint(plan, (set("abcdefg"), object())).data)
+"""
+    root, environment = Path(bgo.__file__).parents[1], os.environ | {"PYTHONHASHSEED": "7"}
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, env=environment)
+    assert printed.decode().strip() == fingerprint(PLAN, (set("abcdefg"), object())).data
+
+
+def until(count):
+    """`well`, for so many calls."""
+    left = iter(range(count))
+    return lambda x: np.nan if next(left, None) is None else well(x)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("good_calls", [0, 3])
+def test_a_mended_function_goes_on_after_an_outage(path, method, good_calls, asynchronous):
+    keywords = {"bounds": BOX, "jac": well_jac, "hess": well_hess, "method": method, "rng": 0}
+    keywords |= {"x0": [-1.9, -1.8], "checkpoint": path, "asynchronous": asynchronous}
+    keywords |= {"options": {"max_initial_failures": 50}}
+    broken = bgo.minimize(until(good_calls), **keywords)
+    assert broken.nfail == broken.nfev - good_calls
+    fun = Spy(well)
+    mended = bgo.minimize(fun, **keywords)
+    assert mended.success and mended.x == pytest.approx([A, A], abs=1e-6)
+    assert mended.nfev == broken.nfev + len(fun.values)
+    assert f"after the {broken.nfail} failures" in mended.message
+    assert bgo.minimize(until(0), **keywords).nfev == mended.nfev
+
+
+def test_an_outage_is_no_reason_to_pass_the_budget(path):
+    keywords = {"bounds": BOX, "rng": 0, "checkpoint": path, "options": {"max_initial_failures": 9}}
+    counts = [
+        bgo.minimize(until(0), max_evals=most, **keywords).nfev for most in (9, 9, 22, 22, 22)
+    ]
+    assert counts == [9, 9, 18, 22, 22]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_region_of_failures_is_not_taken_for_an_outage(path, global_method, seed):
+    fun = Spy(lambda x: well(x) if x[0] < -0.8 else np.nan)
+    keywords = {"bounds": BOX, "jac": well_jac, "method": global_method, "rng": seed}
+    first, second = (bgo.minimize(fun, checkpoint=path, **keywords) for _ in range(2))
+    assert first.nfev == second.nfev == len(fun.values) and first.nfail

@@ -62,7 +62,7 @@ def solve(
     if result.status == Status.ITERATION_LIMIT:  # to GALAHAD, a spent budget is a normal end
         result.status = Status.SUCCESS
     answer = package.solution(result, x, bounds, eval_g)
-    _state.announce()
+    _state.announce(options)
     return answer
 
 

@@ -8,10 +8,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from bgo.api import iterate, minimize
+from bgo.galahad.closing import print_closing, without_closing
 from bgo.model.arrays import Vector, norm, real_vector
 from bgo.model.bounds import MAX_VARIABLES, Sides, refuse_masked
 from bgo.model.controls import unknown_name, whole_number
 from bgo.model.hessian import HessianStructure
+from bgo.model.options import Options
 from bgo.model.problem import Problem
 from bgo.model.result import Result
 from bgo.model.status import ProblemError, Status
@@ -39,18 +41,21 @@ class Package(Generic[Loaded]):
             raise RuntimeError(f"no problem is loaded: call {self._name}.load before solve")
         return self.problem
 
-    def minimize(self, fun: Function, x0: Any, **keywords: Any) -> Result:
+    def minimize(self, fun: Function, x0: Any, options: Options, **keywords: Any) -> Result:
         """Run, and keep what is known of the run even if it raises."""
         try:
-            self.result = minimize(fun, x0, rng=SEED, **keywords)
+            self.result = minimize(fun, x0, rng=SEED, options=without_closing(options), **keywords)
         except BaseException as error:
             status = error.status if isinstance(error, ProblemError) else Status.BAD_PROBLEM
             self.result = getattr(error, "bgo_result", None) or _no_result(status)
+            if hasattr(error, "bgo_result"):
+                print_closing(options, self.result)
             raise
         return self.result
 
-    def announce(self) -> None:
-        """Raise or warn about a negative status, at the line that called `solve`."""
+    def announce(self, options: Options) -> None:
+        """Print the status, and raise or warn of a negative one at the line that called `solve`."""
+        print_closing(options, self.result)
         status = self.result.status
         message = f"{self._name}.solve ended with status {status:d}: {self.result.message}"
         if status == Status.OUT_OF_MEMORY:

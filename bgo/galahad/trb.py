@@ -84,7 +84,7 @@ def solve(
     # Our own count is made only when a descent runs to its end.
     result.trb.n_free = int(((bounds.lb < result.x) & (result.x < bounds.ub)).sum())
     answer = package.solution(result, x, bounds, eval_g)
-    _state.announce()
+    _state.announce(options)
     return answer
 
 

@@ -33,6 +33,7 @@ def solve(eval_fgh: package.Function) -> tuple[float, float, float, float]:
     """Return the best x, and f, f' and f'' there. `eval_fgh(x)` gives those three."""
     bounds, options = _state.loaded()
     values = _Values(package.function("eval_fgh", eval_fgh))
+    whole = Options(ugo=options, attempts_max=0)
     result = _state.minimize(
         lambda x: values.at(x)[0],
         None,
@@ -41,7 +42,7 @@ def solve(eval_fgh: package.Function) -> tuple[float, float, float, float]:
         hess=(lambda x: values.at(x)[2]) if options.second_derivative_available else None,
         method="probe",
         max_evals=options.maxit,  # so that the descent that polishes UGO's answer counts too
-        options=Options(ugo=options, attempts_max=0),
+        options=whole,
     )
     if result.status in (Status.SUCCESS, Status.ITERATION_LIMIT):
         result.status = result.ugo.status
@@ -49,7 +50,7 @@ def solve(eval_fgh: package.Function) -> tuple[float, float, float, float]:
     result.nfev = result.njev = result.nhev = len(values.known)
     x = float(result.x[0])
     f, g, h = values.known.get(x, [math.nan] * 3)
-    _state.announce()
+    _state.announce(whole)
     return x, f, g, h
 
 

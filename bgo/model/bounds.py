@@ -28,17 +28,17 @@ def has_sides(bounds: Any) -> bool:
     return hasattr(bounds, "lb") and hasattr(bounds, "ub")
 
 
-def read_starts(x0: Any) -> Matrix:
+def read_starts(x0: Any, name: str = "x0") -> Matrix:
     """The starting points, as rows."""
-    check_size("x0", x0)
-    refuse_masked("x0", x0)
-    given = real_array(x0, "x0")
+    check_size(name, x0)
+    refuse_masked(name, x0)
+    given = real_array(x0, name)
     if given.ndim > 2 or given.size == 0:
-        raise ProblemError(f"x0 must have shape (n,) or (k, n) with n > 0, got {given.shape}")
+        raise ProblemError(f"{name} must have shape (n,) or (k, n) with n > 0, got {given.shape}")
     if np.count_nonzero(np.isfinite(given)) < given.size:
         given = np.atleast_1d(given)
         bad = np.argwhere(~np.isfinite(given))[0]
-        raise ProblemError(f"x0{bad.tolist()} is {given[tuple(bad)]}; it must be finite")
+        raise ProblemError(f"{name}{bad.tolist()} is {given[tuple(bad)]}; it must be finite")
     return given if given.ndim == 2 else given.reshape(1, -1)
 
 
@@ -63,6 +63,25 @@ def read_bounds(bounds: Any, starts: Matrix | None) -> tuple[Vector, Vector]:
             f"{c} <= x[1] <= {d}. But {_AS_SIDES}. That form never gets this warning"
         )
     return lower, upper
+
+
+def sides_if_meant(bounds: Any, starts: Matrix | None) -> Sides | None:
+    """For tools that serve both conventions: `bounds` as (lower, upper), if not meant as pairs."""
+    if has_sides(bounds) or not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
+        return None
+    sides = Sides(*bounds)
+    try:
+        _check_order(*_from_sides(*sides, None), from_pairs=False)
+    except (TypeError, ValueError):
+        return None
+    try:
+        pairs = _pairs(bounds)
+        lower, upper = _side(pairs[:, 0], -np.inf), _side(pairs[:, 1], np.inf)
+        _check_order(lower, upper, from_pairs=True)
+    except ProblemError:
+        return sides
+    meant = _could_be_sides(lower, upper) and _meant_as_sides(bounds, lower, upper, starts)
+    return sides if meant else None
 
 
 def check_size(name: str, points: Any) -> None:

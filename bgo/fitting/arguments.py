@@ -1,0 +1,172 @@
+"""The arguments of SciPy's fitters, in our terms."""
+
+import inspect
+import math
+from collections.abc import Callable, Sized
+from typing import Any
+
+import numpy as np
+
+from bgo.api import minimize
+from bgo.model.alerts import warn
+from bgo.model.arrays import Matrix
+from bgo.model.bounds import Sides, has_sides, read_bounds, refuse_masked
+from bgo.model.controls import real_number, unknown_name, whole_number
+from bgo.model.loss import ROBUST, Loss
+from bgo.model.options import Options
+from bgo.model.scipy_names import KEYWORDS
+from bgo.model.status import ProblemError
+from bgo.scipy_style import translate
+
+UNBOUNDED = (-math.inf, math.inf)
+
+_DIFFERENCES = ("2-point", "3-point", "cs")
+_LOSSES = ("linear", *ROBUST)
+_AS_PAIRS = "if these are a (lower, upper) pair for each variable, write numpy.transpose(bounds)"
+_TUNING = (
+    "ftol",
+    "xtol",
+    "x_scale",
+    "diff_step",
+    "tr_solver",
+    "tr_options",
+    "jac_sparsity",
+    "verbose",
+)
+_OF_FITTING = ("loss", "f_scale", "max_nfev")
+_FOR_MINIMIZE = ("hess", "hessp", "sparse_hessp", "hess_structure", "precond")
+
+
+def read_sides(bounds: Any) -> Sides:
+    """(lower, upper), each a scalar or an array with an entry for each variable."""
+    if bounds is None:
+        return Sides(*UNBOUNDED)
+    if has_sides(bounds):
+        return Sides(bounds.lb, bounds.ub)
+    if not isinstance(bounds, Sized) or len(bounds) != 2:
+        raise ProblemError(
+            f"bounds must be (lower bounds, upper bounds), got {bounds!r:.60}; {_AS_PAIRS}"
+        )
+    refuse_masked("bounds", bounds)
+    low, high = iter(getattr(bounds, "values", bounds))  # type: ignore[arg-type]
+    sizes = np.size(low), np.size(high)
+    if 1 not in sizes and sizes[0] != sizes[1]:
+        raise ProblemError(f"bounds has {sizes[0]} lower bounds but {sizes[1]} upper bounds")
+    return Sides(low, high)
+
+
+def size_of(sides: Sides) -> int | None:
+    """The number of variables, unless both sides are scalars."""
+    return max(map(np.size, sides)) if any(map(np.ndim, sides)) else None
+
+
+def read_box(bounds: Any, starts: Matrix | None, start_name: str) -> Sides:
+    """Both sides as vectors."""
+    sides = read_sides(bounds)
+    n = size_of(sides)
+    if starts is None and n is None:
+        raise ProblemError(
+            f"the number of variables is unknown: give {start_name}, or bounds with an entry for "
+            "each variable, as in ([0, 0], [1, 5])"
+        )
+    if starts is not None and n not in (None, 1, starts.shape[1]):
+        raise ProblemError(f"{start_name} has {starts.shape[1]} entries, but bounds has {n}")
+    could_be_pairs = not has_sides(bounds) and np.shape(sides.lb) == np.shape(sides.ub) == (2,)
+    try:
+        box = Sides(*read_bounds(sides, starts))
+    except ProblemError as error:
+        if not could_be_pairs:
+            raise
+        raise ProblemError(f"{error}; {_AS_PAIRS}", error.status) from None
+    if could_be_pairs:
+        _doubt_pairs(bounds, box, starts)
+    return box
+
+
+def _doubt_pairs(bounds: Any, box: Sides, starts: Matrix | None) -> None:
+    """With two variables, the pairs that `minimize` takes have the shape of two sides."""
+    (a, b), (c, d) = box.lb.tolist(), box.ub.tolist()
+    if not (a < b and c < d and b != c):
+        return
+    reading = (
+        f"bounds is read as (lower bounds, upper bounds): {a} <= x[0] <= {c} and "
+        f"{b} <= x[1] <= {d}. But {_AS_PAIRS}"
+    )
+    if a == c and b == d:
+        raise ProblemError(f"nothing is left to fit, as {reading}")
+    if starts is None:
+        doubt = type(bounds) is list and type(bounds[0]) is tuple
+    else:
+        in_pairs = (([a, c] <= starts) & (starts <= [b, d])).all()
+        doubt = bool(in_pairs) and not ((box.lb <= starts) & (starts <= box.ub)).all()
+    if doubt:
+        warn(f"{reading}. A scipy.optimize.Bounds never gets this warning")
+
+
+def read_jac(jac: Any) -> Callable[..., Any] | None:
+    """None for finite differences, whichever of SciPy's schemes was named."""
+    if jac is None or (isinstance(jac, str) and jac in _DIFFERENCES):
+        return None
+    if isinstance(jac, str):
+        raise ValueError(unknown_name("jac", jac, _DIFFERENCES))
+    if not callable(jac):
+        raise TypeError(f"jac must be callable, or None for finite differences; got {jac!r:.60}")
+    function: Callable[..., Any] = jac
+    return function
+
+
+def read_loss(loss: Any, f_scale: Any) -> Loss:
+    if not isinstance(loss, str):
+        raise TypeError(
+            f"loss must be one of {_LOSSES}, got {loss!r:.60}; for a loss of your own, give its "
+            "sum to bgo.minimize"
+        )
+    if loss not in _LOSSES:
+        raise ValueError(unknown_name("loss", loss, _LOSSES))
+    return Loss(loss, real_number("f_scale", f_scale, above=0, below=math.inf))
+
+
+def take_budget(keywords: dict[str, Any]) -> int | None:
+    """Remove the limit on evaluations from `keywords`, under any of its names, and return it."""
+    given = {n: keywords.pop(n, None) for n in ("max_nfev", "maxfev", "maxfun", "max_evals")}
+    given = {name: value for name, value in given.items() if value is not None}
+    if len(given) > 1:
+        raise TypeError(f"{' and '.join(given)} are the same limit; give one of them")
+    for name, value in given.items():
+        return whole_number(name, value, least=1)
+    options = keywords.get("options")
+    return None if options is None else Options._coerce("options", options).max_evals
+
+
+def refuse_unused(keywords: dict[str, Any]) -> None:
+    """SciPy's own tuning passes only where it asks for nothing, as wrappers often have it."""
+    for name in _TUNING:
+        value = keywords.pop(name, None)
+        if not (value is None or (isinstance(value, int | dict) and not value)):
+            raise TypeError(f"{name} is not available: {KEYWORDS[name]}")
+    for name in keywords.keys() & _FOR_MINIMIZE:
+        raise TypeError(f"{name} belongs to bgo.minimize; a fit takes its curvature from jac")
+
+
+def for_the_run(keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `solve`. Any other is an option or is refused, as in `minimize`."""
+    known = minimize.__kwdefaults__ or {}
+    others = {name: value for name, value in keywords.items() if name not in known}
+    given = keywords.get("options")
+    options, callback = translate(
+        others,
+        Options._coerce("options", {} if given is None else given),
+        _by_convention(keywords.get("callback")),
+        [*known, *_OF_FITTING],
+    )
+    ours = {name: value for name, value in keywords.items() if name in known}
+    return ours | {"options": options, "callback": callback}
+
+
+def _by_convention(callback: Any) -> Any:
+    """SciPy's `least_squares` hands x to `callback(x)`. Other names are read as by `minimize`."""
+    try:
+        wants_x = list(inspect.signature(callback).parameters) == ["x"]
+    except (TypeError, ValueError):  # no signature; one that is not callable is refused later
+        wants_x = False
+    return (lambda result: callback(result.x)) if wants_x else callback

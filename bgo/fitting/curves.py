@@ -1,0 +1,185 @@
+"""`curve_fit`: a model, data, and the covariance of the parameters that fit best."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+from bgo.fitting import doubts
+from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac, read_sides, size_of
+from bgo.fitting.covariance import Sensitivity
+from bgo.fitting.data import Curve, read_data
+from bgo.fitting.fit import Functions, fit
+from bgo.model.alerts import warn
+from bgo.model.arrays import Matrix, Vector
+from bgo.model.bounds import Sides, read_starts
+from bgo.model.controls import truth
+from bgo.model.result import Result
+from bgo.model.status import Status
+
+# Fits to exact data differ only by rounding. So when minima are compared, the data are taken to
+# have errors of at least this size, relative to their own.
+_LEAST_ERROR = 1e-6
+_CONVERGED = 1  # SciPy's `ier` is positive for a fit that it returns
+
+
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any = None,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = UNBOUNDED,
+    method: str | None = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    **keywords: Any,
+) -> tuple[Any, ...]:
+    """Find the parameters within `bounds` for which ``f(xdata, *parameters)`` fits `ydata` best.
+
+    Parameters
+    ----------
+    f, jac
+        The model, and ``jac(xdata, *parameters)`` with a column for each parameter. With
+        `vectorized`, each parameter has shape (k, 1), and k results are returned.
+    xdata, ydata
+        Lists, arrays or pandas columns. Several predictors are the rows of `xdata`.
+    p0
+        Starting values, which are optional. Without them, `bounds` or the signature of `f` gives
+        the number of parameters.
+    sigma, absolute_sigma
+        The errors of `ydata`: a standard deviation, one for each point, or a covariance matrix.
+        Unless `absolute_sigma` is true only their ratios count, and the residuals set their size.
+    check_finite, nan_policy
+        NaN in the data is an error, unless ``nan_policy="omit"`` leaves those points out.
+    bounds
+        (lower, upper), each a number or one for each parameter, or a `scipy.optimize.Bounds`.
+    method, **keywords
+        As for `least_squares`. `maxfev` is another name for `max_nfev`.
+    full_output
+        Also return SciPy's `infodict`, `mesg` and `ier`. ``infodict["result"]`` is the `Result`.
+
+    Returns
+    -------
+    popt, pcov
+        The parameters and their covariance. Whatever casts doubt on them is an `OptimizeWarning`.
+        A fit that fails raises `RuntimeError`, which carries the result as `bgo_result`.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, got {f!r:.60}")
+    for name in keywords.keys() & {"args", "kwargs", "x0"}:
+        instead = "use p0" if name == "x0" else "bind further arguments with functools.partial"
+        raise TypeError(f"curve_fit takes no {name}: {instead}")
+    absolute = truth("absolute_sigma", _flag(absolute_sigma))
+    full = truth("full_output", _flag(full_output))
+    if keywords.get("vectorized") and hasattr(xdata, "iloc") and xdata.ndim == 1:
+        xdata = xdata.tolist()  # a pandas column does not broadcast against columns of parameters
+    data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy)
+    curve = Curve(f, read_jac(jac), data)
+    starts, box = _starts_and_box(f, p0, bounds, method)
+    if keywords.get("variable_names") is None:
+        keywords["variable_names"] = _names(f, box.lb.size)
+    functions = Functions(curve.residuals, curve.slopes and curve.jacobian)
+    inputs = {"xdata": data.x, "ydata": data.y, "sigma": data.sigma}
+    result = fit(functions, starts, box, inputs, keywords | {"method": method}, needs_jacobian=True)
+    _refuse_failure(result)
+    names = [str(name) for name in keywords["variable_names"]]
+    pcov, found = _assess(result, curve, box, absolute, names)
+    result.cautions = [*result.cautions, *found]
+    for caution in result.cautions:
+        warn(caution, OptimizeWarning)
+    if not full:
+        return result.x, pcov
+    infodict = {"nfev": result.nfev, "fvec": result.fun, "result": result}
+    return result.x, pcov, infodict, result.message, _CONVERGED
+
+
+def _flag(value: Any) -> Any:
+    """Programs written for SciPy often pass 0 or 1."""
+    return bool(value) if isinstance(value, int) and value in (0, 1) else value
+
+
+def _parameters(f: Callable[..., Any]) -> tuple[list[inspect.Parameter], bool]:
+    """The named positional arguments after xdata, and whether there may be any number more."""
+    try:
+        given = inspect.signature(f).parameters.values()
+    except (TypeError, ValueError):  # a compiled function with no signature
+        return [], True
+    named = [p for p in given if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return named[1:], any(p.kind == p.VAR_POSITIONAL for p in given)
+
+
+def _names(f: Callable[..., Any], n: int) -> list[str]:
+    named = [parameter.name for parameter in _parameters(f)[0]]
+    return named[:n] + [f"p[{i}]" for i in range(len(named), n)]
+
+
+def _starts_and_box(
+    f: Callable[..., Any], p0: Any, bounds: Any, method: str | None
+) -> tuple[Matrix | None, Sides]:
+    named, open_ended = _parameters(f)
+    starts = None if p0 is None else read_starts(p0, "p0")
+    sides = read_sides(bounds)
+    if starts is None and named and size_of(sides) in (None, 1):
+        bounds = Sides(*(np.repeat(side, len(named)) for side in sides))
+    box = read_box(bounds, starts, "p0")
+    n, needed = box.lb.size, sum(p.default is p.empty for p in named)
+    if n < needed or (n > len(named) and not open_ended):
+        raise TypeError(
+            f"the model takes {len(named)} parameter{'s' * (len(named) != 1)} after xdata, but "
+            f"{'bounds' if starts is None else 'p0'} has {n}"
+        )
+    if starts is None and (method == "local" or not np.isfinite(box).all()):
+        starts = _default_start(box)[None]
+    return starts, box
+
+
+def _default_start(box: Sides) -> Vector:
+    """SciPy's: the middle of a range, one unit inside a single bound, and otherwise 1."""
+    low, high = np.isfinite(box)
+    lower, upper = np.where(low, box.lb, 0.0), np.where(high, box.ub, 0.0)
+    return np.select([low & high, low, high], [lower / 2 + upper / 2, lower + 1, upper - 1], 1.0)
+
+
+def _refuse_failure(result: Result) -> None:
+    """A search that the clock or the user ended has a fit, if its best point is a minimum."""
+    interrupted = result.status in (Status.TIME_LIMIT, Status.STOPPED_BY_USER)
+    at_minimum = bool(result.minima) and result.minima[0].fun <= result.cost
+    if not (result.success or (interrupted and at_minimum)):
+        error = RuntimeError(f"Optimal parameters not found: {result.message}")
+        for note in (*result.cautions, "The result so far is this exception's `bgo_result`."):
+            error.add_note(note)
+        error.bgo_result = result  # type: ignore[attr-defined]
+        raise error
+
+
+def _assess(
+    result: Result, curve: Curve, box: Sides, absolute: bool, names: list[str]
+) -> tuple[Matrix, list[str]]:
+    """The covariance, in which fixed parameters have zeros, and the doubts about the fit."""
+    free = np.flatnonzero(box.lb < box.ub)
+    pcov, block = np.zeros((len(names), len(names))), np.ix_(free, free)
+    found = list(doubts.on_bounds(result.x, result.active_mask, box, names))
+    if not free.size:
+        return pcov, found
+    m, unknown = result.fun.size, "Covariance of the parameters could not be estimated"
+    pcov[block] = np.inf
+    if result.jac is None:
+        return pcov, [*found, f"{unknown}: the model or its Jacobian fails beside the fit"]
+    sensitivity = Sensitivity(np.asarray(result.jac[:, free], dtype=np.float64))
+    found += doubts.on_dependence(sensitivity, [names[i] for i in free], curve.slopes is not None)
+    if m <= free.size and not absolute:
+        reason = f"{m} points leave no residual to judge {free.size} parameters by"
+        return pcov, [*found, f"{unknown}: {reason}. Give sigma, with absolute_sigma=True"]
+    variance = 1.0 if absolute else 2 * result.cost / (m - free.size)
+    pcov[block] = sensitivity.covariance(variance)
+    variance = max(variance, float(np.mean((_LEAST_ERROR * curve.data.weigh(curve.data.y)) ** 2)))
+    errors = np.zeros(len(names))
+    errors[free] = np.sqrt(sensitivity.covariance(variance).diagonal())
+    return pcov, [*found, *doubts.on_rivals(result, variance, errors, names)]

@@ -1,0 +1,208 @@
+"""The data of a curve fit, checked, and the weighted residuals of a model on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bgo.model.arrays import Mask, Matrix, Vector, real_array
+from bgo.model.controls import truth
+
+# Rounding leaves a computed covariance this far from symmetric, relative to its diagonal.
+_ASYMMETRY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """`sigma` is None, a standard deviation for each point, or a covariance's Cholesky factor."""
+
+    x: Any
+    y: Vector
+    sigma: Vector | Matrix | None
+
+    def weigh(self, values: Matrix) -> Matrix:
+        """Divide by sigma along the last axis."""
+        if self.sigma is None:
+            return values
+        if self.sigma.ndim == 1:
+            return values / self.sigma
+        columns = values.reshape(-1, values.shape[-1]).T
+        solved: Matrix = linalg.solve_triangular(
+            self.sigma, columns, lower=True, check_finite=False
+        )
+        return solved.T.reshape(values.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A model on its data. Given k points as rows, it gets each parameter with shape (k, 1)."""
+
+    model: Callable[..., Any]
+    slopes: Any
+    data: Data
+
+    def values(self, p: Matrix) -> Matrix:
+        values = _filled(self._call(self.model, p), "the model's value")
+        y = self.data.y
+        wanted = (*p.shape[:-1], y.size)
+        # As in SciPy, a constant model or a single ydata stands for all points.
+        if values.shape == (() if p.ndim == 1 else (len(p), 1)):
+            return np.broadcast_to(values, wanted)
+        if values.shape != wanted and not (y.size == 1 and values.ndim == p.ndim):
+            raise ValueError(
+                f"ydata has {y.size} values, so the model must return shape {wanted}, but it "
+                f"returned shape {values.shape}{_of_xdata(self.data.x)}"
+            )
+        return values
+
+    def residuals(self, p: Matrix) -> Matrix:
+        values = self.values(p)
+        if self.data.sigma is None:
+            return values - self.data.y
+        with np.errstate(all="ignore"):  # an overflow is a failed point, like any other
+            return self.data.weigh(values - self.data.y)
+
+    def jacobian(self, p: Matrix) -> Any:
+        given = self._call(self.slopes, p)
+        slopes = _filled(given.toarray() if sparse.issparse(given) else given, "the value of jac")
+        if not slopes.ndim and np.isnan(slopes):  # a failure needs no shape
+            return slopes
+        if self.data.y.size > 1:
+            wanted = (*p.shape[:-1], self.data.y.size, p.shape[-1])
+            if slopes.shape != wanted:
+                raise ValueError(
+                    f"jac must return shape {wanted}, with a row for each point of the data and a "
+                    f"column for each parameter; got {slopes.shape}"
+                )
+        with np.errstate(all="ignore"):
+            return self.data.weigh(np.atleast_2d(slopes).swapaxes(-1, -2)).swapaxes(-1, -2)
+
+    def _call(self, function: Callable[..., Any], p: Matrix) -> Any:
+        x = self.data.x
+        # A model that shifts x in place would otherwise change the data at every call.
+        x = x.copy() if isinstance(x, np.ndarray) else x
+        return function(x, *(p if p.ndim == 1 else p.T[:, :, None]))
+
+
+def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy: Any) -> Data:
+    """Arrays, lists and tuples become float64 arrays. Any other xdata is left for the model."""
+    if nan_policy not in (None, "raise", "omit"):
+        raise ValueError(f"nan_policy must be None, 'raise' or 'omit', got {nan_policy!r}")
+    strict = nan_policy is None if check_finite is None else truth("check_finite", check_finite)
+    y = np.atleast_1d(_filled(ydata, "ydata"))
+    if y.ndim != 1 or not y.size:
+        raise ValueError(
+            f"ydata must be one-dimensional and not empty, got shape {y.shape}"
+            + "; pass ydata.ravel(), and have the model do the same" * bool(y.size)
+        )
+    x = _predictors(xdata) if isinstance(xdata, list | tuple | np.ndarray) else xdata
+    spread = None if sigma is None else _read_sigma(sigma, y.size)
+    if nan_policy == "omit" and not strict:
+        x, y, spread = _without_nan(x, y, spread)
+    _refuse("ydata", y, ~np.isfinite(y))  # whatever is asked, since no residual could be finite
+    numbers = _numbers(x)
+    if numbers is not None and (strict or nan_policy == "raise"):
+        _refuse("xdata", numbers, ~np.isfinite(numbers) if strict else np.isnan(numbers))
+    return Data(x, y, None if spread is None else _factor(spread))
+
+
+def _filled(values: Any, name: str) -> Matrix:
+    """A new float64 array, with NaN for masked and missing entries."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values.copy()
+    if getattr(getattr(values, "dtype", None), "kind", "") == "c":
+        raise TypeError(f"{name} is complex; fit its real and imaginary parts, joined end to end")
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, real_array(values.data, name))
+    if hasattr(values, "isna") and np.any(values.isna()):  # pandas, whose NA is not a float
+        values = values.astype("Float64").to_numpy(np.float64, na_value=np.nan)
+    return real_array(values, name)
+
+
+def _predictors(xdata: Any) -> Matrix:
+    if isinstance(xdata, np.ndarray) or not (len(xdata) and np.ndim(xdata[0])):
+        return _filled(xdata, "xdata")
+    rows = [_filled(row, "xdata") for row in xdata]
+    if len({row.shape for row in rows}) > 1:
+        shapes = str([row.shape for row in rows])
+        raise ValueError(f"the predictors in xdata must have one shape, got {shapes:.80}")
+    return np.array(rows)
+
+
+def _numbers(x: Any) -> Matrix | None:
+    """xdata as an array, if it is an array or a table of numbers."""
+    if isinstance(x, np.ndarray):
+        return x
+    try:
+        return _filled(x, "xdata") if hasattr(x, "shape") else None
+    except (TypeError, ValueError):
+        return None
+
+
+def _of_xdata(x: Any) -> str:
+    return f" for xdata of shape {x.shape}" if hasattr(x, "shape") else ""
+
+
+def _refuse(name: str, values: Matrix, bad: Mask) -> None:
+    if bad.any():
+        place = np.argwhere(bad)[0]
+        value = values[tuple(place)]
+        remedy = "; nan_policy='omit' leaves out points with NaN or a mask" * bool(np.isnan(value))
+        raise ValueError(
+            f"{name}{place.tolist()} is {'NaN' if remedy else value}, but the data must be "
+            f"finite{remedy}"
+        )
+
+
+def _without_nan(x: Any, y: Vector, sigma: Matrix | None) -> tuple[Any, Vector, Matrix | None]:
+    numbers, missing = _numbers(x), np.isnan(y)
+    if not missing.any() and (numbers is None or not np.isnan(numbers).any()):
+        return x, y, sigma
+    by_rows = hasattr(x, "iloc")  # a pandas table has a row for each point
+    if numbers is not None and by_rows:
+        numbers = numbers.T
+    if numbers is None or numbers.shape[-1:] != y.shape:
+        raise ValueError(
+            f"nan_policy='omit' needs xdata of numbers whose last axis has the length of ydata, "
+            f"{y.size}; got {getattr(x, 'shape', type(x).__name__)}"
+        )
+    keep = ~(missing | np.isnan(numbers).reshape(-1, y.size).any(axis=0))
+    if not keep.any():
+        raise ValueError("every point has NaN in xdata or ydata, so nothing is left to fit")
+    if sigma is not None:
+        sigma = sigma[keep] if sigma.ndim == 1 else sigma[np.ix_(keep, keep)]
+    return x.iloc[keep] if by_rows else numbers[..., keep], y[keep], sigma
+
+
+def _read_sigma(sigma: Any, m: int) -> Matrix:
+    given = _filled(sigma, "sigma")
+    if given.size == 1:
+        return np.full(m, given.item())
+    if given.shape not in ((m,), (m, m)):
+        raise ValueError(
+            f"ydata has {m} values, so sigma must be a number or have shape {(m,)} or {(m, m)}; "
+            f"got {given.shape}"
+        )
+    return given
+
+
+def _factor(sigma: Matrix) -> Matrix:
+    # An infinite standard deviation gives its point no weight, as in SciPy.
+    bad = np.isnan(sigma) | (sigma == 0) if sigma.ndim == 1 else ~np.isfinite(sigma)
+    if bad.any():
+        place = np.argwhere(bad)[0]
+        raise ValueError(
+            f"sigma{place.tolist()} is {sigma[tuple(place)]}, which gives no usable weight"
+        )
+    if sigma.ndim == 1:
+        return sigma
+    size = np.sqrt(np.abs(sigma.diagonal()))
+    if (np.abs(sigma - sigma.T) > _ASYMMETRY * np.outer(size, size)).any():
+        raise ValueError("sigma, as a covariance matrix, must be symmetric")
+    try:
+        factor: Matrix = linalg.cholesky(sigma, lower=True)
+    except linalg.LinAlgError:
+        raise ValueError("sigma, as a covariance matrix, must be positive definite") from None
+    return factor

@@ -1,0 +1,75 @@
+"""`least_squares`: the global minimum of a sum of squared residuals in a box."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac
+from bgo.fitting.fit import Functions, fit
+from bgo.model.bounds import read_starts
+from bgo.model.result import Result
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: Any = None,
+    jac: Callable[..., Any] | str | None = None,
+    bounds: Any = UNBOUNDED,
+    method: str | None = None,
+    ftol: None = None,
+    xtol: None = None,
+    gtol: float | None = None,
+    x_scale: None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
+    diff_step: None = None,
+    tr_solver: None = None,
+    tr_options: None = None,
+    jac_sparsity: None = None,
+    max_nfev: int | None = None,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Search `bounds` for the x with the least cost, half the sum of squares of ``fun(x)``.
+
+    Parameters
+    ----------
+    fun
+        ``fun(x, *args, **kwargs)`` gives the residuals. NaN or inf marks a failed evaluation.
+    x0
+        One point, several as rows, or None if `bounds` gives the number of variables.
+    jac
+        ``jac(x, *args, **kwargs)`` gives an array or a sparse matrix with a row for each
+        residual. None, "2-point", "3-point" and "cs" all mean finite differences inside the box.
+    bounds
+        (lower, upper), each a number or one for each variable, or a `scipy.optimize.Bounds`.
+    method
+        As for `minimize`, or "local" to descend from `x0` only.
+    loss, f_scale
+        "linear", or "soft_l1", "huber", "cauchy" or "arctan" to give less weight to residuals
+        that are larger than `f_scale`.
+    max_nfev
+        `max_evals` of `minimize`: it counts differences too, and a global search spends all of it.
+    ftol, xtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity, verbose
+        These only keep SciPy's order. A value is refused, with what to use instead.
+    gtol, **keywords
+        Those of `minimize`, such as `rng`, `scale`, `workers` and `checkpoint`. `target` is a cost.
+
+    Returns
+    -------
+    Result
+        With SciPy's `cost`, `fun` (the residuals), `jac`, `grad`, `optimality` and `active_mask`.
+        `jac` and `grad` are None if a limit left no evaluations for them.
+    """
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, got {fun!r:.60}")
+    if not isinstance(kwargs, Mapping | None):
+        raise TypeError(f"kwargs must be a dict, got {kwargs!r:.60}")
+    args = tuple(args) if isinstance(args, Iterable) else (args,)
+    functions = Functions(fun, read_jac(jac), args, dict(kwargs or {}))
+    starts = None if x0 is None else read_starts(x0)
+    keywords.update(method=method, gtol=gtol, loss=loss, f_scale=f_scale, max_nfev=max_nfev)
+    keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
+    keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
+    return fit(functions, starts, read_box(bounds, starts, "x0"), functions.kwargs, keywords)

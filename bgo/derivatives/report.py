@@ -38,6 +38,19 @@ class DerivativeReport:
         return self._text
 
 
+def _of_jacobian(miss: Mismatch) -> bool:
+    return miss.function == "jac" and len(miss.entry) == 2
+
+
+def _by_column(wrong: Sequence[Mismatch]) -> list[list[Mismatch]]:
+    """One mistake spoils a whole column of a Jacobian. Any other entry stands alone."""
+    groups: dict[object, list[Mismatch]] = {}
+    for miss in wrong:
+        key = miss.entry[1] if _of_jacobian(miss) else (miss.function, miss.entry)
+        groups.setdefault(key, []).append(miss)
+    return list(groups.values())
+
+
 def describe(
     wrong: Sequence[Mismatch],
     unchecked: Sequence[int],
@@ -53,11 +66,18 @@ def describe(
     else:
         count = f"{len(wrong)} wrong {'entry' if len(wrong) == 1 else 'entries'}"
         yield f"{count}:" if complete else f"{count}, and the check stopped there:"
-    for miss in wrong[:_SHOWN]:
-        where = f"{miss.function}[{listed(miss.entry)}]"
-        yield f"  {where} is {miss.given:.8g}, but differences give {miss.estimate:.8g}"
-    if len(wrong) > _SHOWN:
-        yield f"  and {len(wrong) - _SHOWN} more"
+    groups = _by_column(wrong)
+    for group in groups[:_SHOWN]:
+        miss = max(group, key=lambda miss: abs(miss.given - miss.estimate))
+        rows = 1 if _of_jacobian(miss) else 0  # residuals have no names
+        where = ", ".join([*map(str, miss.entry[:rows]), listed(miss.entry[rows:])])
+        more = f"; the worst of {len(group)} in this column" if len(group) > 1 else ""
+        yield (
+            f"  {miss.function}[{where}] is {miss.given:.8g}, but differences give "
+            f"{miss.estimate:.8g}{more}"
+        )
+    if len(groups) > _SHOWN:
+        yield f"  and {sum(map(len, groups[_SHOWN:]))} more"
     if len(functions) > 1 and any(miss.function == "jac" for miss in wrong):
         yield "The Hessian is compared with jac, so check again once jac is right."
     if unchecked:

@@ -21,16 +21,34 @@ class User:
         self._given, self._args = given, args if isinstance(args, tuple) else (args,)
         self._checks, self._structure = ReplyChecks(problem), problem.hessian
         self._dtype, self._joint = frame.dtype, given["jac"] is True
+        self.residuals = False  # whether `fun` has turned out to give them
 
     def _call(self, name: str, *arrays: Any) -> Any:
         copies = (a.astype(self._dtype) if a.dtype.kind == "f" else a for a in arrays)
         return self._given[name](*copies, *self._args)
 
     def value(self, x: Vector) -> Vector:
+        """f as a vector of length 1, or the residuals."""
         reply = self._call("fun", x)
-        return np.array(
-            [self._checks.both(reply)[0] if self._joint else self._checks.objective(reply)]
-        )
+        if self._joint:
+            return np.array([self._checks.both(reply)[0]])
+        self.residuals = self.residuals or are_residuals(reply)
+        if not self.residuals:
+            return np.array([self._checks.objective(reply)])
+        checked = self._checks.residuals(reply)
+        return np.full(self._checks.m or 1, math.nan) if checked is None else checked[1]
+
+    def slopes(self, x: Vector) -> Any:
+        """The gradient or the Jacobian, with a row for each variable. Call `value` first."""
+        if self._joint:
+            return self.gradient(x)[:, None]
+        reply = self._call("jac", x)
+        if not (self.residuals or getattr(reply, "shape", None) == (1, x.size)):
+            return self._checks.gradient(reply)[:, None]
+        jacobian = self._checks.jacobian(reply)
+        if jacobian is None:
+            return np.full((x.size, self._checks.m or 1), math.nan)
+        return jacobian.T if isinstance(jacobian, np.ndarray) else jacobian.T.tocsr()
 
     def gradient(self, x: Vector) -> Any:
         if self._joint:
@@ -57,6 +75,13 @@ class User:
         if product is None:
             return np.full(x.size, math.nan)
         return np.bincount(product[0], product[1], x.size).astype(np.float64)
+
+
+def are_residuals(reply: Any) -> bool:
+    """Whether a function gave several numbers, and not f or (f, g)."""
+    if isinstance(reply, list | tuple):
+        return len(reply) > 1 and not any(map(np.ndim, reply))
+    return bool(np.size(reply) > 1)
 
 
 def times(transpose: Any, v: Vector) -> Vector:

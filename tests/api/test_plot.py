@@ -130,3 +130,79 @@ def test_missing_extra(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"matplotlib.*pip install.*\[plot\]"):
         bgo.plot.minima(result)
+
+
+def test_the_legend_is_off_the_data_and_the_title(result):
+    ax = drawn(bgo.plot.landscape(well, result, bounds=BOX, resolution=4))
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert not legend.overlaps(ax.bbox) and not legend.overlaps(ax.title.get_window_extent())
+
+
+@pytest.mark.parametrize(("factor", "shift", "digits"), [(1, 0, 3), (1e-9, 0, 3), (1, 1e6, 9)])
+def test_the_colour_bar_has_round_ticks_that_differ(factor, shift, digits):
+    ax = drawn(bgo.plot.landscape(lambda x: factor * well(x) + shift, bounds=BOX, resolution=20))
+    bar = ax.figure.axes[-1]
+    labels = [float(label.get_text()) for label in bar.get_yticklabels()]
+    assert labels == pytest.approx(bar.get_yticks(), rel=1e-12, abs=0)
+    assert len(set(labels)) > 4 and all(float(f"{v:.{digits}g}") == v for v in labels)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "scale", "expected"),
+    [
+        ([(1e-9, 1e-6), (1, 999)], "auto", ("log", "linear")),
+        ([(-1e4, -1), (0, 1e6)], "auto", ("symlog", "linear")),
+        ([(1e-3, 1e3), (1, 2)], ["linear", "log"], ("linear", "log")),
+        ([(0, 5), (-5, 0)], "log", ("symlog", "symlog")),
+    ],
+)
+def test_axes_and_samples_follow_the_scale(bounds, scale, expected):
+    seen = []
+    ax = bgo.plot.landscape(
+        lambda x: seen.append(x) or x.sum(), bounds=bounds, scale=scale, resolution=7
+    )
+    assert (drawn(ax).get_xscale(), ax.get_yscale()) == expected
+    assert [ax.get_xlim(), ax.get_ylim()] == bounds
+    gaps = np.diff(np.unique(ax.transData.transform(seen)[:, 0]))
+    assert gaps == pytest.approx(gaps.mean(), rel=0.15)
+
+
+T = np.linspace(0, 4, 12)
+Y = 2 * np.exp(-T) + 0.1 * np.cos(9 * T)
+
+
+def decay(t, height, rate):
+    return height * np.exp(-rate * t)
+
+
+def test_a_fit_shows_data_curve_and_weighted_residuals():
+    y = np.where(T == 0, np.nan, Y)
+    ax = drawn(bgo.plot.fit(decay, T[::-1], y[::-1], [2, 1], sigma=0.1))
+    curve = marks(ax)["fit"]
+    assert np.array_equal(marks(ax)["data"][::-1], np.column_stack([T, Y])[1:])
+    assert len(curve) > 100 and curve[:, 1] == pytest.approx(decay(curve[:, 0], 2, 1))
+    assert ax.figure.axes[-1].lines[0].get_ydata()[::-1] == pytest.approx(np.cos(9 * T[1:]))
+
+
+@pytest.mark.parametrize(
+    ("model", "xdata", "across"),
+    [
+        (lambda x, a: a * x[0] * x[1], [T, T], np.arange(12)),
+        (lambda t, a: a * t + Y, T, T),
+        (lambda t, a: a * np.cumsum(t), T, T),
+    ],
+)
+def test_a_model_that_needs_its_own_points_is_drawn_at_them(model, xdata, across):
+    curve = marks(drawn(bgo.plot.fit(model, xdata, Y, 2.0)))["fit"]
+    assert np.array_equal(curve, np.column_stack([across, model(xdata, 2.0)]))
+
+
+def test_a_fit_stays_in_the_place_of_the_given_axes():
+    figure, (left, right) = pyplot.subplots(1, 2)
+    for ax in (left, figure.add_axes((0.6, 0.6, 0.3, 0.3))):
+        place = ax.get_position().padded(1e-9)
+        assert bgo.plot.fit(decay, np.geomspace(1e-3, 10, 12), Y, [2, 1], ax=ax) is ax
+        below = figure.axes[-1].get_position()
+        assert place.contains(*below.min) and below.y1 <= ax.get_position().y0 + 1e-9
+        assert ax.get_xscale() == "log" and not right.lines

@@ -1,0 +1,121 @@
+"""A fitted curve through its data, with the residuals below."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bgo.driver.extras import import_extra
+from bgo.fitting.data import Curve, Data, read_data
+from bgo.model.arrays import Vector, real_array
+from bgo.model.result import Result
+from bgo.model.scales import read_scale
+from bgo.plot.canvas import axes_for, legend_above, log_scale, spaced, spans_decades
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVE_POINTS = 500
+_MOST_BARS = 500  # more error bars or large dots than this merge into a blot
+_CROWDED = 0.1  # data with their median in this share of the range were not spaced evenly
+_AGREEMENT = 0.01  # of the curve's range: a difference that would be seen
+_HEIGHTS = (3, 1)
+
+
+def fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    popt: Any,
+    *,
+    sigma: Any = None,
+    scale: str = "auto",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The data and the curve ``f(x, *popt)``, above a panel of data minus curve.
+
+    `f`, `xdata`, `ydata` and `sigma` are those of `curve_fit`, and points with NaN are left out.
+    `popt` is the parameters, or a `Result`. `scale` is that of the x axis. With several
+    predictors, that axis counts the points. The upper axes are returned.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, got {f!r:.60}")
+    result = popt if isinstance(popt, Result) else None
+    p = np.atleast_1d(real_array(popt if result is None else result.x, "popt"))
+    if p.ndim != 1:
+        raise ValueError(f"popt must have shape (n,), got {p.shape}")
+    data = read_data(xdata, ydata, sigma, None, "omit")
+    import_extra("matplotlib", "plot", "bgo.plot")  # before the evaluations, which may be slow
+    curve = Curve(f, None, data)
+    values = curve.values(p)
+    single = np.shape(data.x) == data.y.shape and np.asarray(data.x).dtype.kind in "fiu"
+    x = np.asarray(data.x, np.float64) if single else np.arange(data.y.size, dtype=np.float64)
+    log = _is_log(x, scale)
+    order = np.argsort(x, kind="stable")
+    line = (_between_points(curve, p, x, values, log) if single else None) or (
+        x[order],
+        values[order],
+    )
+
+    ax = axes_for(ax, result)
+    below = _panel_below(ax)
+    few = x.size <= _MOST_BARS
+    dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 4 if few else 1}
+    ax.plot(x, data.y, label="data", color="C0", **dots)
+    ax.plot(*line, label="fit", color="C3")
+    if data.sigma is not None and few:
+        ax.errorbar(x, data.y, _deviations(data.sigma), fmt="none", color="C0", elinewidth=0.8)
+    below.plot(x, data.weigh(data.y - values), color="C0", **dots)
+    below.axhline(0, color="C3", linewidth=1)
+    if log:
+        ax.set_xscale(**log_scale(x.min(), x.max()))
+    ax.set_ylabel("y")
+    below.set_xlabel("x" if single else "point")
+    below.set_ylabel("residual" if data.sigma is None else "residual / sigma")
+    legend_above(ax)
+    return ax
+
+
+def _is_log(x: Vector, scale: str) -> bool:
+    if scale != "auto":
+        return "log" in np.ravel(read_scale(scale, x.min(keepdims=True), x.max(keepdims=True)))
+    return spans_decades(x.min(), x.max()) and np.median(np.abs(x)) < _CROWDED * np.abs(x).max()
+
+
+def _between_points(
+    curve: Curve, p: Vector, x: Vector, own: Vector, log: bool
+) -> tuple[Vector, Vector] | None:
+    """The curve on a fine grid, unless the model gives its `own` values only at the data's x."""
+    if x.size >= _CURVE_POINTS or x.min() == x.max():
+        return None
+    grid = np.union1d(spaced(x.min(), x.max(), _CURVE_POINTS, log), x)
+    with suppress(ValueError, LookupError, AttributeError, TypeError):
+        values = replace(curve, data=Data(grid, np.zeros(grid.size), None)).values(p)
+        # A model that convolves or sums along x gives another curve on another grid.
+        if np.allclose(values[np.searchsorted(grid, x)], own, 0, _AGREEMENT * np.ptp(own)):
+            return grid, values
+    return None
+
+
+def _deviations(sigma: Any) -> Vector:
+    """Standard deviations, from themselves or from the Cholesky factor of a covariance."""
+    deviations: Vector = np.abs(sigma) if sigma.ndim == 1 else np.linalg.norm(sigma, axis=1)
+    return np.where(np.isfinite(deviations), deviations, np.nan)
+
+
+def _panel_below(ax: "Axes") -> "Axes":
+    """New axes in the lowest part of the place that `ax` has."""
+    place = ax.get_subplotspec()
+    if place is None:
+        box, share = ax.get_position(), _HEIGHTS[1] / sum(_HEIGHTS)
+        lower, upper = box.splity(share)
+        ax.set_position(upper)
+        below = ax.figure.add_axes(lower.bounds, sharex=ax)
+    else:
+        cells = place.subgridspec(2, 1, height_ratios=_HEIGHTS, hspace=0.05)
+        ax.set_subplotspec(cells[0])
+        below = ax.figure.add_subplot(cells[1], sharex=ax)
+    ax.tick_params(labelbottom=False)
+    return below

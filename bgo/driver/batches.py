@@ -1,5 +1,7 @@
 """Hands out requests in batches, each of which is answered in full before the solver goes on."""
 
+from collections.abc import Sequence
+
 from bgo.driver.dispatcher import Dispatcher, singly
 from bgo.driver.limits import EXHAUSTED, MAX_IDLE
 from bgo.model.requests import PENDING, EvalRequest, Question
@@ -11,9 +13,13 @@ class Batches(Dispatcher):
     """A step passes on the answered batch and issues the next, of at most `batch_size` points."""
 
     def _start(self) -> None:
-        self._question: Question | None = None
+        self._question: Question | None = None  # None for a single request, which needs no cutting
         self._batch: list[EvalRequest] = []  # one for each point; a repeated point shares one
         self._cut_short = False
+
+    @property
+    def _has_answers(self) -> bool:
+        return bool(self._batch)
 
     def _enter_answers(self) -> None:
         for request in self._batch:
@@ -21,34 +27,41 @@ class Batches(Dispatcher):
                 self.gate.enter(request)
 
     def _step(self) -> Ending | None:
-        gate, question = self.gate, self._question
+        gate, issuer, question = self.gate, self.issuer, self._question
         self._enter_answers()
         ending = gate.limits.verdict()
         if ending is not None or self._cut_short:
             return ending or gate.limits.spent()
-        if question is not None:
-            question.replies += self._replies()
-        self._batch, self.issuer.ready = [], []
-        if question is None or not question.left:
-            asked = gate.resume(None if question is None else question.reply())
-            if isinstance(asked, Ending):
-                return asked
-            question = self._question = Question(asked)
+        replies = self._replies()
+        self._batch, issuer.ready = [], []
         parts: list[Part] = []
-        if question.take(gate.plan.batch_size, parts):
+        if question is not None:
+            question.replies += replies
+        if question is None or not question.left:
+            asked = gate.resume(question.reply() if question else replies[0] if replies else None)
+            if isinstance(asked, EvalRequest):
+                question, parts = None, [asked]
+            elif isinstance(asked, Ending):
+                return asked
+            else:
+                question = Question(asked)
+            self._question = question
+        if question is None or question.take(gate.plan.batch_size, parts):
             gate.limits.clock.follow(parts)
-            self.issuer.idle += 1
+            issuer.idle += 1
             self._issue(parts)
-        return self.issuer.review() or (EXHAUSTED if self.issuer.idle > MAX_IDLE else None)
+        return issuer.review() or (EXHAUSTED if issuer.idle > MAX_IDLE else None)
 
-    def _replies(self) -> list[object]:
+    def _replies(self) -> Sequence[object]:
         return [request._scaled for request in self._batch]
 
     def _issue(self, parts: list[Part]) -> None:
+        issuer = self.issuer
         for asked in singly(parts):
-            request = self.issuer.issue(asked)
+            request = issuer.issue(asked)
             if request is None:
                 self._cut_short = True
                 break
             self._batch.append(request)
-        self.issuer.end_batch()
+        if issuer.fresh:
+            issuer.end_batch()

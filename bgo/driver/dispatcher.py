@@ -32,8 +32,9 @@ class Dispatcher(ABC):
 
     def collect(self) -> None:
         """Enter what has been answered, so that a result can show it."""
-        with np.errstate(all="ignore"):
-            self._enter_answers()
+        if self._has_answers:
+            with np.errstate(all="ignore"):
+                self._enter_answers()
 
     def stop(self, ending: Ending) -> None:
         """End the run. Requests that are still out may yet be answered, and will count."""
@@ -51,6 +52,11 @@ class Dispatcher(ABC):
 
     @abstractmethod
     def _step(self) -> Ending | None: ...
+
+    @property
+    @abstractmethod
+    def _has_answers(self) -> bool:
+        """False only if `_enter_answers` would do nothing."""
 
     @abstractmethod
     def _enter_answers(self) -> None: ...

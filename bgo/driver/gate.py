@@ -26,8 +26,12 @@ Entropy = int | list[int]
 
 def frame_for(plan: Plan) -> Frame:
     with np.errstate(all="ignore"):
-        dtype = np.float32 if plan.single else np.float64
-        return Frame(plan.problem, plan.infinity, dtype, plan.method == "local")
+        return _frame_for(plan)
+
+
+def _frame_for(plan: Plan) -> Frame:
+    dtype = np.float32 if plan.single else np.float64
+    return Frame(plan.problem, plan.infinity, dtype, plan.method == "local")
 
 
 class Gate:
@@ -71,7 +75,7 @@ class Gate:
 
     def _prepare(self, plan: Plan, entropy: Entropy, history: bool) -> None:
         self.plan = plan
-        self.frame = frame = frame_for(plan)
+        self.frame = frame = _frame_for(plan)
         self.record = record = Record(frame.box.n)
         vars(record)["asynchronous"] = plan.asynchronous  # for `side_by_side`, given a record
         self.ledger = Ledger(plan, frame, record, history)

@@ -32,7 +32,8 @@ class Desk:
 
     def receive(self, request: EvalRequest, value: Any) -> None:
         with self._lock:
-            request._refuse_second_answer()
+            if request._value is not PENDING:
+                raise request._second_answer()
             try:
                 self._file(request, value)
             finally:  # a value that could not be filed still belongs in the result
@@ -94,8 +95,7 @@ class Issuer:
         return request
 
     def end_batch(self) -> None:
-        if self.fresh:
-            self.recent, self.fresh = self.fresh, {}
+        self.recent, self.fresh = self.fresh, {}
 
     def _admit(self, request: EvalRequest) -> bool:
         """Make the request ready, if the budget allows."""

@@ -26,15 +26,22 @@ class Clock:
     def switch(self, phases: Sequence[str]) -> None:
         """Charge the time so far to the old phases, in equal parts; `[]` stops the clock."""
         now = time.process_time(), time.perf_counter()
-        for phase in self.phases:
-            report = self._record.phases[phase]
-            report.cpu_time += (now[0] - self._last[0]) / len(self.phases)
-            report.clock_time += (now[1] - self._last[1]) / len(self.phases)
+        if self.phases:
+            share = 1 / len(self.phases)
+            cpu, wall = (now[0] - self._last[0]) * share, (now[1] - self._last[1]) * share
+            for phase in self.phases:
+                report = self._record.phases[phase]
+                report.cpu_time += cpu
+                report.clock_time += wall
         self._last, self.phases = now, phases
 
     def follow(self, parts: Sequence[Part]) -> None:
         """Switch to the phases of these requests and blocks, unless they are the current ones."""
-        phases = [part._phase for part in parts]
+        phases = [parts[0]._phase]
+        for part in parts:
+            if part._phase != phases[0]:
+                phases = [part._phase for part in parts]
+                break
         if phases != self.phases:
             self.switch(phases)
 
@@ -48,11 +55,12 @@ class Limits:
         self._cpu = plan.time_limit("cpu_time_limit")
         self._wall = plan.time_limit("clock_time_limit")
         layers = (plan.options, plan.options.trb, plan.options.ugo)
-        paths = dict.fromkeys(layer.alive_file for layer in layers if layer.alive_unit > 0)
+        paths = {layer.alive_file: None for layer in layers if layer.alive_unit > 0}
         self._alive = [AliveFile(path) for path in paths]
-        self.external = plan.timed or bool(paths)  # whether `interruption` can ever say yes
+        timed = min(self._cpu, self._wall) < math.inf
+        self.external = timed or bool(paths)  # whether `interruption` can ever say yes
         self.max_evals: float = plan.options.max_evals or math.inf
-        if plan.target is not None and not (plan.options.max_evals or plan.timed):
+        if plan.target is not None and not (plan.options.max_evals or timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
         # While the best value is finite and above this, `verdict` has nothing to say.
         self.low = max(plan.obj_unbounded, -math.inf if plan.target is None else plan.target)

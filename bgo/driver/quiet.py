@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import Context
+from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -19,9 +20,14 @@ def quiet_caller() -> Caller:
         return _with_errstate
     # NumPy 2 keeps the setting in a context variable. Switching to a context of our own takes a
     # tenth of the time of `errstate`, which matters since it happens once per request.
+    return _quiet_context().copy().run
+
+
+@cache
+def _quiet_context() -> Context:
     context = Context()
     context.run(np.seterr, all="ignore")
-    return context.run
+    return context
 
 
 def _with_errstate(function: Callable[..., T], /, *arguments: Any) -> T:

@@ -78,6 +78,12 @@ class Run:
         ready, place = self._issuer.ready, self._next
         if 0 < place <= len(ready) and ready[place - 1]._value is PENDING:
             raise unanswered(ready[place - 1])
+        if place == len(ready) == 1 and not self._advancing:  # the usual case, by a shorter way
+            with self._lock:
+                self._advance()
+                if len(ready := self._issuer.ready) == 1:
+                    self._next = 1
+                    return ready[0]
         request = self.ask()
         if request is not None:
             return request
@@ -133,10 +139,10 @@ class Run:
         if self._advancing:
             return
         gate = self._gate
-        if gate.limits.external:
-            self._may_start()
         while gate.ending is None and self._can_advance():
             self._advance()
+        if gate.limits.external:
+            self._may_start()
 
     def _advance(self) -> None:
         """Take one step, and tell whoever watches."""

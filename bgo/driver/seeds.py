@@ -1,5 +1,7 @@
 """From the user's `rng` to the one number from which a run draws everything."""
 
+import os
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +15,18 @@ class Seeds(NamedTuple):
 
 def seeds_from(rng: Any) -> Seeds:
     chosen = isinstance(rng, int | np.integer)
-    if rng is None:
-        rng = int(np.random.default_rng().integers(2**63))
     try:
-        generator = np.random.default_rng(rng)
+        if rng is None or chosen:
+            seed = int(rng) if chosen else int.from_bytes(os.urandom(8)) >> 1
+            return Seeds(seed, _entropy(seed), chosen)
+        return Seeds(None, int(np.random.default_rng(rng).integers(2**63)), False)
     except (TypeError, ValueError):
         raise TypeError(
             f"rng must be a non-negative integer or a numpy.random.Generator, got {rng!r}"
         ) from None
-    reported = int(rng) if isinstance(rng, int | np.integer) else None
-    return Seeds(reported, int(generator.integers(2**63)), chosen)
+
+
+@lru_cache(maxsize=1)  # a loop of small runs mostly gives each the same seed
+def _entropy(seed: int) -> int:
+    """What a generator with this seed gives above, without the cost of building one."""
+    return int(np.random.PCG64(seed).random_raw()) >> 1

@@ -9,16 +9,21 @@ import operator
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any, TypeAlias
 
+from bgo.driver.dispatcher import singly
 from bgo.driver.gate import Gate
 from bgo.driver.limits import EXHAUSTED, MAX_IDLE
 from bgo.model.arrays import Vector
-from bgo.model.requests import Block, EvalRequest, OperatorProduct
+from bgo.model.requests import KINDS, Asked, Block, EvalRequest, OperatorProduct, Question
+from bgo.model.requests.questions import Part
 from bgo.model.status import Ending
 
 Function: TypeAlias = Callable[..., Any]
 # The work is done in generators, which run with floating-point warnings off. They yield each call
 # of user code as (function, argument), so that it is made outside, and are sent its value.
 Calls: TypeAlias = Generator[tuple[Function, Any], Any, Any]
+
+INF = math.inf
+POINT_KINDS = frozenset(kind for kind in KINDS.values() if not kind._takes_vector)
 
 
 class _Stop(Exception):
@@ -33,11 +38,12 @@ class Serial:
         """`functions` have their `args` bound. `on_improvement` may stop the gate."""
         self._gate, self._functions, self._on_improvement = gate, functions, on_improvement
         self._watched = on_improvement is not None or gate.limits.external
-        self._last: tuple[bytes | None, Any] = None, None  # the latest evaluation, and its reply
+        self._last: tuple[bytes | None, Any] = None, None  # the latest evaluation and its reply
         self._idle = 0
 
     def run(self) -> Ending:
-        quietly, send, value = self._gate.quietly, self._calls().send, None
+        quietly, value = self._gate.quietly, None
+        send = self._calls(self._gate.resume).send
         try:
             while True:
                 function, argument = quietly(send, value)
@@ -45,74 +51,65 @@ class Serial:
         except _Stop as stop:
             return stop.ending
 
-    def _calls(self) -> Calls:
-        gate, reply, phase = self._gate, None, ""
-        resume, holds, frame, clock = gate.resume, gate.fence.holds, gate.frame, gate.limits.clock
-        while True:
-            asked = resume(reply)
-            if isinstance(asked, EvalRequest) and not asked._takes_vector and holds(y := asked.x):
-                if asked._phase != phase:
-                    clock.switch([phase := asked._phase])
+    def _calls(self, resume: Function) -> Calls:
+        """Answer what `resume` asks, until that is None.
+
+        Nearly every question is a single point or a block. They share this one loop, which
+        spares each of them a generator of its own.
+        """
+        gate, functions, watched, reply = self._gate, self._functions, self._watched, None
+        fence, frame, checks, ledger = gate.fence, gate.frame, gate.checks, gate.ledger
+        record, limits, clock = gate.record, gate.limits, gate.limits.clock
+        points: Iterable[tuple[Vector, Vector]]
+        while (asked := resume(reply)) is not None:
+            kind = type(asked)
+            if kind in POINT_KINDS and fence.holds(y := asked.x):
                 points = ((y, frame.point_out(y)),)
-                (reply,) = yield from self._at_points(type(asked), phase, points)
-            elif isinstance(asked, Ending):
-                raise _Stop(asked)
+            elif kind is Block and fence.holds_all(ys := asked.points):
+                kind, points = asked.kind, zip(ys, frame.points_out(ys))  # noqa: B905 (slow)
             else:
-                reply, phase = (yield from self._any(asked)), ""
-
-    def _any(self, asked: Any) -> Calls:
-        gate = self._gate
-        if isinstance(asked, list):
-            replies = []
-            for part in asked:
-                replies.append((yield from self._any(part)))
-            if self._watched and not asked:
-                yield from self._attend()
-            return replies
-        gate.limits.clock.follow([asked])
-        if isinstance(asked, Block):
-            ys = asked.points
-            if gate.fence.holds_all(ys):
-                points = zip(ys, gate.frame.points_out(ys), strict=True)
-                replies = yield from self._at_points(asked.kind, asked._phase, points)
-            else:
-                replies = yield from self._any(asked.requests())
-            return asked.reply_from(replies)
-        if not gate.fence.holds(asked.x):
-            yield from self._skip()
-            return None
-        request = asked._for_user(gate.frame, gate.plan.problem)
-        if request._takes_vector:
-            return (yield from self._product(request))
-        points = zip([request._y], [request.x], strict=True)
-        return (yield from self._at_points(type(request), request._phase, points))[0]
-
-    def _at_points(
-        self, kind: type[EvalRequest], phase: str, points: Iterable[tuple[Vector, Vector]]
-    ) -> Calls:
-        """The replies at these points, each given in the solver's variables and the user's."""
-        gate, function, replies = self._gate, self._functions[kind._function], []
-        record, ledger, limits = gate.record, gate.ledger, gate.limits
-        report, is_evaluation = record.phases[phase], kind._is_evaluation
-        for y, x in points:
-            key = x.tobytes()
-            if is_evaluation and key == self._last[0]:
-                yield from self._skip()
-                replies.append(self._last[1])
+                reply = yield from self._other(asked)
                 continue
-            if self._watched:
-                yield from self._attend()
-            serial = record.nfev + 1
-            if is_evaluation and serial > limits.max_evals:
-                raise _Stop(limits.spent())
-            value = kind._check((yield function, x), gate.checks)
-            replies.append(reply := kind._enter(ledger, report, value, y, key, serial))
-            if is_evaluation:
-                self._last = key, reply
-                if not limits.low < record.best_f < math.inf and (ending := limits.verdict()):
-                    raise _Stop(ending)
-            self._idle = 0
-        return replies
+            if clock.phases != [asked._phase]:
+                clock.switch([asked._phase])
+            function, report, replies = functions[kind._function], record.phases[asked._phase], []
+            check, enter, is_evaluation = kind._check, kind._enter, kind._is_evaluation
+            for y, x in points:
+                key = x.tobytes()
+                if key == self._last[0] and is_evaluation:
+                    yield from self._skip()
+                    replies.append(reply := self._last[1])
+                    continue
+                if watched and (ledger.improved or limits.interruption()):
+                    yield from self._attend()
+                serial, self._idle = record.nfev + 1, 0
+                if serial > limits.max_evals and is_evaluation:
+                    raise _Stop(limits.spent())
+                reply = enter(ledger, report, check((yield function, x), checks), y, key, serial)
+                replies.append(reply)
+                if is_evaluation:
+                    self._last = key, reply
+                    if not limits.low < record.best_f < INF and (ending := limits.verdict()):
+                        raise _Stop(ending)
+            if type(asked) is Block:
+                reply = asked.reply_from(replies)
+
+    def _other(self, asked: Asked | Ending) -> Calls:
+        """An ending, a product, a point outside the box, a list, or a block with such a point."""
+        gate = self._gate
+        if isinstance(asked, Ending):
+            raise _Stop(asked)
+        if isinstance(asked, EvalRequest):
+            if not gate.fence.holds(asked.x):
+                return (yield from self._skip())
+            gate.limits.clock.follow([asked])
+            return (yield from self._product(asked._for_user(gate.frame, gate.plan.problem)))
+        question = Question(asked)
+        if question.left:
+            yield from self._calls(_one_by_one(question).send)
+        elif self._watched:
+            yield from self._attend()
+        return question.reply()
 
     def _product(self, request: EvalRequest) -> Calls:
         gate, self._idle = self._gate, 0
@@ -140,6 +137,15 @@ class Serial:
         gate = self._gate
         if self._on_improvement is not None and gate.ledger.improved:
             yield operator.call, self._on_improvement
+        gate.ledger.improved = False
         ending = gate.ending or (gate.limits.interruption() if gate.limits.external else None)
         if ending is not None:
             raise _Stop(ending)
+
+
+def _one_by_one(question: Question) -> Generator[EvalRequest | None, Any, None]:
+    parts: list[Part] = []
+    question.take(question.left, parts)
+    for request in singly(parts):
+        question.replies.append((yield request))
+    yield None

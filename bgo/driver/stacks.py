@@ -1,6 +1,8 @@
 """Hands out a batch as one array for each kind of request in it, for vectorised functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,56 +17,57 @@ from bgo.model.requests.questions import Part
 class Stack:
     """The points of one kind in a batch. `xs` holds them as rows, in the user's variables."""
 
-    __slots__ = ("_parts", "_spans", "keys", "kind", "replies", "serial", "size", "xs")
+    __slots__ = ("_parts", "_rows", "keys", "kind", "replies", "serial", "xs")
     xs: Matrix
     keys: list[bytes]
     serial: int  # of the first row
 
-    def __init__(self, kind: type[EvalRequest]) -> None:
-        self.kind, self.size = kind, 0
-        self._parts: list[Part] = []
-        self._spans: list[range] = []  # the rows of each part
+    def __init__(self, kind: type[EvalRequest], parts: list[Any]) -> None:
+        self.kind, self._parts = kind, parts
+        self._rows = [part.points if type(part) is Block else part.x[None] for part in parts]
         self.replies: Sequence[Any] = ()
-
-    def add(self, part: Part) -> range:
-        start = self.size
-        self.size += len(part.points) if isinstance(part, Block) else 1
-        self._parts.append(part)
-        self._spans.append(span := range(start, self.size))
-        return span
 
     def build(self, gate: Gate) -> bool:
         """Set `xs` and `keys`, unless a point lies outside the box."""
-        rows = [part.points if isinstance(part, Block) else part.x[None] for part in self._parts]
-        ys = rows[0] if len(rows) == 1 else np.concatenate(rows)
+        ys = np.concatenate(self._rows)
         if not gate.fence.holds_all(ys):
             return False
         self.xs = xs = gate.frame.points_out(ys)
-        self.keys = xs.view(f"V{xs.itemsize * xs.shape[1]}").ravel().tolist()
+        self.keys = xs.view(_opaque(xs.itemsize * xs.shape[1])).ravel().tolist()
         return True
 
     def enter(self, gate: Gate, values: Any) -> None:
         """Check and enter the user's value for each row. Call this `quietly`."""
         kind, ledger, reports = self.kind, gate.ledger, gate.record.phases
-        plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind == "f"
+        plain = type(values) is np.ndarray and values.ndim == 1 and values.dtype.char in "df"
         if kind is Objective and plain:
-            for part, span in zip(self._parts, self._spans, strict=True):
-                reports[part._phase].f_eval += len(span)
-            fs = values.astype(np.float64, copy=False).tolist()
-            self.replies = ledger.values(fs, self._point, self.keys, self.serial)
+            for part, rows in zip(self._parts, self._rows):  # noqa: B905 (strict is slow)
+                reports[part._phase].f_eval += len(rows)
+            self.replies = ledger.values(values.tolist(), self._point, self.keys, self.serial)
             return
         self.replies = replies = []
-        for part, span in zip(self._parts, self._spans, strict=True):
-            report = reports[part._phase]
-            ys: Any = part.points if isinstance(part, Block) else [part.x]
-            for i, y in zip(span, ys, strict=True):
-                value = kind._check(values[i], gate.checks)
-                replies.append(kind._enter(ledger, report, value, y, self.keys[i], self.serial + i))
+        for i, (phase, y) in enumerate(self._points()):
+            value, key = kind._check(values[i], gate.checks), self.keys[i]
+            replies.append(kind._enter(ledger, reports[phase], value, y, key, self.serial + i))
+
+    def _points(self) -> Iterator[tuple[str, Vector]]:
+        for part in self._parts:
+            for y in part.points if type(part) is Block else (part.x,):
+                yield part._phase, y
 
     def _point(self, row: int) -> Vector:
-        part, span = next(p for p in zip(self._parts, self._spans, strict=True) if row in p[1])
-        y: Vector = part.points[row - span.start] if isinstance(part, Block) else part.x
-        return y
+        for part, rows in zip(self._parts, self._rows, strict=True):
+            if row < len(rows):
+                y: Vector = rows[row] if type(part) is Block else part.x
+                return y
+            row -= len(rows)
+        raise IndexError(row)
+
+
+@cache
+def _opaque(size: int) -> np.dtype[Any]:
+    """The type whose items are so many bytes."""
+    return np.dtype((np.void, size))
 
 
 class Stacks(Batches):
@@ -77,14 +80,14 @@ class Stacks(Batches):
     def _start(self) -> None:
         super()._start()
         self.stacks: list[Stack] = []
-        self._order: list[tuple[Stack, range]] = []  # where each part of the batch went
+        self._parts: list[Part] = []
 
     @property
     def is_answered(self) -> bool:
         whole = all(stack.replies for stack in self.stacks)
         return whole and all(request._value is not PENDING for request in self.issuer.ready)
 
-    def _replies(self) -> list[object]:
+    def _replies(self) -> Sequence[object]:
         if not self.stacks:
             return super()._replies()
         stacks, self.stacks = self.stacks, []
@@ -92,34 +95,38 @@ class Stacks(Batches):
             if stack.kind._is_evaluation:
                 self.issuer.recent = dict(zip(stack.keys, stack.replies, strict=True))
         if len(stacks) == 1:
-            return list(stacks[0].replies)
-        return [stack.replies[i] for stack, span in self._order for i in span]
+            return stacks[0].replies
+        rest = {stack.kind: iter(stack.replies) for stack in stacks}
+        replies: list[object] = []
+        for part in self._parts:
+            if isinstance(part, Block):
+                replies += islice(rest[part.kind], len(part.points))
+            else:
+                replies.append(next(rest[type(part)]))
+        return replies
 
     def _issue(self, parts: list[Part]) -> None:
-        by_kind: dict[type[EvalRequest], Stack] = {}
-        self._order = []
+        by_kind: dict[Any, list[Part]] = {}
         for part in parts:
-            kind = part.kind if isinstance(part, Block) else type(part)
-            stack = by_kind.get(kind) or by_kind.setdefault(kind, Stack(kind))
-            self._order.append((stack, stack.add(part)))
-        stacks = list(by_kind.values())
-        if not all(map(self._prepare, stacks)):
-            super()._issue(parts)
-            return
-        issuer = self.issuer
-        for stack in stacks:
-            stack.serial = issuer.serial + 1
-            issuer.serial += stack.size * stack.kind._is_evaluation
-        if len(stacks) > 1:  # f first, so that its derivatives are matched with the best point
-            stacks.sort(key=lambda stack: not stack.kind._is_evaluation)
-        self.stacks, issuer.idle = stacks, 0
+            by_kind.setdefault(part.kind if type(part) is Block else type(part), []).append(part)
+        issuer, serial = self.issuer, self.issuer.serial
+        stacks: list[Stack] = []
+        for kind, its_parts in by_kind.items():
+            stack = Stack(kind, its_parts)
+            if kind._takes_vector or not stack.build(self.gate) or not self._is_plain(stack):
+                return super()._issue(parts)
+            stack.serial = serial + 1
+            if kind._is_evaluation:  # f first, so that derivatives are matched with the best point
+                serial += len(stack.keys)
+                stacks.insert(0, stack)
+            else:
+                stacks.append(stack)
+        self.stacks, self._parts, issuer.serial, issuer.idle = stacks, parts, serial, 0
 
-    def _prepare(self, stack: Stack) -> bool:
-        """Build the stack, and say whether it can go out as it is."""
-        if stack.kind._takes_vector or not stack.build(self.gate):
-            return False
+    def _is_plain(self, stack: Stack) -> bool:
+        """Whether it holds no evaluation that is repeated or beyond the budget."""
         if not stack.kind._is_evaluation:
             return True
-        issuer, distinct = self.issuer, set(stack.keys)
-        affordable = issuer.serial + stack.size <= self.gate.limits.max_evals
-        return affordable and len(distinct) == stack.size and distinct.isdisjoint(issuer.recent)
+        issuer, distinct, size = self.issuer, set(stack.keys), len(stack.keys)
+        affordable = issuer.serial + size <= self.gate.limits.max_evals
+        return affordable and len(distinct) == size and distinct.isdisjoint(issuer.recent)

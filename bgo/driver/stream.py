@@ -56,10 +56,14 @@ class Stream(Dispatcher):
             return not self._awaited.missing
         return bool(self._answered) or not self._started
 
-    def _enter_answers(self) -> None:
+    @property
+    def _has_answers(self) -> bool:
         # While the run lasts, a reply entered out of turn would change what the searches see.
+        return self.gate.ending is not None
+
+    def _enter_answers(self) -> None:
         arrivals = self.issuer.desk.arrivals
-        while arrivals and self.gate.ending is not None:
+        while arrivals:
             self.gate.enter(arrivals.popleft())
 
     def _step(self) -> Ending | None:

@@ -1,7 +1,9 @@
 """Builds the result from the record, at any moment of a run."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields
+from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -47,7 +49,8 @@ def summarise(gate: Gate) -> Result:
 
 def _summarise(gate: Gate) -> Result:
     frame, record, clock = gate.frame, gate.record, gate.limits.clock
-    clock.switch(clock.phases)
+    if clock.phases:
+        clock.switch(clock.phases)
     y, f, g = record.best_x, record.best_f, best_gradient(gate)
     fitting = gate.plan.problem.residuals  # and then only the best point has its residuals
     solution = None if fitting else record.solution
@@ -88,9 +91,9 @@ def _summarise(gate: Gate) -> Result:
             clock_univariate_global=record.ugo.clock_time,
             clock_multivariate_local=record.trb.clock_time,
         ),
-        trb=replace(record.trb),
-        ugo=replace(record.ugo),
-        lhs=replace(record.lhs),
+        trb=_copy(record.trb),
+        ugo=_copy(record.ugo),
+        lhs=_copy(record.lhs),
     )
 
 
@@ -103,3 +106,14 @@ def _fit(gate: Gate, cost: float, g: Vector | None) -> dict[str, Any]:
         "jac": None if jacobian is None else jacobian.copy(),
         "grad": g,
     }
+
+
+def _copy(report: Any) -> Any:
+    """`dataclasses.replace` would take a third of the summary's time."""
+    kind: type = type(report)
+    return kind(*_fields_of(kind)(report))
+
+
+@cache
+def _fields_of(kind: type) -> "attrgetter[Any]":
+    return attrgetter(*(field.name for field in fields(kind)))

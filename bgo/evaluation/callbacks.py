@@ -48,8 +48,7 @@ class Callbacks:
 
     def by_name(self) -> dict[str, Function]:
         """The functions that were given."""
-        given = {name: getattr(self, name) for name in NAMES}
-        return {name: function for name, function in given.items() if callable(function)}
+        return {name: function for name in NAMES if callable(function := getattr(self, name))}
 
     def bound(self) -> dict[str, Function]:
         """Those functions, with `args` already given."""

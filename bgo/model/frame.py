@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import Matrix, Vector, abs_sum
+from bgo.model.arrays import Matrix, Vector, abs_max, abs_sum
 from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.problem import Problem
@@ -24,12 +24,12 @@ class Frame:
         self.dtype = np.dtype(dtype)
         self.single = self.dtype == np.float32
         self.lower, self.upper = _usable_bounds(problem, infinity, self.single)
-        starts = np.clip(problem.x0, self.lower, self.upper)
         self.n = problem.n
-        self.free = np.flatnonzero(self.lower < self.upper)
+        self.free = (self.lower < self.upper).nonzero()[0]
         self.reduced = self.free.size < self.n
-        lower, upper = self.lower[self.free], self.upper[self.free]
-        starts = starts[:, self.free]
+        lower, upper = self.select(self.lower), self.select(self.upper)
+        starts = problem.x0[:, self.free] if self.reduced else problem.x0
+        starts = np.minimum(np.maximum(starts, lower), upper)
         self.units = units_for(lower, upper, starts, local)
         self.box = Box(lower / self.units, upper / self.units, self.units)
         self.starts: Matrix = starts / self.units
@@ -91,15 +91,15 @@ def finite_or_none(array: Any) -> Any:
 
 
 def _usable_bounds(problem: Problem, infinity: float, single: bool) -> tuple[Vector, Vector]:
-    lower = np.where(problem.lower <= -infinity, -np.inf, problem.lower)
-    upper = np.where(problem.upper >= infinity, np.inf, problem.upper)
-    beyond = np.flatnonzero((lower > infinity) | (upper < -infinity))
-    if beyond.size:
-        i = beyond[0]
-        message = f"bounds[{i}] = ({lower[i]}, {upper[i]}) lies beyond infinity={infinity}"
-        raise ProblemError(message, Status.INCONSISTENT_BOUNDS)
+    lower, upper = problem.lower, problem.upper
+    if max(abs_max(lower), abs_max(upper)) >= infinity:
+        lower = np.where(lower <= -infinity, -np.inf, lower)
+        upper = np.where(upper >= infinity, np.inf, upper)
+        for i in np.flatnonzero((lower > infinity) | (upper < -infinity)):
+            message = f"bounds[{i}] = ({lower[i]}, {upper[i]}) lies beyond infinity={infinity}"
+            raise ProblemError(message, Status.INCONSISTENT_BOUNDS)
     if not single:
-        return lower, upper
+        return lower.copy(), upper.copy()
     # Round inwards. A range with no float32 in it is fixed at the nearest one.
     nearest, high = lower.astype(np.float32), upper.astype(np.float32)
     low = np.where(nearest < lower, np.nextafter(nearest, np.float32(np.inf)), nearest)

@@ -62,8 +62,9 @@ class EvalRequest:
 
     def reply(self, value: Any) -> None:
         """Give the value. One of the wrong shape or type raises, and may be given again."""
-        self._refuse_second_answer()
         desk = self._desk
+        if self._value is not PENDING:
+            raise self._second_answer()
         desk.receive(self, self._check(value, desk.checks))
 
     def fail(self) -> None:
@@ -73,9 +74,8 @@ class EvalRequest:
     def __repr__(self) -> str:
         return f"{type(self).__name__}(x={self.x!r})"
 
-    def _refuse_second_answer(self) -> None:
-        if self._value is not PENDING:
-            raise RuntimeError(f"this {type(self).__name__} request was already answered")
+    def _second_answer(self) -> RuntimeError:
+        return RuntimeError(f"this {type(self).__name__} request was already answered")
 
     def _for_user(self, frame: Frame, problem: Problem) -> "EvalRequest":
         """The request in the user's variables: as a rule this very object, changed."""

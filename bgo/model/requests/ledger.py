@@ -58,7 +58,8 @@ class Ledger:
             return [self.value(f, point(i), keys[i], serial + i) for i, f in enumerate(fs)]
         record, least = self.record, min(fs)
         record.nfev += len(fs)
-        record.worst_f = max(record.worst_f, *fs)
+        if (most := max(fs)) > record.worst_f:
+            record.worst_f = most
         if least <= record.best_f:
             i = fs.index(least)
             self._challenge(least, point(i), keys[i], serial + i, None)

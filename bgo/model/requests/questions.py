@@ -72,30 +72,36 @@ class Question:
 
     def __init__(self, asked: Asked) -> None:
         self._asked = asked
-        self._parts: list[Part] = asked if isinstance(asked, list) else [asked]
         self._part = self._row = 0  # where the next `take` starts
-        self.left = 0  # points not yet taken
-        for part in self._parts:
-            self.left += len(part.points) if type(part) is Block else 1
         self.replies: list[Any] = []
+        self._parts: list[Part]
+        self.left: int  # points not yet taken
+        if isinstance(asked, list):
+            sizes = [len(part.points) if type(part) is Block else 1 for part in asked]
+            self._parts, self.left = asked, sum(sizes)
+        else:
+            self._parts, self.left = [asked], len(asked.points) if type(asked) is Block else 1
 
     def take(self, most: int, into: list[Part]) -> int:
         """Add the next parts, of at most `most` points in all, and return that count."""
-        parts, count = self._parts, min(most, self.left)
-        self.left -= count
-        room = count
+        left = self.left
+        if left <= most and not self._row:
+            into += self._parts[self._part :]
+            self.left = 0
+            return left
+        count = room = left if left < most else most
+        self.left = left - count
         while room:
-            part = parts[self._part]
+            part = self._parts[self._part]
             if type(part) is Block:
-                size, start = len(part.points), self._row
-                end = min(size, start + room)
-                if end - start < size:
-                    part = Block(part.kind, part.points[start:end], part._phase)
-                room -= end - start
-                self._row = end if end < size else 0
+                rows = part.points[self._row : self._row + room]
+                room -= len(rows)
+                self._row = (self._row + len(rows)) % len(part.points)
+                part = Block(part.kind, rows, part._phase)
             else:
                 room -= 1
-            self._part += not self._row
+            if not self._row:
+                self._part += 1
             into.append(part)
         return count
 

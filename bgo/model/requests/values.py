@@ -34,7 +34,7 @@ class Objective(EvalRequest):
 
     @staticmethod
     def _stack(replies: Sequence[Any], n: int) -> Vector:
-        return np.array([math.inf if f is None else f for f in replies], np.float64)
+        return np.array([math.inf if f is None else f for f in replies])
 
     @staticmethod
     def _stored(value: Any) -> tuple[float | None, Any]:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bgo.api import iterate, minimize, minimize_local
     from bgo.derivatives.check import check_derivatives
     from bgo.driver.run import Run
+    from bgo.fitting import curve_fit, least_squares
     from bgo.galahad.specfile import read_specfile
     from bgo.journal.backup import backup_journal
     from bgo.journal.reader import read_journal
@@ -56,7 +57,9 @@ __all__ = [
     "UGOOptions",
     "backup_journal",
     "check_derivatives",
+    "curve_fit",
     "iterate",
+    "least_squares",
     "minimize",
     "minimize_local",
     "read_journal",
@@ -69,6 +72,7 @@ _HOMES = {
     "journal.backup": "backup_journal",
     "journal.reader": "read_journal",
     "driver.run": "Run",
+    "fitting": "curve_fit least_squares",
     "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",
     "model.options": "LHSOptions Options TRBOptions UGOOptions",

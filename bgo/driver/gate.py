@@ -77,7 +77,6 @@ class Gate:
         self.plan = plan
         self.frame = frame = _frame_for(plan)
         self.record = record = Record(frame.box.n)
-        vars(record)["asynchronous"] = plan.asynchronous  # for `side_by_side`, given a record
         self.ledger = Ledger(plan, frame, record, history)
         self.fence = Fence(frame.box)
         self._solver = solver_for(plan, frame, record, np.random.default_rng(entropy))

@@ -125,7 +125,7 @@ class Limits:
         if plan.target is not None:
             message += ", without reaching the target"
             return Ending(Status.ITERATION_LIMIT, message, "max_evals")
-        if plan.method != "local" and any(b.confirmed for b in self._record.minima.basins):
+        if plan.method != "local" and self._record.minima.entries:
             return Ending(Status.SUCCESS, message, "max_evals")
         return Ending(Status.ITERATION_LIMIT, f"{message}, before converging", "max_evals")
 

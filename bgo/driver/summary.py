@@ -12,6 +12,7 @@ from bgo.driver.findings import findings
 from bgo.driver.gate import Gate
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
+from bgo.model.record import Estimate, Record
 from bgo.model.result import Result, Times
 from bgo.model.status import Ending, Status
 
@@ -27,11 +28,15 @@ def best_gradient(gate: Gate) -> Vector | None:
         g = record.best_jacobian.T @ (r if weights is None else weights * r)
     if g is not None:
         return g.astype(frame.dtype)
-    if record.estimate is not None and record.best_x is not None:
-        y, scaled = record.estimate
-        if y is record.best_x or np.array_equal(y, record.best_x):
-            return frame.spread(scaled / frame.units, fill=math.nan)
-    return None
+    estimate = _estimate_at_best(record)
+    return None if estimate is None else frame.spread(estimate.g / frame.units, fill=math.nan)
+
+
+def _estimate_at_best(record: Record) -> Estimate | None:
+    estimate, y = record.estimate, record.best_x
+    if estimate is None or y is None or not np.array_equal(estimate.y, y):
+        return None
+    return estimate
 
 
 def projected_norm(frame: Frame, y: Vector | None, g: Vector | None) -> float:
@@ -56,7 +61,7 @@ def _summarise(gate: Gate) -> Result:
     solution = None if fitting else record.solution
     if solution is not None and not projected_norm(frame, y, g) <= record.trb.norm_pg:
         # The point that met the gradient tolerance, where rounding put another a hair lower.
-        y, f, scaled = solution
+        y, f, scaled = solution[:3]
         g = frame.spread(scaled / frame.units, fill=math.nan)
     if y is None:
         y = frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
@@ -100,6 +105,10 @@ def _summarise(gate: Gate) -> Result:
 def _fit(gate: Gate, cost: float, g: Vector | None) -> dict[str, Any]:
     """The fields that SciPy's `least_squares` has in place of f and its gradient."""
     r, jacobian = gate.record.best_residuals, gate.record.best_jacobian
+    estimate, frame = _estimate_at_best(gate.record), gate.frame
+    if jacobian is None and estimate is not None and isinstance(estimate.jacobian, np.ndarray):
+        jacobian = np.full((len(estimate.jacobian), frame.n), math.nan)
+        jacobian[:, frame.free] = estimate.jacobian / frame.units
     return {
         "cost": cost,
         "fun": np.full(gate.checks.m or 0, math.nan) if r is None else r.copy(),

@@ -8,7 +8,7 @@ from bgo.model.arrays import Mask, Vector, norm
 class Box:
     """lower <= x <= upper, where x * units is in the user's units."""
 
-    __slots__ = ("_diameter", "_finest", "fine", "lower", "n", "unit", "units", "upper")
+    __slots__ = ("lower", "n", "unit", "units", "upper")
 
     def __init__(self, lower: Vector, upper: Vector, units: Vector | None = None) -> None:
         self.lower = lower
@@ -16,18 +16,7 @@ class Box:
         self.n = lower.size
         self.units = np.ones(self.n) if units is None else units
         # One number for converting a radius: the geometric mean.
-        self.unit = float(2.0 ** np.log2(self.units).mean()) if self.n else 1.0
-        # The size to assume of a variable that is near zero. A wide box may be a loose guess
-        # rather than a scale, so this leans towards the user's own unit.
-        self.fine: Vector = np.clip(1.0 / self.units, 1e-5, 0.25)
-        self._finest = float(self.fine.min(initial=0.25))
-        self._diameter = norm(upper - lower) if self.n else 0.0
-
-    def size(self, x: Vector) -> float:
-        """The length against which a step from x counts as long or short."""
-        size = norm(x)
-        size = size if size > self._finest else self._finest  # thrice as quick as max()
-        return size if size < self._diameter else self._diameter
+        self.unit = 2.0 ** (float(np.log2(self.units).sum()) / self.n) if self.n else 1.0
 
     def project(self, x: Vector) -> Vector:
         """The nearest point of the box, as a new array."""

@@ -10,7 +10,7 @@ from typing import TextIO
 from bgo.model.arrays import EPS
 from bgo.model.controls import Controls, choice, flag, integer, names, nested, real, stream, text
 
-MOVES = ("screen", "probe", "hop", "redraw", "trend", "scout")
+MOVES = ("screen", "probe", "hop", "redraw", "trend", "scout", "evolve")
 
 _REFUSED_MODELS = {4: ("sparse secant", "model=5 (L-BFGS)")}
 _REFUSED_NORMS = {

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bgo.model.arrays import EPS, Vector
-from bgo.model.minima import Catalogue
+from bgo.model.minima import Minima
+from bgo.model.noise import Noise
 from bgo.model.status import Status
 
 # The phases among which evaluations and time are shared out.
@@ -62,6 +63,16 @@ class Note(NamedTuple):
     values: dict[str, float | str]
 
 
+class Estimate(NamedTuple):
+    """A point of the frame, with what a solver knows there. A fit also has the last two."""
+
+    y: Vector
+    f: float
+    g: Vector
+    residuals: Vector | None
+    jacobian: Any
+
+
 class Record:
     """Shared by the gate, which counts and keeps the best point, and the solvers."""
 
@@ -75,12 +86,13 @@ class Record:
         self.best_jacobian: Any = None  # as the user gave it
         self.cautions: list[str] = []  # from outside the solvers, such as the journal's
         self.eps = EPS  # the precision of f, as far as its values show
-        self.minima = Catalogue(n)
+        self.minima = Minima(n)
+        self.noise = Noise()
+        self.patterns: list[Any] = []  # the analysis of a sparse Hessian, shared by all descents
         self.attempts = 0
-        self.asked = 0  # for f and g, by the running job: `side_by_side` keeps a count for each
-        self.wrong_gradients = 0  # descents that stalled the way a wrong gradient makes them
-        self.estimate: tuple[Vector, Vector] | None = None  # the best x with a differenced g
-        self.solution: tuple[Vector, float, Vector] | None = None  # x, f, g that met `gtol`
+        self.wrong_gradients = 0  # descents that ended where f contradicts the gradient
+        self.estimate: Estimate | None = None  # the lowest point whose derivatives we worked out
+        self.solution: Estimate | None = None  # the point that met `gtol`
         self.trb, self.ugo, self.lhs = TRBReport(), UGOReport(), LHSReport()
         self.phases: dict[str, Report] = {SEARCH: Report(), LOCAL: self.trb, LINE: self.ugo}
         self.notes: list[Note] = []

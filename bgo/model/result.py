@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,6 +41,10 @@ class Times:
 class Result(OptimizeResult):  # type: ignore[misc]
     """The best point of a run and how it was reached. `docs/reference.md` lists the fields."""
 
+    def __missing__(self, name: str) -> object:
+        """A result pickled by an earlier release lacks the newer fields, and reads as unknown."""
+        return {"stopped_by": "", "cautions": [], "noise": 0.0}[name]
+
     def __repr__(self) -> str:
         minima = ", ".join(f"{m.fun:.7g} (x{m.hits})" for m in self.minima[:3])
         if len(self.minima) > 3:
@@ -50,13 +55,16 @@ class Result(OptimizeResult):  # type: ignore[misc]
             "message": self.message,
             "success": str(self.success),
             "status": f"{self.status.value} ({self.status.name})",
-            "fun": repr(self.fun),
+            **({"cost": repr(self.cost)} if "cost" in self else {"fun": repr(self.fun)}),
             "x": np.array2string(self.x, max_line_width=78, threshold=20, prefix=" " * 9),
             "norm_pg": "" if self.jac is None else f"{self.norm_pg:.3g}",
             "minima": minima,
             "counts": ", ".join(counts),
             "seed": "" if self.seed is None else str(self.seed),
         }
-        return "\n".join(f"{key:>7}: {value}" for key, value in rows.items() if value)
+        lines = [f"{key:>7}: {value}" for key, value in rows.items() if value]
+        for caution in self.cautions:
+            lines += textwrap.wrap(f"caution: {caution}", 100, subsequent_indent=" " * 9)
+        return "\n".join(lines)
 
     __str__ = __repr__

@@ -1,5 +1,6 @@
 """Points of the unit cube: uniform, or from an improved distributed Latin hypercube."""
 
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from bgo.model.record import Note, Record
 from bgo.model.status import ProblemError
 
 MAX_HYPERCUBE_WORK = 2e10  # duplication * points^3 * n: a few seconds of arithmetic
+MOST_CENTRES = 1_000_000  # remembered as used
 
 
 def distributed_hypercube(n: int, count: int, duplication: int, rng: np.random.Generator) -> Index:
@@ -59,3 +61,18 @@ def unit_points(
             record.notes.append(Note("lhs", 1, record.lhs.runs, {"points": count, "n": n}))
         for cell in distributed_hypercube(n, count, options.lhs.duplication, rng):
             yield (cell + (0.5 if options.sampling_strategy == 2 else rng.random(n))) / count
+
+
+def distinct_points(
+    n: int, options: Options, rng: np.random.Generator, record: Record
+) -> Iterator[Vector]:
+    """Like `unit_points`, but a cell whose centre has been used gives a random point instead."""
+    used: set[int] = set()
+    for point in unit_points(n, options, rng, record):
+        if options.sampling_strategy == 2:
+            key = zlib.crc32(point.tobytes())
+            if key in used or len(used) >= MOST_CENTRES:
+                point = point + (rng.random(n) - 0.5) / options.hypercube_discretization
+            else:
+                used.add(key)
+        yield point

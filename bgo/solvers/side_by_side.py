@@ -26,7 +26,7 @@ class _Lane:
 
 
 def side_by_side(
-    jobs: Iterable[Solver[Any]], width: int, asynchronous: Any = False
+    jobs: Iterable[Solver[Any]], width: int, asynchronous: bool = False
 ) -> Solver[None]:
     """Run all `jobs`, `width` at a time.
 
@@ -36,22 +36,7 @@ def side_by_side(
         for job in jobs:
             yield from job
         return
-    if not isinstance(asynchronous, bool):  # a `Record`, from solvers that still share its count
-        record, asynchronous = asynchronous, getattr(asynchronous, "asynchronous", False)
-        jobs = (_counted(job, record) for job in jobs)
     yield from (_as_answered if asynchronous else _in_step)(iter(jobs), width)
-
-
-def _counted(job: Solver[Any], record: Any) -> Solver[None]:
-    reply = None
-    while True:
-        try:
-            asked = job.send(reply)
-        except StopIteration:
-            return
-        count = record.asked
-        reply = yield asked
-        record.asked = count
 
 
 def _in_step(waiting: Iterator[Solver[Any]], width: int) -> Solver[None]:

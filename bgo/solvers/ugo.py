@@ -21,8 +21,14 @@ from bgo.model.status import Status
 RELIABILITY = (1.25, 1.1)  # r without and with second derivatives
 CAUTION = 12.0  # r is raised by CAUTION / samples, since early estimates are too low
 LEAST_SAMPLES = 8  # before the search may end
-NEGLIGIBLE = 1e-6  # a dip below the best value, relative to the range of f
+# A dip below the best value is negligible only beside both the range of f and the value itself:
+# the range alone says nothing if the ends of the interval are very high.
+NEGLIGIBLE, NEGLIGIBLE_OF_BEST = 1e-6, 1e-5
+SHORTEST = 1e-5  # of the line or of 1, whichever is less, unless `stop_length` is set
+SHORTEST_IN_NOISE = 5e-3  # of the line; over less, slopes differ mainly by their errors
 GAP = 1 / 32  # the share of the range down to which gaps beside failures are halved
+OFF_CENTRE = 0.47  # where an interval is halved, so that a symmetric f cannot hide
+MARGIN = 0.01  # share of an interval that a trial keeps from its ends
 
 
 class Sample(NamedTuple):
@@ -87,9 +93,10 @@ class UGO:
         self._spent = 0
         self.best = Sample(low, math.inf)
         given = options.stop_length
-        self._shortest = max(
-            1e-5 * (high - low) if given is None else given, 4e-16 * max(abs(low), abs(high))
-        )
+        if given is None:
+            noisy = record.noise.notable
+            given = SHORTEST_IN_NOISE * (high - low) if noisy else SHORTEST * min(high - low, 1.0)
+        self._shortest = max(given, 4e-16 * max(abs(low), abs(high)))
 
     def search(self, known: Sequence[Sample], maxit: float, refine: bool = True) -> Solver[Status]:
         """Search with at most `maxit` new samples, starting from those `known`."""
@@ -185,30 +192,31 @@ class UGO:
             t = self._improve_locally(constants)
             if t is not None:
                 return t
-        lowest = self.best.f - NEGLIGIBLE * (self._highest - self.best.f)
+        best = self.best.f
+        lowest = best - min(NEGLIGIBLE * (self._highest - best), NEGLIGIBLE_OF_BEST * abs(best))
         chosen, place, gap = -1, 0.0, max(GAP * (self._high - self._low), shortest)
-        blind = -1  # the widest interval with a failed end
+        unseen = -1  # the widest interval with a failed end
         for i, (bottom, d, m) in enumerate(zip(self._bottoms, widths, constants, strict=True)):
             if bottom - 0.125 * m * d * d >= lowest:  # the most that psi can dip below its chord
                 continue
             a, b = samples[i], samples[i + 1]
             if bottom == -math.inf:
                 if d > gap:
-                    blind, gap = i, d
+                    unseen, gap = i, d
             elif d > shortest and m * d + b.g - a.g > 0:
                 w, y, t, low = minorant(a, b, m)
                 if low < lowest and w < t < y:
                     chosen, place, lowest = i, t, low
-        if blind < 0 and chosen < 0 and len(samples) < LEAST_SAMPLES and max(widths) > shortest:
-            blind = widths.index(max(widths))
-        if blind >= 0 and (chosen < 0 or self._spent % 2):
-            return samples[blind].t + 0.47 * widths[blind]  # off centre, to avoid symmetry
+        if unseen < 0 and chosen < 0 and len(samples) < LEAST_SAMPLES and max(widths) > shortest:
+            unseen = widths.index(max(widths))
+        if unseen >= 0 and (chosen < 0 or self._spent % 2):
+            return samples[unseen].t + OFF_CENTRE * widths[unseen]
         if chosen < 0:
             return None
         self._record.ugo.dx_best = widths[chosen]
         a, b = samples[chosen], samples[chosen + 1]
         t = self._newton_point(a, b)
-        margin = 0.01 * widths[chosen]
+        margin = MARGIN * widths[chosen]
         return min(max(a.t + place, a.t + margin), b.t - margin) if t is None else t
 
     def _newton_point(self, a: Sample, b: Sample) -> float | None:

@@ -13,7 +13,6 @@ import bgo
 from bgo.model.record import Record
 from bgo.solvers.sampling import distributed_hypercube, unit_points
 from bgo.solvers.search.auto.quadratic import FULL, Quadratic
-from bgo.solvers.side_by_side import side_by_side
 
 seeds = st.integers(0, 10**6)
 
@@ -45,30 +44,6 @@ def test_too_large_a_hypercube_is_refused():
     options = {"sampling_strategy": 2, "hypercube_discretization": 1000}
     with pytest.raises(ValueError, match="hypercube_discretization"):
         bgo.minimize(well, bounds=BOX * 50, options=options)
-
-
-@given(plans=st.lists(st.lists(st.integers(0, 4), max_size=4), max_size=8), width=st.integers(2, 5))
-def test_side_by_side_returns_each_reply_to_its_asker(plans, width):
-    finished, record = [], Record(1)
-
-    def job(name, sizes):
-        before = record.asked
-        for step, size in enumerate(sizes):
-            record.asked += size
-            asked = [bgo.Objective((name, step, k)) for k in range(size)]
-            if size == 1:
-                assert (yield asked[0]) == asked[0].x
-            else:
-                assert (yield asked) == [request.x for request in asked]
-        assert record.asked - before == sum(sizes)
-        finished.append(name)
-
-    solver, replies = side_by_side((job(*item) for item in enumerate(plans)), width, record), None
-    with pytest.raises(StopIteration):
-        while True:
-            replies = [request.x for request in solver.send(replies)]
-            assert len(replies) <= width
-    assert sorted(finished) == list(range(len(plans)))
 
 
 @given(seed=seeds, n=st.integers(1, 5))

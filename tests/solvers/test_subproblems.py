@@ -12,7 +12,7 @@ from bgo.solvers.subproblem.direct import solve_direct
 from bgo.solvers.subproblem.gltr import solve_gltr
 from bgo.solvers.subproblem.matrices import DenseMatrix
 from bgo.solvers.subproblem.sparse import Pattern, SparseMatrix
-from bgo.solvers.trb.models import LimitedMemory
+from bgo.solvers.trb.models.limited import LimitedMemory
 
 seeds, radii = st.integers(0, 10**6), st.sampled_from([1e-3, 0.3, 1.0, 30.0])
 
@@ -119,9 +119,9 @@ def test_in_the_hard_case_gltr_is_optimal_over_all_that_it_can_see(seed, n, radi
 def test_the_compact_form_equals_the_latest_updates_applied_in_turn(seed, steps, rank_one):
     n, memory, rng = 6, 3, np.random.default_rng(seed)
     h, g = instance(seed, n, "definite")
-    model, pairs = LimitedMemory(n, 7.0, memory, rank_one), rng.normal(size=(steps, n))
+    model, pairs = LimitedMemory(None, n, 7.0, memory, rank_one), rng.normal(size=(steps, n))
     for s in pairs:
-        model.accepted(s, h @ s, None)
+        model.update(s, h @ s, None)
     b = np.eye(n) * ((h @ s) @ (h @ s) / (s @ h @ s))
     for s in pairs[-memory:]:
         y, bs = h @ s, b @ s

@@ -8,9 +8,10 @@ import numpy as np
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
-from bgo.solvers.oracle import Point
-from bgo.solvers.sampling import unit_points
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.sampling import distinct_points
 from bgo.solvers.search.lines import LineProbe, unit_direction
+from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.side_by_side import side_by_side
 
@@ -23,68 +24,80 @@ class Classic:
     """Both methods end after `attempts_max` attempts in a row that find no better minimum."""
 
     def __init__(self, search: Search) -> None:
-        self._search = search
-        self._points = unit_points(search.n, search.options, search.rng, search.record)
+        self._search, self._view, self._window = search, search.view, search.view.window
+        self._points = distinct_points(search.n, search.options, search.rng, search.record)
         given = search.options.attempts_max
         self._most = (math.inf if search.plan.budgeted else ATTEMPTS) if given is None else given
         self._failures = 0
 
     def run(self) -> Solver[Ending]:
-        yield from side_by_side(self._jobs(), self._search.plan.batch_size, self._search.record)
+        plan = self._search.plan
+        yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
         return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:
         search = self._search
-        yield from (self._descend_from(x, "start", counts=False) for x in search.starts)
+        yield from map(self._descend_from_start, search.starts)
         # Until there is a champion, attempts are not counted: the gate has a rule for that case.
-        while self._failures < self._most or search.champion is None:
-            if search.plan.method == "probe" and search.champion is not None:
-                yield self._probe_round(search.champion)
+        while self._failures < self._most or search.champion.point.f == math.inf:
+            if search.plan.method == "probe" and search.champion.point.f < math.inf:
+                yield self._probe_round(search.champion.point)
             else:
-                yield self._descend_from(search.window.place(next(self._points)), "multistart")
+                yield self._descend_from(self._window.place(next(self._points)))
 
-    def _descend_from(self, x: Vector, move: str, counts: bool = True) -> Solver[None]:
-        start = yield from self._search.oracle.value(x)
-        gained = start.f < math.inf and (yield from self._descend(start, move))
-        self._failures = 0 if gained else self._failures + counts
+    def _descend_from_start(self, y: Vector) -> Solver[None]:
+        evaluator = self._search.evaluator()
+        yield from self._descend(evaluator, (yield from evaluator.value_at(y)), "start")
 
-    def _descend(self, start: Point, move: str) -> Solver[bool]:
-        """Run TRB, and say whether it found a better minimum."""
-        search = self._search
-        before = math.inf if search.champion is None else search.champion.f
-        outcome = yield from search.descend(start, RADIUS)
-        earlier = search.register(outcome).hits > 1
+    def _descend_from(self, x: Vector) -> Solver[None]:
+        evaluator = self._search.evaluator()
+        if not (yield from self._descend(evaluator, (yield from evaluator.value(x)), "multistart")):
+            self._failures += 1
+
+    def _descend(self, evaluator: Evaluator, start: Point, move: str) -> Solver[bool]:
+        """Run TRB, and say whether it found a better minimum, which resets the attempts."""
+        search, view = self._search, self._view
+        if start.f == math.inf:
+            return False
+        before = search.champion.point.f
+        outcome = yield from search.descend(
+            evaluator, view, start, RADIUS, thorough=move == "start"
+        )
+        minimum = yield from enlist(evaluator, view, outcome)
         search.note(move, outcome.point.f)
-        return search.beats(outcome.point.f, before) and not earlier
+        gained = search.beats(outcome.point.f, before) and (minimum is None or minimum.hits == 1)
+        self._failures = 0 if gained else self._failures
+        return gained
 
     def _probe_round(self, champion: Point) -> Solver[None]:
         """Probe m directions from the champion, and descend from the lowest point found."""
-        search, best = self._search, champion
+        search, best, evaluator = self._search, champion, self._search.evaluator()
         for _ in range(search.options.hypercube_discretization):
             if self._failures >= self._most:
                 break
             self._failures += 1
-            found = yield from self._probe(champion)
+            found = yield from self._probe(evaluator, champion)
             search.note("probe", found.f)
             best = min(best, found, key=lambda point: point.f)
-        if search.beats(best.f, champion.f) and (yield from self._descend(best, "descent")):
-            self._failures = 0
+        if search.beats(best.f, champion.f):
+            yield from self._descend(evaluator, best, "descent")
 
-    def _probe(self, origin: Point) -> Solver[Point]:
-        search, oracle = self._search, self._search.line_oracle
-        p = self._direction(origin.x)
-        if not p.any():  # the champion is the very centre of the cell
-            return (yield from oracle.value(search.random_point()))
-        p = unit_direction(oracle, p)
-        probe = LineProbe(oracle, origin.x, p, search.window.chord(origin.x, p), second=True)
-        maxit = search.options.ugo.maxit
-        yield from probe.ugo.search(
-            [(yield from probe.known(origin))], PROBE_SAMPLES if maxit is None else maxit
-        )
-        return probe.best or origin
+    def _probe(self, evaluator: Evaluator, origin: Point) -> Solver[Point]:
+        search, window, p = self._search, self._window, self._direction(origin.x)
+        if p.any():
+            p = unit_direction(evaluator, p)
+            probe = LineProbe(evaluator, origin.x, p, window.chord(origin.x, p), second=True)
+            maxit = search.options.ugo.maxit
+            yield from probe.ugo.search(
+                [(yield from probe.known(origin))], PROBE_SAMPLES if maxit is None else maxit
+            )
+            if len(probe.ugo.samples) > 1:
+                return probe.best or origin
+        # There is no line, or UGO's options let it ask nothing. An attempt must ask something.
+        return (yield from evaluator.value(window.place(search.rng.random(search.n))))
 
     def _direction(self, x: Vector) -> Vector:
-        box, window, unit = self._search.box, self._search.window, next(self._points)
+        box, window, unit = self._view.space.box, self._window, next(self._points)
         if self._search.options.sampling_strategy > 1:
             return window.place(unit) - x
         p = np.where(x <= box.lower, unit, np.where(x >= box.upper, -unit, 2 * unit - 1))

@@ -2,50 +2,92 @@
 
 import math
 
-from bgo.model.arrays import Vector
+import numpy as np
+
+from bgo.model.arrays import Vector, norm
+from bgo.model.minima import Shape
+from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
-from bgo.model.status import Ending
-from bgo.solvers.oracle import Point
+from bgo.model.status import Ending, Status
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.search.evolution import Evolution
+from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
+from bgo.solvers.search.strategy import MOST_VARIABLES, default_population
+from bgo.solvers.search.window import Window
 from bgo.solvers.side_by_side import side_by_side
-from bgo.solvers.trb.descent import Outcome
+from bgo.solvers.trb.descent import FAINT, Outcome
 from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT
 
 RESCUES = 40  # points tried around a start that fails
 # The first trust region, in units of the box (empirical).
 EXACT_RADIUS, SECANT_RADIUS = 0.25, 0.1
+KINK_SPREAD = 1e-3  # of the first samples around a kink, relative to each variable's size
+KINK_REACH = 1e3  # the same for the window in which they are kept
+MOST_GENERATIONS = 1000  # for each variable
+
+PAST_KINKS = Ending(
+    Status.SUCCESS, "converged: f is not smooth here, but no sample nearby is lower", "converged"
+)
 
 
 def search_locally(search: Search) -> Solver[Ending]:
     """End as the descent that got lowest did."""
+    plan, record, view = search.plan, search.record, search.view
     outcomes: list[Outcome] = []
-    radius = (EXACT_RADIUS if search.plan.hessian else SECANT_RADIUS) * math.sqrt(search.n)
+    exact = plan.hessian or plan.problem.residuals
+    radius = (EXACT_RADIUS if exact else SECANT_RADIUS) * math.sqrt(search.n)
 
-    def descend(x: Vector) -> Solver[None]:
-        start = yield from _usable_start(search, x)
-        if start is not None:
-            outcomes.append((yield from search.descend(start, radius)))
-            search.register(outcomes[-1])
+    def descend(y: Vector) -> Solver[None]:
+        evaluator = search.evaluator()
+        start = yield from _usable_start(search, evaluator, y)
+        if start is None:
+            return
+        outcome = yield from search.descend(evaluator, view, start, radius, thorough=True)
+        if outcome.shape is Shape.KINK and search.n <= MOST_VARIABLES:
+            outcome = yield from _past_kinks(search, evaluator, outcome.point)
+        outcomes.append(outcome)
+        yield from enlist(evaluator, view, outcome)
 
-    starts = search.starts if len(search.starts) else [search.window.place(0.5)]
-    yield from side_by_side(map(descend, starts), search.plan.batch_size, search.record)
+    starts = search.starts if len(search.starts) else [view.space.to_frame(view.window.place(0.5))]
+    yield from side_by_side(map(descend, starts), plan.batch_size, plan.asynchronous)
     if not outcomes:
         return FAILED_START
     point, ending, *_ = min(outcomes, key=lambda outcome: outcome.point.f)
-    record = search.record
-    tied = point.f - record.best_f <= record.eps**0.65 * abs(point.f)
+    tied = point.f - record.best_f <= record.eps**FAINT * abs(point.f)
     if ending == SMALL_GRADIENT and tied and point.g is not None:
-        record.solution = point.x, point.f, point.g
+        record.solution = search.evaluator().estimate(point)
     return ending
 
 
-def _usable_start(search: Search, x: Vector) -> Solver[Point | None]:
-    """x itself or, if f or g fails there, the first to work of ever more distant points."""
-    oracle, window = search.trb.oracle, search.window
-    for attempt in range(RESCUES):
-        spread = min(1e-6 * 4.0**attempt, 0.5) * window.width
-        trial = window.fold(x + spread * search.rng.standard_normal(x.size)) if attempt else x
-        point = yield from oracle.value(trial)
-        if point.f < math.inf and (yield from oracle.gradient(point)) is not None:
+def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Point | None]:
+    """y itself or, if f or g fails there, the first to work of ever more distant points."""
+    window, evaluator = search.view.window, evaluator.branch(LOCAL)
+    first = point = yield from evaluator.value_at(y)
+    for attempt in range(1, RESCUES + 1):
+        if point.f < math.inf and (yield from evaluator.gradient(point)) is not None:
             return point
+        if attempt < RESCUES:
+            spread = min(1e-6 * 4.0**attempt, 0.5) * window.width
+            point = yield from evaluator.value(
+                window.fold(first.x + spread * search.rng.standard_normal(y.size))
+            )
     return None
+
+
+def _past_kinks(search: Search, evaluator: Evaluator, start: Point) -> Solver[Outcome]:
+    """Go on by sampling, from where the gradient is of no more use."""
+    box, sizes = evaluator.space.box, evaluator.space.sizes(start.x)
+    window = Window(
+        np.maximum(box.lower, start.x - KINK_REACH * sizes),
+        np.minimum(box.upper, start.x + KINK_REACH * sizes),
+    )
+    run = Evolution(window, start.x, KINK_SPREAD * sizes, default_population(search.n))
+    for _ in range(MOST_GENERATIONS * search.n):
+        yield from run.advance(evaluator, search.rng)
+        if run.is_over(evaluator, math.inf):
+            break
+    end = run.best if run.best.f < start.f else start
+    if norm(run.spread / sizes) > KINK_SPREAD and run.best.f < start.f:  # it has not closed in
+        return (yield from search.descend(evaluator, search.view, end, norm(run.spread)))
+    return Outcome(end, PAST_KINKS, Shape.KINK)

@@ -1,14 +1,17 @@
 """From a plan to the generator that carries it out."""
 
+import math
+
 import numpy as np
 
 from bgo.model.frame import Frame
-from bgo.model.minima import Basin
+from bgo.model.minima import LocalMinimum
+from bgo.model.noise import Noise
 from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
-from bgo.solvers.oracle import Oracle
+from bgo.solvers.evaluator import value_request
 from bgo.solvers.sampling import check_hypercube
 from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.classic import Classic
@@ -20,17 +23,18 @@ from bgo.solvers.search.univariate import SUFFICIENT, search_interval
 def solver_for(
     plan: Plan, frame: Frame, record: Record, rng: np.random.Generator
 ) -> Solver[Ending]:
+    record.noise = Noise(plan.problem.noise)
     if frame.box.n == 0:
-        return _only_point(Oracle(plan, frame.box, record, SEARCH))
+        return _only_point(plan, record)
     check_hypercube(frame.box.n, plan.options)
     return _solve(Search(plan, frame, record, rng))
 
 
-def _only_point(oracle: Oracle) -> Solver[Ending]:
-    point = yield from oracle.value(np.zeros(0))
-    if point.f < np.inf:
-        oracle.record.minima.add(Basin(point.x, point.f, 0.0, confirmed=True), 0.0)
-    return Ending(Status.SUCCESS, "all variables are fixed")
+def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
+    yield value_request(plan.problem)(np.zeros(0), SEARCH)
+    if record.best_f < math.inf:
+        record.minima.add(LocalMinimum(np.zeros(0), record.best_f, 0.0))
+    return Ending(Status.SUCCESS, "all variables are fixed", "converged")
 
 
 def _solve(search: Search) -> Solver[Ending]:
@@ -38,18 +42,20 @@ def _solve(search: Search) -> Solver[Ending]:
     try:
         if plan.method == "local":
             return (yield from search_locally(search))
+        auto = Auto(search) if plan.method == "auto" else None
         if search.n == 1:
-            ending = yield from search_interval(search)
-            # The method proper follows only if the user has asked for more.
+            for view in auto.likely_views() if auto else [search.view]:
+                ending = yield from search_interval(search, view)
+                if ending == SUFFICIENT:
+                    return ending
+            # The method proper follows only if the user has asked for more, or UGO found nothing.
             more = plan.budgeted or plan.options.attempts_max or plan.options.patience
-            if ending == SUFFICIENT or not (
-                more or plan.method == "multistart" or search.champion is None
-            ):
+            if not (more or plan.method == "multistart" or search.champion.point.f == math.inf):
                 return ending
-        ending = yield from (Auto if plan.method == "auto" else Classic)(search).run()
-        if any(basin.confirmed for basin in search.record.minima.basins):
+        ending = yield from (auto or Classic(search)).run()
+        if search.record.minima.entries:
             return ending
-        status, cause, _ = search.champion_ending
-        return Ending(status, f"{ending.message}; no descent converged: {cause}")
+        status, cause, _ = search.champion.ending
+        return Ending(status, f"{ending.message}; no descent converged: {cause}", ending.rule)
     except Unbounded as runaway:
         return runaway.ending

@@ -6,45 +6,69 @@ import numpy as np
 
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
-from bgo.solvers.oracle import Point
+from bgo.solvers.evaluator import Point
+from bgo.solvers.roughness import survey_roughness
 from bgo.solvers.search.lines import LineProbe
+from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
+from bgo.solvers.search.view import View
 from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.ugo import Sample
 
 MAXIT = 1000  # samples, unless ugo.maxit is set
-SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient")
+RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval
+SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
+COVERED = Ending(
+    Status.SUCCESS, "UGO found no interval left that could hold a lower value", "converged"
+)
 
 
-def search_interval(search: Search) -> Solver[Ending]:
+def search_interval(search: Search, view: View) -> Solver[Ending]:
     """UGO over the window, in `batch_size` pieces side by side; then TRB certifies the best."""
-    unit, oracle = float(search.box.units[0]), search.line_oracle
+    plan, window, unit = search.plan, view.window, float(view.space.box.units[0])
     maxit = MAXIT if search.options.ugo.maxit is None else search.options.ugo.maxit
     statuses: list[Status] = []
     found: list[tuple[Point, float]] = []
+    starts = yield from _starts(search, view)
 
     def piece(low: float, high: float) -> Solver[None]:
-        probe = LineProbe(oracle, np.zeros(1), np.array([1 / unit]), (low, high), second=True)
+        along = np.array([1 / unit])
+        probe = LineProbe(search.evaluator(view), np.zeros(1), along, (low, high), second=True)
         known: list[Sample] = []
-        for t in (search.starts[:, 0] * unit).tolist():
-            if low <= t <= high:
-                known.append((yield from probe.sample(t)))
+        for start in starts:
+            if low <= start.x.item() * unit <= high:
+                known.append((yield from probe.known(start, start.x.item() * unit)))
         statuses.append((yield from probe.ugo.search(known, maxit)))
         if probe.best is not None:
             found.append((probe.best, (high - low) / unit))
 
     searched = None
-    while searched != (searched := (search.window.lower[0], search.window.upper[0])):
+    while searched != (searched := (window.lower[0], window.upper[0])):
         # Again only if the best point has pushed an open edge of the window out.
-        edges = np.linspace(*searched, search.plan.batch_size + 1) * unit
-        pieces = (piece(a, b) for a, b in zip(edges.tolist(), edges[1:].tolist(), strict=False))
-        yield from side_by_side(pieces, search.plan.batch_size, search.record)
+        edges = (np.linspace(*searched, plan.batch_size + 1) * unit).tolist()
+        yield from side_by_side(map(piece, edges, edges[1:]), plan.batch_size, plan.asynchronous)
         best, width = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
         enough = search.options.ugo.obj_sufficient
         if best is not None and best.f < (-math.inf if enough is None else enough):
             return SUFFICIENT
         if best is not None:
-            search.register((yield from search.descend(best, 1e-3 * width)))
+            evaluator = search.evaluator(view)
+            outcome = yield from search.descend(evaluator, view, best, RADIUS * width)
+            yield from enlist(evaluator, view, outcome)
     if Status.ITERATION_LIMIT in statuses:
-        return Ending(Status.ITERATION_LIMIT, f"reached the iteration limit, ugo.maxit={maxit}")
-    return Ending(Status.SUCCESS, "UGO found no interval left that could hold a lower value")
+        message = f"reached the iteration limit, ugo.maxit={maxit}"
+        return Ending(Status.ITERATION_LIMIT, message, "maxit")
+    return COVERED
+
+
+def _starts(search: Search, view: View) -> Solver[list[Point]]:
+    """The user's starts. Noise would wreck differenced slopes, so it is looked for first."""
+    evaluator, points = search.evaluator(view), []
+    for y in search.starts:
+        points.append((yield from evaluator.value_at(y)))
+    if evaluator.differences is not None and search.record.noise.given is None:
+        if not points:
+            points.append((yield from evaluator.value(view.window.place(0.382))))
+        if points[0].f < math.inf:
+            yield from survey_roughness(evaluator, points[0], abs(points[0].f))
+    return points

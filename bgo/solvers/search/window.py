@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Matrix, Vector, abs_sum
 from bgo.model.box import Box
 
 MARGIN = 0.1  # a best point this close to an open edge, as a share of the width, pushes it out
@@ -11,22 +11,32 @@ MARGIN = 0.1  # a best point this close to an open edge, as a share of the width
 class Window:
     """The box itself where that is finite; elsewhere a range around the starts, which can grow."""
 
-    def __init__(self, box: Box, starts: Matrix) -> None:
+    def __init__(self, lower: Vector, upper: Vector, box: Box | None = None) -> None:
+        """Edges may move out on the sides where `box`, if given, has no bound."""
+        self.lower, self.upper, self.width = lower, upper, upper - lower
+        self.extent = float(self.width.sum()) / lower.size  # a typical width
+        self._box = box
+
+    @classmethod
+    def around(cls, box: Box, starts: Matrix) -> "Window":
+        if abs_sum(box.upper - box.lower) < np.inf:
+            return cls(box.lower, box.upper)
         points = starts if len(starts) else box.project(np.zeros(box.n))[None]
-        self._open_below, self._open_above = np.isinf(box.lower), np.isinf(box.upper)
-        self._open = bool((self._open_below | self._open_above).any())
-        # The frame has scaled an unbounded variable so that its first range is 1 each way.
-        self.lower: Vector = np.where(self._open_below, points.min(axis=0) - 1.0, box.lower)
-        self.upper: Vector = np.where(self._open_above, points.max(axis=0) + 1.0, box.upper)
-        self.width = self.upper - self.lower
+        # An unbounded variable is scaled so that its first range is 1 each way.
+        lower = np.where(np.isinf(box.lower), points.min(axis=0) - 1.0, box.lower)
+        upper = np.where(np.isinf(box.upper), points.max(axis=0) + 1.0, box.upper)
+        return cls(lower, upper, box)
+
+    def contains(self, x: Vector) -> bool:
+        return not np.count_nonzero((x < self.lower) | (x > self.upper))
 
     def place(self, unit: Vector | float) -> Vector:
         """Map a point of the unit cube, or rows of them, into the window."""
         return np.minimum(self.lower + unit * self.width, self.upper)
 
     def fold(self, x: Vector) -> Vector:
-        """Reflect x into the window. Projection would pile moves up on its faces."""
-        if not np.count_nonzero((x < self.lower) | (x > self.upper)):
+        """Reflect a point, or rows of them, into the window. Projection would pile moves up on its faces."""
+        if self.contains(x):
             return x
         return self.place(np.abs(((x - self.lower) / self.width + 1.0) % 2.0 - 1.0))
 
@@ -38,10 +48,10 @@ class Window:
 
     def follow(self, best: Vector) -> None:
         """Move any open edge that `best` is near or beyond to a full width past it."""
-        if self._open:
+        if self._box is not None:
             margin = MARGIN * self.width
-            low = self._open_below & (best < self.lower + margin)
-            high = self._open_above & (best > self.upper - margin)
+            low = np.isinf(self._box.lower) & (best < self.lower + margin)
+            high = np.isinf(self._box.upper) & (best > self.upper - margin)
             reach = np.maximum(self.width, 0.1 * np.abs(best))
             self.lower = np.where(low, best - reach, self.lower)
             self.upper = np.where(high, best + reach, self.upper)

@@ -37,6 +37,14 @@ class Symmetric:
         """Row, column and value of the entries in both triangles, if they are stored."""
         return None
 
+    def diagonal(self) -> Vector | None:
+        """The diagonal, if it is stored."""
+        return None
+
+    def is_convex(self) -> bool:
+        """True if the matrix can cheaply be shown to have no negative eigenvalue."""
+        return False
+
     def assemble(self) -> "Solver[DenseMatrix]":
         """All entries, by n products."""
         rows = np.empty((self.n, self.n))
@@ -102,6 +110,13 @@ class DenseMatrix(Explicit):
     def solve(self, b: Vector) -> Vector | None:
         self.factor = factor, info = self.factor or lapack.dpotrf(self.array, 1, 0)
         return None if info else lapack.dpotrs(factor, b, 1)[0]
+
+    def diagonal(self) -> Vector:
+        return self.array.diagonal()
+
+    def is_convex(self) -> bool:
+        self.factor = self.factor or lapack.dpotrf(self.array, 1, 0)
+        return not self.factor[1]
 
     def dot(self, v: Vector) -> Vector:
         product: Vector = blas.dgemv(1.0, self.array, v)  # not NumPy: see `arrays.times`

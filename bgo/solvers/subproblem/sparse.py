@@ -46,6 +46,13 @@ class Pattern:
         return np.asarray(splu(dominant, "MMD_AT_PLUS_A", **_NO_PIVOTING).perm_c, dtype=np.intp)
 
 
+def pattern_of(matrix: sparse.csr_matrix, cache: list[Pattern]) -> Pattern:
+    """The analysis of the matrix's pattern, which `cache` keeps until the pattern changes."""
+    if not (cache and cache[0].covers(matrix)):
+        cache[:] = [Pattern(matrix)]
+    return cache[0]
+
+
 class SparseMatrix(Explicit):
     """A CSR matrix with both triangles: rows and columns `kept` of one with `pattern`."""
 
@@ -56,6 +63,15 @@ class SparseMatrix(Explicit):
     def dot(self, v: Vector) -> Vector:
         product: Vector = self.csr @ v
         return product
+
+    def diagonal(self) -> Vector:
+        return np.asarray(self.csr.diagonal())
+
+    def is_convex(self) -> bool:
+        """By Gershgorin's discs, or else by a factorisation if the band is narrow."""
+        if (2 * (1 + 1e-12) * self.diagonal() >= abs(self.csr) @ np.ones(self.n)).all():
+            return True
+        return self.pattern.narrow and self.factoriser(None)(0.0) is not None
 
     def restrict(self, free: Index) -> "SparseMatrix":
         if free.size == self.n:

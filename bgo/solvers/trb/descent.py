@@ -1,314 +1,204 @@
 """TRB: minimise f over the box from one start.
 
-Each iteration reduces a quadratic model within a trust region, and moves if f falls by a share
-of what the model promised. A trial where f or g fails is a rejected trial. Nothing depends on
-the scale of f, except the gradient tolerances if the user sets them.
-Reference: Conn, Gould & Toint, Trust-Region Methods, 2000, chapter 12.
+This is the basic trust-region algorithm, with the step kept in the box. A trial where f or g fails
+is a rejected trial. Nothing depends on the scale of f, except gradient tolerances that the user
+sets. Where the textbook would stop, a `Review` first checks that the point is a minimum.
+Reference: Conn, Gould & Toint, Trust-Region Methods, 2000, algorithm 6.1.1 and chapter 12.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import Vector, dot, norm
-from bgo.model.hessian import DENSE_LIMIT
+from bgo.model.arrays import dot, norm
+from bgo.model.minima import Shape
 from bgo.model.record import Note
 from bgo.model.requests import Solver
-from bgo.model.status import Ending, Status
-from bgo.solvers.oracle import Oracle, Point
-from bgo.solvers.subproblem.matrices import ProductError, Symmetric
-from bgo.solvers.trb import endings
-from bgo.solvers.trb.endings import Rejection, Tolerance
-from bgo.solvers.trb.models import Hessians, Model, new_model
+from bgo.model.status import Ending
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.subproblem.matrices import ProductError
+from bgo.solvers.trb.models.base import Model
+from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import Region
-from bgo.solvers.trb.saddles import SaddleCheck
+from bgo.solvers.trb.review import Restart, Review
 from bgo.solvers.trb.step import Step, Stepper
+from bgo.solvers.trb.stopping import StoppingRule
+from bgo.solvers.trb.trail import Trail, Trial
 
-MAX_QUIET = 40  # iterations without progress before a gradient tolerance is given up (empirical)
-
-# Sees the iterate, its next step and the model's matrix, and says whether to give the descent up.
-Watch = Callable[[Point, Step, Symmetric], bool]
+MARGIN = 3.0  # times the error in f: the slack in the ratio test
+# Cancellation often costs f a third of its digits. Changes below eps^FAINT |f|, or a few times the
+# noise, are therefore measured by gradients if the user has them.
+FAINT, FAINT_IN_NOISE = 0.65, 10.0
+BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
 
 
 class Outcome(NamedTuple):
-    """Where a descent ended, why, and about how far from the minimiser."""
+    """Where a descent ended and why, the shape of f there, and the step that it did not take."""
 
     point: Point
     ending: Ending
-    blur: float = 0.0
-    level: bool = False  # whether f is exactly flat there
+    shape: Shape = Shape.BOWL
+    step: Step | None = None
     model: Model | None = None
 
 
-class TRB:
-    """What all descents of one run share."""
+class Descent:
+    """The evaluator brings its space. The start must have a gradient."""
 
-    def __init__(self, oracle: Oracle) -> None:
-        self.oracle = oracle
-        self.options = oracle.plan.options.trb
-        self.stepper = Stepper(oracle)
-        self.horizon = oracle.plan.infinity / oracle.box.unit
-        self.hessians = Hessians(oracle) if oracle.plan.hessian else None
-
-    def descend(
-        self,
-        start: Point,
-        radius: float,
-        tolerance: Tolerance,
-        watch: Watch | None = None,
-        like: Model | None = None,
-    ) -> Solver[Outcome]:
-        """Descend from an evaluated point. `trb.initial_radius`, if set, replaces `radius`.
-
-        A secant model starts as a copy of `like`, the model from an earlier descent.
-        """
-        box, report = self.oracle.box, self.oracle.record.trb
-        report.runs += 1
-        if start.f == math.inf or (yield from self.oracle.gradient(start)) is None:
-            report.status = endings.FAILED_START.status
-            return Outcome(start, endings.FAILED_START)
-        if self.options.initial_radius is not None:
-            radius = self.options.initial_radius / box.unit
-        descent = _Descent(self, start, radius, tolerance, like and like.copy())
-        try:
-            ending = yield from descent.run(watch)
-        except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
-            ending = endings.OUT_OF_RANGE
-        point, report.status = descent.point, ending.status
-        if point.f <= report.obj:
-            report.obj, report.norm_pg = point.f, box.gradient_norm(point.x, descent.g)
-            report.radius = descent.region.radius * box.unit
-            report.n_free = int(np.count_nonzero(box.inside(point.x)))
-        return Outcome(point, ending, descent.blur, descent.level, descent.model)
-
-
-class _Descent:
-    h: Symmetric  # the matrix behind the latest step
+    __slots__ = ("evaluator", "model", "options", "point", "region", "rule", "stepper", "trail")
 
     def __init__(
-        self, trb: TRB, start: Point, radius: float, tolerance: Tolerance, model: Model | None
+        self, evaluator: Evaluator, stepper: Stepper, rule: StoppingRule, start: Restart
     ) -> None:
-        self.oracle, self.options, self.stepper = trb.oracle, trb.options, trb.stepper
-        self.box, self.record = trb.oracle.box, trb.oracle.record
-        self.hessians, self.tolerance, self.horizon = trb.hessians, tolerance, trb.horizon
-        self.central = False  # whether finite differences are of second order yet
-        self.blur, self.level = 0.0, False
-        self.shortest = max(tolerance.step, self.options.stop_s)
-        self.first_f = start.f
-        self.path: deque[Vector] = deque(maxlen=3 * self.box.n if self.box.n <= DENSE_LIMIT else 1)
-        self.restart(start, radius, model)
-        self.first_slope = norm(self.g)
-        self.gtol = tolerance.gradient_bound(self.box, start.x, self.g)
+        self.evaluator, self.stepper, self.rule = evaluator, stepper, rule
+        self.options = stepper.options
+        self.trail = Trail(start.point)
+        self._start_from(start)
 
-    def restart(self, point: Point, radius: float, model: Model | None = None) -> None:
-        """Carry on from `point` with a new region, and with a new model unless one is given."""
+    def run(self, review: Review) -> Solver[Outcome]:
+        rule, trail, step = self.rule, self.trail, None
+        while True:
+            ending = rule.judge_point(self.point, trail, self.model)
+            if ending is None:
+                # Steps 1 and 2: model definition and step calculation.
+                step = self._quick_step() or (yield from self._step(self.region.radius))
+                ending = rule.judge_step(self.point, step, trail, self.model.matrix)
+            if ending is not None:
+                verdict = yield from review.conclude(ending, self.point, self.model, trail)
+                if not isinstance(verdict, Restart):
+                    return Outcome(self.point, *verdict, step, self.model)
+                self._start_from(verdict)
+                continue
+            # Step 3: acceptance of the trial point.
+            assert step is not None
+            trial = yield from self._try(step)
+            accepted = trial.ratio >= self.options.eta_successful
+            # Step 4: trust-region radius update.
+            if accepted:
+                ratio = self._move_to(trial)
+                if self.options.retrospective_trust_region:
+                    ratio = yield from self._hindsight(trial)
+                self.region.accept(trial.point.f + trial.fall, trial.step, ratio)
+            else:
+                self.model.rejected(trial.step.s, -2 * (trial.fall + trial.slope))
+                self.region.reject(trial.step, trial.slope, trial.fall)
+            self._count(trial, accepted)
+
+    def _start_from(self, start: Restart) -> None:
+        """Take a point, and a new region unless the radius is None, and a new model if need be."""
+        point, radius, model = start
         assert point.g is not None
-        self.point, self.g, self.size = point, point.g, self.box.size(point.x)
-        radius = max(radius, 1e-100)  # zero in a range only a few floats wide
-        self.region = Region(self.options, radius, self.box.unit)
-        self.room = self.box.clearance(point.x)
+        space = self.evaluator.space
+        self.point = point
+        if radius is not None:
+            self.region = Region(self.options, radius, space, point.x)
         if model is None:
             # A secant model's first step is then steepest descent to the edge of the region.
-            slope = norm(self.g if self.room > 0 else self.g * self.box.movable(point.x, self.g))
-            model = new_model(self.oracle, self.hessians, slope / radius or 1.0)
+            g = point.g if self.region.room > 0 else point.g * space.box.movable(point.x, point.g)
+            model = new_model(self.evaluator, norm(g) / self.region.radius or 1.0)
         self.model = model
-        self.rejections: list[Rejection] = []  # since the last step that mattered
-        self.lengths = (math.inf, 0.0)  # of the last two accepted steps
-        self.last: Vector | None = None
-        self.lowest = (math.inf, math.inf)  # f and the projected gradient
-        self.quiet = 0  # iterations in a row that promised or gained nothing
+        self.trail.restart()
 
-    def run(self, watch: Watch | None) -> Solver[Ending]:
-        iteration = 0
-        while True:
-            ending = None
-            if self.gtol is not None and self.gradient_norm() <= self.gtol:
-                ending = endings.SMALL_GRADIENT
-            else:
-                step = yield from self.step(self.region.radius)
-                self.blur = step.length
-                if self.is_last(step):
-                    ending = yield from self.diagnose()
-                elif watch is not None and watch(self.point, step, self.h):
-                    return endings.ABANDONED
-            if ending is not None and not (yield from self.second_thoughts(ending)):
-                return ending
-            if iteration >= self.tolerance.maxit:
-                return endings.too_many_iterations(iteration)
-            iteration += 1
-            self.record.trb.iter += 1
-            if ending is None:
-                rho = yield from self.attempt(
-                    step, 0 if iteration > 1 else self.options.advanced_start
-                )
-                if self.options.print_level > 0:
-                    self.note(iteration, step, rho)
-                if self.size > self.horizon:
-                    return endings.ran_away(self.first_f - self.point.f, step.decrease)
+    def _quick_step(self) -> Step | None:
+        """The step, if it takes neither an evaluation nor a search along the faces of the box."""
+        model, region = self.model, self.region
+        if not model.ready:
+            return None
+        return self.stepper.shortcut(model, self.point, region.room, region.radius)
 
-    def gradient_norm(self) -> float:
-        """Measure the projected gradient. An iteration is quiet if neither it nor f has fallen."""
-        f, pg = self.point.f, self.box.gradient_norm(self.point.x, self.g)
-        self.quiet = 0 if f < self.lowest[0] or pg < self.lowest[1] else self.quiet + 1
-        self.lowest = min(f, self.lowest[0]), min(pg, self.lowest[1])
-        return pg
-
-    def step(self, radius: float) -> Solver[Step]:
-        model, x = self.model, self.point.x
+    def _step(self, radius: float) -> Solver[Step]:
+        model, point = self.model, self.point
         try:
-            self.h = h = model.matrix or (yield from model.at(x))
-            rough = not (model.exact or self.options.accurate_bqp)
-            return self.stepper.shortcut(h, x, self.g, self.room, radius, rough) or (
-                yield from self.stepper.step(h, x, self.g, radius, self.inner_tolerance())
+            if not model.ready:
+                yield from model.prepare(point)
+                step = self.stepper.shortcut(model, point, self.region.room, radius)
+                if step is not None:
+                    return step
+            rtol = self.stepper.inner_tolerance(
+                model, point, self.trail.first_slope, self.rule.gtol
             )
+            return (yield from self.stepper.step(self.evaluator, model.matrix, point, radius, rtol))
         except ProductError:  # second derivatives have failed: go on without them
-            self.hessians = None
-            self.restart(self.point, radius)
-            return (yield from self.step(radius))
+            assert point.g is not None
+            self.model = new_model(self.evaluator, norm(point.g) / radius or 1.0, exact=False)
+            return (yield from self._step(radius))
 
-    def inner_tolerance(self) -> float:
-        """It falls with the gradient, for superlinear convergence, but not far beyond `gtol`."""
-        x, rtol = self.point.x, self.options.stop_rel_cg
-        if self.options.accurate_bqp:
-            return 1e-10
-        if self.model.exact and self.first_slope > 0:
-            rtol = min(rtol, max(1e-10, math.sqrt(norm(self.g) / self.first_slope)))
-            if self.gtol:
-                needed = 0.5 * self.gtol / self.box.gradient_norm(x, self.g)
-                rtol = max(rtol, min(needed, 0.1 if x.size > DENSE_LIMIT else 1e-3))
-        return rtol
+    def _try(self, step: Step) -> Solver[Trial]:
+        """Evaluate the step, and fetch the gradient if it is good enough to take."""
+        evaluator, point = self.evaluator, self.point
+        assert point.g is not None
+        new = yield from evaluator.value(step.x)
+        if self.options.advanced_start and not self.trail.iterations:
+            step, new = yield from self._lengthen(step, new)
+        fall, slope, error = point.f - new.f, dot(point.g, step.s), evaluator.error(point.f)
+        faint = max(evaluator.record.eps**FAINT * abs(point.f), FAINT_IN_NOISE * error)
+        lost = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
+        if lost and evaluator.differences is None:
+            g = yield from evaluator.gradient(new)
+            fall, error = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
+        ratio = self.region.ratio(point.f, fall, step.decrease, MARGIN * error)
+        if ratio >= self.options.eta_successful and (yield from evaluator.gradient(new)) is None:
+            fall = ratio = -math.inf
+        return Trial(step, new, fall, slope, ratio)
 
-    def is_last(self, step: Step) -> bool:
-        """Whether there is nothing left to gain from `step`."""
-        size, eps = self.size, self.record.eps
-        if not (step.decrease > 0 and step.length > 0):
-            return True
-        if self.gtol is not None:
-            tiny = np.abs(step.s) <= self.options.stop_s * np.abs(self.point.x)
-            return bool(tiny.all()) or self.quiet >= MAX_QUIET or step.length < eps * eps * size
-        floor = 4 * math.sqrt(eps) if self.oracle.differenced and not self.central else 4 * eps
-        length = step.length / size
-        small = (
-            length <= self.shortest or length <= floor or step.decrease <= eps * abs(self.point.f)
-        )
-        # One small step proves little: a secant model may be too stiff in a direction it has not
-        # tried. So we take that step, and believe the next.
-        self.quiet = self.quiet + 1 if small and (step.interior or self.rejections) else 0
-        return self.quiet >= 2
-
-    def attempt(self, step: Step, bolder: int) -> Solver[float]:
-        """Try the step, and move or shrink. Up to `bolder` longer steps may be tried as well."""
-        point, region, oracle = self.point, self.region, self.oracle
-        trial = yield from oracle.value(step.x)
-        for _ in range(bolder):
-            if step.interior or point.f - trial.f < 0.5 * step.decrease:
+    def _lengthen(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
+        """Try ever larger first radii, for as long as f keeps falling."""
+        for _ in range(self.options.advanced_start):
+            if step.interior or self.point.f - new.f < 0.5 * step.decrease:
                 break
-            longer = yield from self.step(4 * region.radius)
-            further = yield from oracle.value(longer.x)
-            if further.f >= trial.f:
+            longer = yield from self._step(BOLDER * self.region.radius)
+            further = yield from self.evaluator.value(longer.x)
+            if further.f >= new.f:
                 break
-            step, trial, region.radius = longer, further, 4 * region.radius
-        fall, slope = point.f - trial.f, dot(self.g, step.s)
-        noise = self.record.eps * abs(point.f)
-        faint = noise * self.record.eps**-0.35
-        blind = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
-        if blind and not oracle.differenced:
-            # Rounding in f may swamp so small a change, but the gradients still measure it.
-            g = yield from oracle.gradient(trial)
-            fall, noise = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
-        rho = region.ratio(point.f, fall, step.decrease, noise)
-        if rho >= self.options.eta_successful:
-            if (yield from oracle.gradient(trial, self.central)) is not None:
-                self.move(trial, step)
-                if self.options.retrospective_trust_region:
-                    rho = yield from self.hindsight(step, fall)
-                region.accept(point.f, step, rho)
-                return rho
-            fall = rho = -math.inf
-        region.reject(step, slope, fall)
-        if fall > -math.inf:
-            self.model.rejected(step.s, -2 * (fall + slope))
-        self.rejections.append(Rejection(trial, step.s, fall / slope if slope else 0.0))
-        del self.rejections[:-12]
-        return rho
+            step, new = longer, further
+            self.region.radius *= BOLDER
+        return step, new
 
-    def move(self, trial: Point, step: Step) -> None:
-        assert trial.g is not None
-        old, y, size = self.point, trial.g - self.g, self.box.size(trial.x)
-        sy, skew = dot(step.s, y), None
-        blurred = self.oracle.differenced and step.length < 1e-4 * size
-        if sy > 1e6 * self.record.eps * abs(old.f) and not blurred:
-            skew = 3 + 6 * (old.f - trial.f + dot(self.g, step.s)) / sy
-        self.model.accepted(step.s, y, skew)
-        self.point, self.g, self.size, self.room = trial, trial.g, size, step.room
-        self.last, self.lengths = step.s, (self.lengths[1], step.length)
-        if step.length > 1e-6 * size:
-            self.path.append(step.s)
-            self.rejections.clear()
+    def _move_to(self, trial: Trial) -> float:
+        self.model.accepted(self.point, trial.point, trial.step.s, trial.slope)
+        self.point, self.region.room = trial.point, trial.step.room
+        return trial.ratio
 
-    def hindsight(self, step: Step, fall: float) -> Solver[float]:
+    def _hindsight(self, trial: Trial) -> Solver[float]:
         """The ratio by which the new model explains the step just taken."""
+        s, g = trial.step.s, trial.point.g
+        assert g is not None
         try:
-            hs = yield from (yield from self.model.at(self.point.x)).times(step.s)
+            yield from self.model.prepare(trial.point)
+            hs = yield from self.model.matrix.times(s)
         except ProductError:
             return 0.0
-        explained = 0.5 * dot(step.s, hs) - dot(self.g, step.s)
-        return fall / explained if explained > 0 else 0.0
+        explained = 0.5 * dot(s, hs) - dot(g, s)
+        return trial.fall / explained if explained > 0 else 0.0
 
-    def diagnose(self) -> Solver[Ending]:
-        """Name the reason why no step is left."""
-        if any(r.rise == math.inf for r in self.rejections[-3:]):
-            return endings.BLOCKED
-        suspect = None if self.oracle.differenced else endings.steady_rise(self.rejections)
-        if suspect is not None:
-            # A kink also makes f rise in step with the length, but turns the gradient round.
-            g = yield from self.oracle.gradient(suspect.trial)
-            if g is not None and dot(g, suspect.s) < 0.5 * dot(self.g, suspect.s):
-                self.record.wrong_gradients += 1
-                return endings.WRONG_GRADIENT
-        if self.gtol is None:
-            return endings.CONVERGED
-        return endings.TINY_STEP if self.quiet < MAX_QUIET else endings.ILL_CONDITIONED
+    def _count(self, trial: Trial, accepted: bool) -> None:
+        trail, point, evaluator = self.trail, self.point, self.evaluator
+        trail.iterations += 1
+        evaluator.record.trb.iter += 1
+        trail.add(trial, accepted)
+        if self.rule.gtol is not None:
+            trail.observe(point.f, 0.0, self.rule.gradient_norm(point))
+        elif trail.idle or trial.fall <= evaluator.error(point.f) or evaluator.record.noise.present:
+            trail.observe(point.f, evaluator.error(point.f), math.inf)
+        if self.options.print_level > 0:
+            self._note(trial)
 
-    def second_thoughts(self, ending: Ending) -> Solver[bool]:
-        """Look for a way to go on from what seems the end, and say whether there is one."""
-        point, oracle, size = self.point, self.oracle, self.size
-        if oracle.differenced and not self.central and self.tolerance.step < 1e-6:
-            self.central = True
-            if (yield from oracle.gradient(point, central=True)) is not None:
-                assert point.g is not None
-                self.g, self.quiet = point.g, 0
-                self.region.radius = max(self.region.radius, 1e-3 * size)
-                return True
-            point.g = self.g
-        if ending.status != Status.SUCCESS:
-            return False
-        try:
-            h = (yield from self.model.at(point.x)) if self.model.exact else None
-        except ProductError:
-            h = None
-        slow = 0.45 * self.lengths[0] <= self.lengths[1] <= 0.9 * self.lengths[0]
-        check = SaddleCheck(oracle, point, self.first_slope)
-        lower = yield from check.lower_point(h, self.path, self.last if slow else None)
-        self.level = check.level
-        if lower is not None:
-            self.restart(lower, 4 * norm(lower.x - point.x))
-        return lower is not None
-
-    def note(self, iteration: int, step: Step, rho: float) -> None:
-        box, notes = self.box, self.record.notes
-        pg = box.gradient_norm(self.point.x, self.g)
-        radius = self.region.radius * box.unit
-        notes.append(
-            Note("trb", 1, iteration, {"f": self.point.f, "pg": pg, "ratio": rho, "radius": radius})
-        )
+    def _note(self, trial: Trial) -> None:
+        point, box, count = self.point, self.evaluator.space.box, self.trail.iterations
+        summary: dict[str, float | str] = {
+            "f": point.f,
+            "pg": self.rule.gradient_norm(point),
+            "ratio": trial.ratio,
+            "radius": self.region.radius * box.unit,
+        }
         details: dict[str, float | str] = {
-            "step": norm(step.s * box.units),
-            "predicted": step.decrease,
-            "free": int(np.count_nonzero(box.inside(self.point.x))),
+            "step": norm(trial.step.s * box.units),
+            "predicted": trial.step.decrease,
+            "free": int(np.count_nonzero(box.inside(point.x))),
             "model": type(self.model).__name__,
         }
-        notes.append(Note("trb", 2, iteration, details))
+        self.evaluator.record.notes += (
+            Note("trb", 1, count, summary),
+            Note("trb", 2, count, details),
+        )

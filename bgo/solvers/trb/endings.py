@@ -1,73 +1,61 @@
-"""When a descent stops, and what it says about that."""
+"""The ways in which a descent can end."""
 
-import math
-from typing import NamedTuple
-
-from bgo.model.arrays import Vector
-from bgo.model.box import Box
 from bgo.model.status import Ending, Status
-from bgo.solvers.oracle import Point
 
-CONVERGED = Ending(Status.SUCCESS, "converged: further steps would change neither x nor f")
-SMALL_GRADIENT = Ending(Status.SUCCESS, "converged: the projected gradient is within tolerance")
-ABANDONED = Ending(Status.RUNNING, "given up by the outer search")
-FAILED_START = Ending(Status.NO_FINITE_VALUE, "no start had a finite value and gradient")
-BLOCKED = Ending(Status.STEP_TOO_SMALL, "evaluations fail in the direction in which f falls")
+CONVERGED = Ending(
+    Status.SUCCESS, "converged: further steps would change neither x nor f", "converged"
+)
+SMALL_GRADIENT = Ending(
+    Status.SUCCESS, "converged: the projected gradient is within tolerance", "converged"
+)
+FAILED_START = Ending(
+    Status.NO_FINITE_VALUE, "no start had a finite value and gradient", "failed_start"
+)
+BLOCKED = Ending(
+    Status.STEP_TOO_SMALL, "evaluations fail in the direction in which f falls", "stalled"
+)
+NOT_STATIONARY = Ending(
+    Status.STEP_TOO_SMALL, "no step lowers f, although its gradient is not zero", "stalled"
+)
+AT_KINK = Ending(Status.STEP_TOO_SMALL, "the descent stalled where f is not smooth", "stalled")
 TINY_STEP = Ending(
-    Status.STEP_TOO_SMALL, "the step fell below trb.stop_s before the gradient met its tolerance"
+    Status.STEP_TOO_SMALL,
+    "the step fell below trb.stop_s before the gradient met its tolerance",
+    "stalled",
 )
 ILL_CONDITIONED = Ending(
-    Status.ILL_CONDITIONED, "rounding errors keep the gradient from meeting its tolerance"
+    Status.ILL_CONDITIONED,
+    "rounding errors keep the gradient from meeting its tolerance",
+    "stalled",
 )
-OUT_OF_RANGE = Ending(Status.ILL_CONDITIONED, "the model is beyond the range of floating point")
+OUT_OF_RANGE = Ending(
+    Status.ILL_CONDITIONED, "the model is beyond the range of floating point", "stalled"
+)
 WRONG_GRADIENT = Ending(
     Status.STEP_TOO_SMALL,
-    "f rises where the gradient says it falls, so the gradient may be wrong; "
+    "f does not change as the gradient says, so the gradient may be wrong; "
     "try bgo.check_derivatives",
+    "stalled",
 )
+# By the outer search:
+ABANDONED = Ending(Status.RUNNING, "given up by the outer search", "running")
+PAUSED = Ending(Status.RUNNING, "paused by the outer search", "running")
+# Only interruptions, after which the descent goes on:
+POOR_TRIALS = Ending(Status.RUNNING, "trials keep disagreeing with the model", "running")
+STALE_MODEL = Ending(Status.RUNNING, "the secant model has long gone unchecked", "running")
+
+LEVELLED_OFF = 1e-6  # a last step that gains less than this share of the whole descent's gain
 
 
 def too_many_iterations(count: int) -> Ending:
-    return Ending(Status.ITERATION_LIMIT, f"reached the iteration limit, trb.maxit={count}")
+    message = f"reached the iteration limit, trb.maxit={count}"
+    return Ending(Status.ITERATION_LIMIT, message, "maxit")
 
 
 def ran_away(total_fall: float, last_fall: float) -> Ending:
     """x has passed `infinity`: either f is unbounded, or it levels off out there."""
-    if last_fall > 1e-6 * total_fall:
-        return Ending(Status.UNBOUNDED, "f is unbounded: it was still falling as x passed infinity")
-    return Ending(Status.STEP_TOO_SMALL, "f levels off, with no minimum, as x passes infinity")
-
-
-class Tolerance(NamedTuple):
-    """How far to go. Either gradient tolerance, if set, replaces the test on `step`."""
-
-    step: float  # relative to the size of x
-    maxit: float
-    absolute: float | None = None
-    relative: float | None = None
-
-    def gradient_bound(self, box: Box, x: Vector, g: Vector) -> float | None:
-        """The projected gradient to reach, from a start at x."""
-        if self.relative is None:
-            return self.absolute
-        return max(self.absolute or 0.0, self.relative * box.gradient_norm(x, g))
-
-
-class Rejection(NamedTuple):
-    """A rejected trial. `rise` is the change in f over the fall that the gradient predicts."""
-
-    trial: Point
-    s: Vector
-    rise: float
-
-
-def steady_rise(rejections: list[Rejection]) -> Rejection | None:
-    """The last of three ever shorter trials over which f rose in proportion to the step.
-
-    Curvature would make `rise` shrink with the step, and noise would make it grow.
-    """
-    for three in zip(rejections, rejections[1:], rejections[2:], strict=False):
-        rises = [rejection.rise for rejection in three]
-        if 0 < max(rises) < 1.2 * min(rises) < math.inf:
-            return three[-1]
-    return None
+    if last_fall > LEVELLED_OFF * total_fall:
+        message = "f is unbounded: it was still falling as x passed infinity"
+        return Ending(Status.UNBOUNDED, message, "unbounded")
+    message = "f levels off, with no minimum, as x passes infinity"
+    return Ending(Status.STEP_TOO_SMALL, message, "stalled")

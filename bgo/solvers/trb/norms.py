@@ -28,7 +28,7 @@ def norm_from_entries(h: Symmetric, kind: int, semi_bandwidth: int) -> Norm | No
     """
     if not isinstance(h, DenseMatrix | SparseMatrix):
         return None
-    diagonal = np.abs(h.array.diagonal() if isinstance(h, DenseMatrix) else h.csr.diagonal())
+    diagonal = np.abs(h.diagonal())
     largest = diagonal.max()
     if largest == 0 or (kind == AUTOMATIC and largest <= 4 * diagonal.min()):
         return None

@@ -17,8 +17,12 @@ from functools import partial
 import numpy as np
 
 from bgo.model.arrays import Index, Vector, abs_max, dot, norm, scale
+from bgo.model.hessian import DENSE_LIMIT
+from bgo.model.plan import Plan
+from bgo.model.record import TRBReport
 from bgo.model.requests import Solver
-from bgo.solvers.oracle import Oracle
+from bgo.model.space import Space
+from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
 from bgo.solvers.subproblem.direct import Solution, solve_direct
 from bgo.solvers.subproblem.dogleg import dogleg
@@ -32,12 +36,15 @@ from bgo.solvers.subproblem.matrices import (
     Symmetric,
 )
 from bgo.solvers.subproblem.sparse import SparseMatrix
+from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.norms import AUTOMATIC, EUCLIDEAN, Norm, norm_from_entries
 
 # All empirical.
 ROUNDS = 30  # Cauchy searches per step
 SEARCHES = 20  # projected searches per round, by the direct method
 STALL = 0.25  # CG gives up a changing face when its gain falls to this share of its best
+TIGHTEST = 1e-10  # the least relative residual that is asked of a subproblem
+LOOSEST = 1e-3, 0.1  # the most that `gtol` excuses, where solves are cheap and where they are not
 
 
 class Step:
@@ -62,11 +69,10 @@ class Step:
 class Stepper:
     """Computes steps under one run's options."""
 
-    def __init__(self, oracle: Oracle) -> None:
-        self._oracle, self._box = oracle, oracle.box
-        self._options = options = oracle.plan.options.trb
-        self._report = oracle.record.trb
-        self._preconditioned = oracle.plan.problem.preconditioner
+    def __init__(self, plan: Plan, report: TRBReport, space: Space) -> None:
+        self._space, self._box, self._report = space, space.box, report
+        self.options = options = plan.options.trb
+        self._preconditioned = plan.problem.preconditioner
         self._plain = options.norm in (AUTOMATIC, EUCLIDEAN) and not self._preconditioned
         self._direct = options.subproblem_direct
         if self._direct is None and self._preconditioned:
@@ -78,17 +84,38 @@ class Stepper:
             return self._direct
         return h.pattern.narrow if isinstance(h, SparseMatrix) else isinstance(h, Explicit)
 
-    def step(self, h: Symmetric, x: Vector, g: Vector, radius: float, rtol: float) -> Solver[Step]:
+    def inner_tolerance(
+        self, model: Model, point: Point, first_slope: float, gtol: float | None
+    ) -> float:
+        """It falls with the gradient, for superlinear convergence, but not far beyond `gtol`."""
+        x, g, rtol = point.x, point.g, self.options.stop_rel_cg
+        assert g is not None
+        if self.options.accurate_bqp:
+            return TIGHTEST
+        if model.exact and first_slope > 0:
+            rtol = min(rtol, max(TIGHTEST, math.sqrt(norm(g) / first_slope)))
+            if gtol:
+                needed = 0.5 * gtol / self._space.gradient_norm(x, g)
+                rtol = max(rtol, min(needed, LOOSEST[x.size > DENSE_LIMIT]))
+        return rtol
+
+    def step(
+        self, evaluator: Evaluator, h: Symmetric, point: Point, radius: float, rtol: float
+    ) -> Solver[Step]:
         """Reduce the model until its projected gradient has fallen by `rtol`."""
-        box, direct = self._box, self.is_direct(h)
+        box, direct, x, g = self._box, self.is_direct(h), point.x, point.g
+        assert g is not None
+        inverse = (
+            Products(h.n, partial(evaluator.precondition, point)) if self._preconditioned else None
+        )
         at = Move(x, g, 0.0, False)
         decrease, interior = 0.0, True
         residual = norm(g * box.movable(x, g))
         tolerance = rtol * residual
-        searches = self._options.more_toraldo or (SEARCHES if direct else 1)
+        searches = self.options.more_toraldo or (SEARCHES if direct else 1)
         for _ in range(ROUNDS):
             before, face = decrease, box.inside(at.x)
-            at = yield from cauchy_point(h, box, at.x, at.g, radius, self._options.exact_gcp)
+            at = yield from cauchy_point(h, box, at.x, at.g, radius, self.options.exact_gcp)
             decrease += at.decrease
             for _ in range(searches):
                 inside = box.inside(at.x)
@@ -96,7 +123,9 @@ class Stepper:
                 if not free.size:
                     break
                 enough = None if direct else self._patience(at.x, free, (inside != face).any())
-                w = yield from self._on_face(h, x, free, at.g.take(free), radius, tolerance, enough)
+                w = yield from self._on_face(
+                    h, inverse, free, at.g.take(free), radius, tolerance, enough
+                )
                 d = np.zeros(h.n)
                 d[free] = w.s
                 at = yield from projected_search(h, box, at.x, at.g, d)
@@ -111,15 +140,16 @@ class Stepper:
             yield []
         return Step(at.x, at.x - x, decrease, True)
 
-    def shortcut(
-        self, h: Symmetric, x: Vector, g: Vector, room: float, radius: float, rough: bool
-    ) -> Step | None:
+    def shortcut(self, model: Model, point: Point, room: float, radius: float) -> Step | None:
         """The minimiser over all movable variables, if it is feasible and frees no others.
 
-        For a `rough` model its projection will do, if that keeps half of the decrease. Most
+        For a rough model, which is only a guess, its projection will do, if that keeps half of the decrease. Most
         iterations end here, so this is written for speed: while x is known to have `room`, the
         bounds are not looked at.
         """
+        h, x, g = model.matrix, point.x, point.g
+        assert g is not None
+        rough = not (model.exact or self.options.accurate_bqp)
         if not (self._plain and isinstance(h, Explicit) and self.is_direct(h)):
             return None
         box, free = self._box, None
@@ -166,7 +196,7 @@ class Stepper:
     def _on_face(
         self,
         h: Symmetric,
-        x: Vector,
+        inverse: Symmetric | None,
         free: Index,
         g: Vector,
         radius: float,
@@ -174,14 +204,14 @@ class Stepper:
         enough: Enough | None,
     ) -> Solver[Solution]:
         """Solve the subproblem in the free variables: by GLTR if there is an `enough` test."""
-        size, part, kind = norm(g), h.restrict(free), self._options.norm
+        size, part, kind = norm(g), h.restrict(free), self.options.norm
         if size == 0:
             return Solution(g, 0.0, 0)
         shape = None
-        if self._preconditioned:
-            shape = Norm(None, Products(h.n, partial(self._oracle.precondition, x)).restrict(free))
+        if inverse is not None:
+            shape = Norm(None, inverse.restrict(free))
         elif kind > AUTOMATIC or (kind == AUTOMATIC and enough):
-            shape = norm_from_entries(part, kind, self._options.semi_bandwidth)
+            shape = norm_from_entries(part, kind, self.options.semi_bandwidth)
         rtol = min(0.5, 0.5 * tolerance / size)
         if shape is not None:
             with suppress(ProductError):  # a preconditioner that fails is done without

@@ -4,13 +4,15 @@ from scipy.spatial.distance import cdist
 
 from bgo.model.arrays import Vector, norm
 from bgo.model.requests import Solver
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.portfolio import Portfolio
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.walker import Walker
 
-# Both empirical.
+# All empirical.
 STALL = 15  # descents without gain, more for large n, after which a trip ends
 MOST_CANDIDATES = 30  # for a start, of which the furthest from known funnels is taken
+KEEP_OFF = 0.4, 0.8  # the range for the share of its first distance that a trip keeps from the best
 
 
 class Scout:
@@ -21,17 +23,17 @@ class Scout:
         self._travelling = False
         self._spent = self._gained_at = 0  # on this trip
 
-    def move(self) -> Solver[bool]:
+    def move(self, evaluator: Evaluator) -> Solver[bool]:
         """Advance the trip or begin another, and say whether that beat the best minimum."""
         terrain, before = self._terrain, self._terrain.best
         self._travelling = self._travelling and not self._trip_is_over()
         if self._travelling:
-            asked = terrain.search.record.asked
-            won = yield from self._moves.play()
-            self._spent += terrain.search.record.asked - asked + 1
+            asked = evaluator.tally.spent
+            won = yield from self._moves.play(evaluator)
+            self._spent += evaluator.tally.spent - asked + 1
             self._gained_at = self._spent if won else self._gained_at
         else:
-            yield from self._set_out()
+            yield from self._set_out(evaluator)
         return terrain.improves(terrain.best, before)
 
     def _trip_is_over(self) -> bool:
@@ -44,17 +46,17 @@ class Scout:
             return True
         return not terrain.improves(terrain.best, home)  # it has caught up with the leader
 
-    def _set_out(self) -> Solver[None]:
+    def _set_out(self, evaluator: Evaluator) -> Solver[None]:
         terrain, search, walker = self._terrain, self._terrain.search, self._walker
         assert terrain.best is not None
         count = min(int(search.rng.integers(1, MOST_CANDIDATES)), 1 + 1_000_000 // search.n)
-        candidates = search.window.place(search.rng.random((count, search.n)))
+        candidates = terrain.view.window.place(search.rng.random((count, search.n)))
         start = candidates[cdist(candidates, [terrain.best.x, *self._ends]).min(axis=1).argmax()]
-        found = yield from terrain.descend_from(start, "scout")
+        found = yield from terrain.descend_from(evaluator, start, "scout")
         if found is None or not self._moves.arms or self._travelling:  # another lane came first
             return
         centre = terrain.best.x
-        distance = norm(found.x - centre) * float(search.rng.uniform(0.4, 0.8))
+        distance = norm(found.x - centre) * float(search.rng.uniform(*KEEP_OFF))
         walker.may_enter = lambda basin: norm(basin.x - centre) >= distance or basin is terrain.best
         walker.settle(found)
         walker.scale = self._leader.scale

@@ -1,58 +1,90 @@
-"""Descents that stop as soon as their outcome is clear, and what they show of the landscape."""
+"""The descents of one view, and what they show of the landscape."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 
-from bgo.model.arrays import Vector, dot, norm
-from bgo.model.minima import Basin
+import numpy as np
+
+from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
-from bgo.solvers.oracle import Point
+from bgo.model.status import Status
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.search.auto.catalogue import Basin, Catalogue
+from bgo.solvers.search.auto.standing import Standing
+from bgo.solvers.search.auto.watch import Pause, Watch
+from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
-from bgo.solvers.subproblem.matrices import Explicit, Symmetric
-from bgo.solvers.trb.models import Model
-from bgo.solvers.trb.step import Step
+from bgo.solvers.search.view import View
+from bgo.solvers.trb.descent import Outcome
+from bgo.solvers.trb.models.base import Model
 
 # All empirical.
-HOPE = 100.0  # a descent may yet gain this many times what it now promises
-TIE = 1e-5  # minima count as equal within this share of the spread of the best quarter
-CRAWL = 10  # iterations over which slow progress is judged
-STRETCHES = 10.0  # of that length, in which it must be able to close the gap
+TIE = 1e-5  # minima count as equal within this share of the spread of the best quarter,
+TIE_OF_SPREAD = 1e-7  # or of |f| if that is less, but no less than this share of the spread
+FEW = 5  # variables, with which finishing a tie is cheap, and shows the user all global minima
 SHOWN = 10  # the best minima are finished even if they cannot win, so that users see them
 FAMILIAR = 3  # descents to one of those, after which it is finished at once
 RADIUS = 0.1  # the first trust region from an arbitrary point, per variable
+ALLOWANCE = 30, 5  # steps, and more per variable, before a crawling descent is paused
+COST_TRACKING, NOVELTY_TRACKING = 0.1, 0.05  # the weight of the latest descent in those means
 
 
 class Terrain:
-    """What the moves share."""
+    """What the moves of one view share."""
 
-    def __init__(self, search: Search) -> None:
-        self.search, self.minima = search, search.record.minima
-        self.best: Basin | None = next(iter(self.minima.basins), None)
+    def __init__(
+        self, search: Search, view: View, standing: Standing, catalogue: Catalogue | None = None
+    ) -> None:
+        self.search, self.view, self.standing = search, view, standing
+        self.catalogue = catalogue or Catalogue(search.n)
+        self.best: Basin | None = None
+        self.exact = bool(search.plan.hessian) or search.plan.problem.residuals
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
-        self.improved_at = search.record.cost  # when the best minimum last fell appreciably
         self._model: Model | None = None  # from the descent to the best minimum
-        self.failures = 0  # descents since then
-        self.wide_radius = RADIUS * math.sqrt(search.n)
+
+    @property
+    def wide_radius(self) -> float:
+        return RADIUS * math.sqrt(self.search.n) * self.view.window.extent
+
+    def narrowed(self, view: View) -> "Terrain":
+        """The terrain of a smaller window in the same space, which shares the known basins."""
+        return Terrain(self.search, view, self.standing, self.catalogue)
 
     def resolution(self) -> float:
         """The difference in f below which two minima count as equally good."""
-        basins = self.minima.basins
+        basins = self.catalogue.basins
         if not basins:
             return 0.0
-        spread = basins[len(basins) // 4 + (len(basins) > 1)].f - basins[0].f
-        return max(100 * self.search.record.eps * abs(basins[0].f), TIE * spread)
+        f = basins[0].f
+        spread = basins[len(basins) // 4 + (len(basins) > 1)].f - f
+        tie = TIE * min(spread, max(abs(f), TIE_OF_SPREAD * spread))
+        return max(self.search.resolution(f), tie)
 
     def improves(self, new: Basin | None, old: Basin | None) -> bool:
         return new is not None and (old is None or new.f < old.f - self.resolution())
 
-    def descend_from(self, x: Vector, move: str) -> Solver[Basin | None]:
-        start = yield from self.search.oracle.value(x)
-        return (yield from self.descend(start, self.wide_radius, move))
+    def catch_up(self) -> None:
+        """Take over the best minimum, if another view has found a lower one."""
+        standing, basins = self.standing, self.catalogue.basins
+        if standing.y is not None and not (basins and basins[0].f <= standing.f):
+            x = self.view.space.from_frame(standing.y)
+            self.view.window.follow(x)
+            self.catalogue.add(Basin(x, standing.f, 0.0, True, standing.listed), 0.0)
+        if basins and basins[0] is not self.best:
+            self.best, self._model = basins[0], None
+
+    def descend_from(self, evaluator: Evaluator, x: Vector, move: str) -> Solver[Basin | None]:
+        start = yield from evaluator.value(x)
+        return (yield from self.descend(evaluator, start, self.wide_radius, move))
 
     def descend(
-        self, start: Point, radius: float, move: str, rival: Callable[[], float] | None = None
+        self,
+        evaluator: Evaluator,
+        start: Point,
+        radius: float,
+        move: str,
+        rival: Callable[[], float] | None = None,
     ) -> Solver[Basin | None]:
         """Descend for as long as the end might be new and below `rival()`, or else the best.
 
@@ -60,103 +92,81 @@ class Terrain:
         """
         if start.f == math.inf:
             return None
-        search = self.search
-        watch = _Watch(self, rival)
+        search, before = self.search, evaluator.tally.spent
+        tie = self.resolution() if search.n > FEW else 0.0
+        watch = Watch(self, rival, tie, ALLOWANCE[0] + ALLOWANCE[1] * search.n)
         # These land among minima like the best one, so its curvature is a good first guess.
         like = self._model if move in ("hop", "trend") else None
-        before = search.record.asked
-        outcome = yield from search.descend(start, radius, watch=watch, like=like)
+        outcome = yield from search.descend(
+            evaluator, self.view, start, radius, watch, like, thorough=move == "start"
+        )
         search.note(move, outcome.point.f)
         basin = watch.known
         if basin is None:
-            basin = search.register(outcome)
+            basin = yield from self._enter(evaluator, outcome)
         else:
             basin.hits += 1
-        self.descent_cost += 0.1 * (search.record.asked - before + 1 - self.descent_cost)
-        self.novelty += 0.05 * ((basin.hits == 1) - self.novelty)
-        self.failures += 1
-        if self.best is None or basin.f < self.best.f:
-            self._model = outcome.model
-        self._consider(basin)
-        if basin.hits == FAMILIAR and not basin.confirmed and basin in self.minima.basins[:SHOWN]:
-            yield from self.confirm(basin)
+        if basin.listed is not None and outcome.ending.status == Status.RUNNING:
+            basin.listed.hits += 1
+        self.descent_cost += COST_TRACKING * (
+            evaluator.tally.spent - before + 1 - self.descent_cost
+        )
+        self.novelty += NOVELTY_TRACKING * ((basin.hits == 1) - self.novelty)
+        self.standing.failures += 1
+        self._consider(basin, outcome)
+        if (
+            basin.hits == FAMILIAR
+            and not basin.finished
+            and basin is not self.best
+            and basin in self.unfinished()
+        ):
+            yield from self.finish(evaluator, basin)
         return basin
 
-    def confirm(self, basin: Basin) -> Solver[None]:
-        """Finish a descent that was given up, so that its minimum can be shown."""
-        search = self.search
-        start = yield from search.oracle.value(basin.x)
-        if start.f < math.inf:
-            outcome = yield from search.descend(start, max(4 * basin.blur, 1e-4))
-            hits = basin.hits if basin.row >= 0 else 0  # another lane may have finished it first
-            self.minima.discard(basin)
-            finished = search.register(outcome)
-            finished.hits = max(finished.hits + hits - 1, 1)
-            self._consider(finished)
+    def unfinished(self) -> list[Basin]:
+        """Those of the best basins whose descents were given up or paused."""
+        return [basin for basin in self.catalogue.basins[:SHOWN] if not basin.finished]
 
-    def _consider(self, basin: Basin) -> None:
-        if self.improves(basin, self.best):
-            self.improved_at, self.failures = self.search.record.cost, 0
-        if self.best is None or basin.f < self.best.f:
-            self.best = basin
+    def finish(self, evaluator: Evaluator, basin: Basin, may_pause: bool = False) -> Solver[None]:
+        """Take a descent up again, so that its minimum can be listed."""
+        search, hits = self.search, basin.hits
+        basin.finished = True  # so that no other lane does the same
+        start = yield from evaluator.value(basin.x)
+        if start.f == math.inf:
+            return
+        like = self._model if basin is self.best else None
+        watch = Pause(ALLOWANCE[0] + ALLOWANCE[1] * search.n) if may_pause else None
+        radius = max(4 * basin.gap, 1e-4 * self.view.window.extent)
+        outcome = yield from search.descend(evaluator, self.view, start, radius, watch, like)
+        self.catalogue.discard(basin)
+        ended = yield from self._enter(evaluator, outcome)
+        ended.hits += hits - 1
+        if ended.listed is not None:
+            ended.listed.hits += hits - 1
+        self._consider(ended, outcome)
 
+    def _enter(self, evaluator: Evaluator, outcome: Outcome) -> Solver[Basin]:
+        point, finished = outcome.point, outcome.ending.status != Status.RUNNING
+        listed = (yield from enlist(evaluator, self.view, outcome)) if finished else None
+        gap = 0.0 if outcome.step is None else outcome.step.length
+        basin = Basin(point.x, point.f, gap, finished, listed)
+        return self.catalogue.add(basin, self.view.window.extent)
 
-class _Watch:
-    """Gives a descent up when it enters a known minimum, or cannot reach a value that matters.
-
-    One that is below the best minimum always runs to full accuracy.
-    """
-
-    def __init__(self, terrain: Terrain, rival: Callable[[], float] | None) -> None:
-        self._terrain, self._rival = terrain, rival
-        # With few variables, finishing a tie is cheap, and shows the user all global minima.
-        self._tie = terrain.resolution() if terrain.search.n > 5 else 0.0
-        self._values: deque[float] = deque(maxlen=CRAWL)
-        self.known: Basin | None = None
-
-    def __call__(self, point: Point, step: Step, h: Symmetric) -> bool:
-        f, values, best = point.f, self._values, self._terrain.best
-        if values and f >= values[-1]:  # the last trial was rejected
-            return False
-        values.append(f)
-        if best is None or f < best.f or len(values) < 2:
-            return False
-        rival = best.f if self._rival is None else self._rival()
-        gap = f - rival if f >= rival else min(rival - f, f - best.f)
-        if step.interior:
-            self.known = self._destination(f, step, h)
-            if self.known is not None:
-                return True
-            # What is left to gain is judged by the model's promise and by the last step's gain.
-            left = max(step.decrease, 0.3 * (values[-2] - f))
-            if HOPE * left < gap or left < self._tie:
-                return self._is_flat(point, step, max(gap, HOPE * self._tie))
-        return len(values) == CRAWL and STRETCHES * (values[0] - f) < gap
-
-    def _is_flat(self, point: Point, step: Step, gap: float) -> bool:
-        """Whether the slope, kept up across the whole box, would also fail to close the gap.
-
-        A secant model that has met only stiff directions promises far too little along the rest.
-        """
-        search, g = self._terrain.search, point.g
-        assert g is not None
-        if search.trb.hessians is not None or norm(g) < gap:
-            return True
-        return step.room <= step.length and norm(g * search.box.movable(point.x, g)) < gap
-
-    def _destination(self, f: float, step: Step, h: Symmetric) -> Basin | None:
-        """The known minimum that the model's minimiser matches in both value and place."""
-        minima = self._terrain.minima
-        near = minima.between(f - 3 * step.decrease, f)
-        for basin in near if len(near) <= 6 else [minima.nearest(step.x)]:
-            assert basin is not None
-            miss = basin.x - step.x
-            if basin.f > f or norm(miss) > 0.7 * step.length + basin.blur:
-                continue
-            # A long step along a valley must not be taken for one that ends in the next valley.
-            if isinstance(h, Explicit):
-                if dot(miss, h.dot(miss)) <= 4 * step.decrease:
-                    return basin
-            elif norm(miss) <= 0.02 * step.length + basin.blur:
-                return basin
-        return None
+    def _consider(self, basin: Basin, outcome: Outcome) -> None:
+        standing = self.standing
+        if basin.f < standing.f - self.resolution():
+            standing.credit(self)
+        if basin.f <= standing.f:
+            standing.y, standing.f = self.view.space.to_frame(basin.x), basin.f
+            standing.listed = basin.listed
+            if (
+                outcome.point.f == basin.f
+                and outcome.step is not None
+                and outcome.model is not None
+            ):
+                diagonal, space = outcome.model.matrix.diagonal(), self.view.space
+                if diagonal is not None:
+                    standing.curvature = np.abs(diagonal) / space.stretch(basin.x) ** 2
+        lowest = self.catalogue.basins[0]
+        if lowest is not self.best:
+            self.best, self._model = lowest, outcome.model if lowest is basin else None

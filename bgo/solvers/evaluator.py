@@ -1,0 +1,278 @@
+"""How solvers ask for f and its derivatives, in the variables of one space.
+
+Arrays that pass through here are never written to afterwards, so they can be shared.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bgo.model.arrays import Matrix, Vector
+from bgo.model.plan import Plan
+from bgo.model.problem import Problem
+from bgo.model.record import SEARCH, Estimate, Record
+from bgo.model.requests import (
+    Block,
+    Gradient,
+    Hessian,
+    HessianProduct,
+    Jacobian,
+    Objective,
+    ObjectiveAndGradient,
+    Operator,
+    OperatorProduct,
+    Preconditioner,
+    Residuals,
+    Solver,
+)
+from bgo.model.space import Space
+from bgo.solvers.differences import Differences
+
+MOST_RESIDUALS = 4_000_000  # asked for in one block of samples
+KEPT_RESIDUALS = 5000  # per sample; longer vectors are asked for again if a descent starts there
+
+
+def value_request(problem: Problem) -> type[Objective | ObjectiveAndGradient | Residuals]:
+    """The kind of request that gives f."""
+    return Residuals if problem.residuals else ObjectiveAndGradient if problem.joint else Objective
+
+
+class Point:
+    """An evaluated point: x in the space, y in the frame. f is +inf if it failed.
+
+    g is None until it is known. A fit also has residuals `r`, and a `jacobian` along with g.
+    """
+
+    __slots__ = ("f", "g", "jacobian", "r", "x", "y")
+
+    def __init__(
+        self, x: Vector, y: Vector, f: float, g: Vector | None = None, r: Vector | None = None
+    ) -> None:
+        self.x = x
+        self.y = y
+        self.f = f
+        self.g = g
+        self.r = r
+        self.jacobian: Any = None
+
+
+class Tally:
+    """Values and gradients asked for by one search, whichever of its evaluators asked."""
+
+    __slots__ = ("spent",)
+
+    def __init__(self) -> None:
+        self.spent = 0
+
+
+class Evaluator:
+    """Asks for whatever the problem has declared, on behalf of one search in one phase."""
+
+    __slots__ = ("_kind", "_mapped", "differences", "phase", "plan", "record", "space", "tally")
+
+    def __init__(
+        self,
+        plan: Plan,
+        record: Record,
+        space: Space,
+        phase: str = SEARCH,
+        tally: Tally | None = None,
+    ) -> None:
+        problem = plan.problem
+        self.plan, self.record, self.space, self.phase = plan, record, space, phase
+        self.tally = tally or Tally()
+        self.differences = None if problem.gradient else Differences(space, record)
+        self._mapped = plan.single or not space.linear
+        self._kind = value_request(problem)
+
+    def branch(self, phase: str, space: Space | None = None) -> "Evaluator":
+        """An evaluator for another part of the same search."""
+        return Evaluator(self.plan, self.record, space or self.space, phase, self.tally)
+
+    def error(self, f: float) -> float:
+        """How far a value near f may be from the truth, by rounding or noise."""
+        record = self.record
+        rounding = record.eps * abs(f)
+        return max(rounding, record.noise.level(f)) if record.noise.present else rounding
+
+    def value(self, x: Vector, y: Vector | None = None) -> Solver[Point]:
+        """Evaluate f, and keep what comes with it. `y` is x's exact image, if that is known."""
+        self.tally.spent += 1
+        x, y = self._place(x, y) if self._mapped else (x, x)
+        kind = self._kind
+        reply = yield kind(y, self.phase)
+        if reply is None:
+            return Point(x, y, math.inf)
+        if kind is Objective:
+            return Point(x, y, reply)
+        f, extra = reply
+        if kind is Residuals:
+            return Point(x, y, f, None, extra)
+        return Point(x, y, f, self._chain(x, extra))
+
+    def value_at(self, y: Vector) -> Solver[Point]:
+        """Evaluate f at a point of the frame."""
+        return self.value(self.space.from_frame(y), y)
+
+    def values(self, x: Matrix) -> Solver[tuple[Matrix, Vector, Any]]:
+        """Evaluate all rows: their places after rounding, f, and what came with each f."""
+        self.tally.spent += len(x)
+        x, y = self._place(x, None) if self._mapped else (x, x)
+        reply = yield Block(self._kind, y, self.phase)
+        return (x, reply, None) if self._kind is Objective else (x, *reply)
+
+    def samples(self, x: Matrix) -> Solver["Samples"]:
+        """Evaluate all rows, as points from which few descents will start."""
+        known = self.record.best_residuals
+        if self._kind is not Residuals or (known is not None and known.size <= KEPT_RESIDUALS):
+            return Samples(self, *(yield from self.values(x)))
+        parts, done = [], 0
+        while done < len(x):  # a few at a time, and without their residuals
+            known = self.record.best_residuals
+            rows = 1 if known is None else max(1, MOST_RESIDUALS // known.size)
+            rows = max(rows, self.plan.batch_size)
+            parts.append((yield from self.values(x[done : done + rows]))[:2])
+            done += rows
+        places, values = zip(*parts, strict=True)
+        return Samples(self, np.vstack(places), np.concatenate(values), None)
+
+    def point(self, x: Vector, f: float, extra: Vector | None) -> Point:
+        """The point for one row of a block."""
+        x, y = self._place(x, None) if self._mapped else (x, x)
+        if self._kind is Residuals:
+            return Point(x, y, f, None, extra)
+        failed = extra is None or extra[0] != extra[0]
+        return Point(x, y, f, None if failed else self._chain(x, extra))
+
+    def gradient(self, point: Point) -> Solver[Vector | None]:
+        """Fill in and return `point.g`; None if it fails."""
+        if point.g is not None:
+            return point.g
+        if self._kind is Residuals:
+            yield from self._linearise(point)
+        elif self.differences is not None:
+            point.g = yield from self.differences.slopes(self.values, point.x, point.f)
+            self._keep_estimate(point)
+        elif self._kind is Objective:
+            self.tally.spent += 1
+            g = yield Gradient(point.y, self.phase)
+            point.g = self._chain(point.x, g) if self._mapped else g
+        return point.g
+
+    def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
+        """The rows' places after rounding, and the user's gradients there; NaN where they fail."""
+        if self._kind is ObjectiveAndGradient:
+            x, _, g = yield from self.values(x)
+        else:
+            self.tally.spent += len(x)
+            x, y = self._place(x, None) if self._mapped else (x, x)
+            g = yield Block(Gradient, y, self.phase)
+        return x, g if self.space.linear else g * self.space.stretch(x)
+
+    def gradient_at(self, x: Vector) -> Solver[Vector | None]:
+        """The gradient at a point whose value is not wanted."""
+        if self._kind is Objective and self.differences is None:
+            return (yield from self.gradient(self.point(x, math.nan, None)))
+        point = yield from self.value(x)
+        return (yield from self.gradient(point)) if point.f < math.inf else None
+
+    def hessian(self, point: Point) -> Solver[Any]:
+        """An array, a CSR matrix, an `Operator`, or None if it fails."""
+        h = yield Hessian(point.y, self.phase)
+        if self.space.linear or h is None or isinstance(h, Operator):
+            return h
+        stretch, extra = self.space.stretch(point.x), self._bending(point)
+        if isinstance(h, np.ndarray):
+            return stretch[:, None] * h * stretch + np.diag(extra)
+        return (sparse.diags(stretch) @ h @ sparse.diags(stretch) + sparse.diags(extra)).tocsr()
+
+    def product(self, point: Point, v: Vector, of: Operator | None = None) -> Solver[Vector | None]:
+        """H v. The gate makes the request sparse if that is what the user declared."""
+        w = v if self.space.linear else v * self.space.stretch(point.x)
+        hv: Vector | None
+        if of is None:
+            hv = yield HessianProduct(point.y, w, phase=self.phase)
+        else:
+            hv = yield OperatorProduct(point.y, of, w, self.phase)
+        if self.space.linear or hv is None:
+            return hv
+        return hv * self.space.stretch(point.x) + self._bending(point) * v
+
+    def precondition(self, point: Point, v: Vector) -> Solver[Vector | None]:
+        stretch = 1.0 if self.space.linear else self.space.stretch(point.x)
+        pv: Vector | None = yield Preconditioner(point.y, v / stretch, self.phase)
+        return None if pv is None else pv / stretch
+
+    def estimate(self, point: Point) -> Estimate:
+        """What is known at a point with a gradient, in the frame's variables."""
+        g, jacobian = point.g, point.jacobian
+        assert g is not None
+        if not self.space.linear:
+            shrink = 1 / self.space.stretch(point.x)
+            g, jacobian = g * shrink, None if jacobian is None else scale_columns(jacobian, shrink)
+        return Estimate(point.y, point.f, g, point.r, jacobian)
+
+    def _place(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector]:
+        """x and y as the user will see them."""
+        y = self.space.to_frame(x) if y is None else y
+        if self.plan.single:
+            y = y.astype(np.float32).astype(np.float64)
+            x = self.space.from_frame(y)
+        return x, y
+
+    def _chain(self, x: Vector, g: Vector | None) -> Vector | None:
+        return g if g is None or self.space.linear else g * self.space.stretch(x)
+
+    def _bending(self, point: Point) -> Vector:
+        """The diagonal that the map's own curvature adds to the Hessian."""
+        assert point.g is not None
+        return point.g * self.space.bend(point.x)
+
+    def _linearise(self, point: Point) -> Solver[None]:
+        """Fill in the Jacobian, and the gradient that follows from it."""
+        if point.r is None:
+            point.r = (yield from self.value(point.x, point.y)).r
+        if point.r is None:
+            return
+        if self.differences is not None:
+            rows = yield from self.differences.slopes(self.values, point.x, point.f, point.r)
+            jacobian = None if rows is None else rows.T
+        else:
+            self.tally.spent += 1
+            jacobian = yield Jacobian(point.y, self.phase)
+            if jacobian is not None and not self.space.linear:
+                jacobian = scale_columns(jacobian, self.space.stretch(point.x))
+        if jacobian is not None:
+            weights = self.plan.loss.weights(point.r)
+            g = (point.r if weights is None else weights * point.r) @ jacobian
+            if np.isfinite(g).all():
+                point.g, point.jacobian = g, jacobian
+                self._keep_estimate(point)
+
+    def _keep_estimate(self, point: Point) -> None:
+        """Leave derivatives for the result, if no lower point has any."""
+        kept = self.record.estimate
+        if point.g is not None and (kept is None or point.f <= kept.f):
+            self.record.estimate = self.estimate(point)
+
+
+class Samples:
+    """A block of evaluated rows. A `Point` is built only for those that are picked."""
+
+    __slots__ = ("_evaluator", "_extras", "f", "x")
+
+    def __init__(self, evaluator: Evaluator, x: Matrix, f: Vector, extras: Any) -> None:
+        self._evaluator, self.x, self.f, self._extras = evaluator, x, f, extras
+
+    def pick(self, row: int) -> Point:
+        extra = None if self._extras is None else self._extras[row]
+        return self._evaluator.point(self.x[row].copy(), self.f.item(row), extra)
+
+    def lowest(self) -> Point:
+        return self.pick(int(self.f.argmin()))
+
+
+def scale_columns(matrix: Any, factors: Vector) -> Any:
+    return matrix * factors if isinstance(matrix, np.ndarray) else matrix @ sparse.diags(factors)

@@ -1,0 +1,61 @@
+"""Where the screen's samples are drawn."""
+
+import numpy as np
+
+from bgo.model.arrays import Matrix
+from bgo.solvers.sampling import distinct_points
+from bgo.solvers.search.auto.quadratic import Quadratic
+from bgo.solvers.search.state import Search
+from bgo.solvers.search.view import View
+
+# All empirical.
+FEW = 8  # variables, for which neighbours mean something
+MOST_SURPLUS = 16  # candidates for each sample, of which the trend picks the lowest
+# A range that includes zero may be logarithmic in one variable and not in the next. So in this
+# share of the samples of a warped view, each such variable is drawn evenly half of the time.
+MIXED = 0.35
+
+
+class Sampler:
+    def __init__(self, search: Search, view: View) -> None:
+        self._search, self._view = search, view
+        self._sequence = _Kronecker(min(search.n, FEW), search.rng)
+        self._hypercube = distinct_points(search.n, search.options, search.rng, search.record)
+        self._handfuls = 0
+
+    def draw(self, size: int, trend: Quadratic | None) -> Matrix:
+        search, window = self._search, self._view.window
+        n, rng = search.n, search.rng
+        self._handfuls += 1
+        if search.options.sampling_strategy > 1:
+            return window.place(np.array([next(self._hypercube) for _ in range(size)]))
+        if trend is not None and n > 2 and self._handfuls % 3:
+            # Most of a box's volume is in its corners, so lean towards where the trend is low.
+            surplus = int(rng.integers(2, min(2 ** (n - 1), MOST_SURPLUS) + 1))
+            pool = window.place(rng.random((size * surplus, n)))
+            return pool[np.argsort(trend(pool))[:size]]
+        x = window.place(rng.random((size, n)) if n > FEW else self._sequence.draw(size))
+        return x if self._view is search.view or self._view.space.linear else self._mix(x)
+
+    def _mix(self, x: Matrix) -> Matrix:
+        search, rng = self._search, self._search.rng
+        plain, window, box = search.view, self._view.window, search.box
+        even = plain.space.to_frame(plain.window.place(rng.random(x.shape)))
+        chosen = (rng.random(x.shape) < 0.5) & (rng.random((len(x), 1)) < MIXED)
+        chosen &= (box.lower <= 0) & (box.upper >= 0)
+        return np.where(chosen, window.fold(self._view.space.from_frame(even)), x)
+
+
+class _Kronecker:
+    """A low-discrepancy sequence: multiples of powers of the generalised golden ratio, mod 1."""
+
+    def __init__(self, n: int, rng: np.random.Generator) -> None:
+        root = 2.0
+        for _ in range(40):
+            root = (1 + root) ** (1 / (n + 1))
+        self._stride, self._last = root ** -np.arange(1.0, n + 1), rng.random(n)
+
+    def draw(self, size: int) -> Matrix:
+        points: Matrix = (self._last + np.arange(1.0, size + 1)[:, None] * self._stride) % 1.0
+        self._last = points[-1]
+        return points

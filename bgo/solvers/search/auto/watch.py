@@ -1,0 +1,128 @@
+"""Stops a descent as soon as its outcome is clear."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from bgo.model.arrays import dot, norm
+from bgo.model.status import Ending
+from bgo.solvers.evaluator import Point
+from bgo.solvers.search.auto.catalogue import Basin, Catalogue
+from bgo.solvers.search.view import View
+from bgo.solvers.subproblem.matrices import Explicit, Symmetric
+from bgo.solvers.trb.endings import ABANDONED, PAUSED
+from bgo.solvers.trb.step import Step
+
+# All empirical.
+HOPE = 100.0  # a descent may yet gain this many times what it now promises
+MOMENTUM = 0.3  # or this share of its last gain, if the model promises less
+CRAWL = 10  # iterations over which slow progress is judged
+STRETCHES = 10.0  # of that length, in which it must be able to close the gap
+BRISK = 0.3  # a descent that gains this share of |f| over one stretch is never paused
+FEW_CANDIDATES = 6  # known basins of about the right value that are all compared
+# The model's minimiser is in a known basin if it misses that by less than this share of the step,
+# and by a distance worth less than this many times the promised decrease.
+AIM, AIM_IN_VALUE = 0.7, 4.0
+CLOSE_AIM = 0.02  # the share, where only products are known and the second test would cost
+
+
+class Ground(Protocol):
+    """What a watch needs to know of the terrain."""
+
+    view: View
+    catalogue: Catalogue
+    best: Basin | None
+    exact: bool  # whether the models' curvature can be believed
+
+
+class Watch:
+    """Gives a descent up when it enters a known basin, or cannot reach a value that matters.
+
+    One that is below the best minimum runs to full accuracy, but is paused if it crawls.
+    """
+
+    __slots__ = ("_allowance", "_ground", "_rival", "_tie", "_values", "known")
+
+    def __init__(
+        self, ground: Ground, rival: Callable[[], float] | None, tie: float, allowance: float
+    ) -> None:
+        """A gain below `tie` is not worth having. `allowance` is the steps before any pause."""
+        self._ground, self._rival, self._tie, self._allowance = ground, rival, tie, allowance
+        self._values: deque[float] = deque(maxlen=CRAWL)
+        self.known: Basin | None = None
+
+    def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
+        f, values, best = point.f, self._values, self._ground.best
+        if values and f >= values[-1]:  # the last trial was rejected
+            return None
+        values.append(f)
+        self._allowance -= 1
+        if best is None or f < best.f:
+            return PAUSED if self._allowance < 0 and values[0] - f < BRISK * abs(f) else None
+        if len(values) < 2:
+            return None
+        gap = self._gap(f, best)
+        if step.interior:
+            self.known = self._destination(f, step, h)
+            if self.known is not None:
+                return ABANDONED
+            left = max(step.decrease, MOMENTUM * (values[-2] - f))
+            if HOPE * left < gap or left < self._tie:
+                flat = self._ground.exact or self._is_flat(point, max(gap, HOPE * self._tie))
+                if flat or self._allowance > 0:
+                    return ABANDONED if flat else None
+        return ABANDONED if len(values) == CRAWL and STRETCHES * (values[0] - f) < gap else None
+
+    def is_done_with(self, point: Point) -> bool:
+        best = self._ground.best
+        if best is None or point.f < best.f:
+            return False
+        if point.f == best.f:
+            return best.finished and point.g is not None and not point.g.any()
+        return self._is_flat(point, self._gap(point.f, best) - self._tie)
+
+    def _gap(self, f: float, best: Basin) -> float:
+        """How far f is from the next value that would change the search."""
+        rival = best.f if self._rival is None else self._rival()
+        return f - rival if f >= rival else min(rival - f, f - best.f)
+
+    def _is_flat(self, point: Point, gap: float) -> bool:
+        """Whether the slope, kept up across the whole window, would also fail to close the gap.
+
+        A secant model that has met only stiff directions promises far too little along the rest.
+        """
+        view, g = self._ground.view, point.g
+        assert g is not None
+        gap /= view.window.extent
+        return norm(g) < gap or norm(g * view.space.box.movable(point.x, g)) < gap
+
+    def _destination(self, f: float, step: Step, h: Symmetric) -> Basin | None:
+        """The known basin that the model's minimiser matches in both value and place."""
+        catalogue = self._ground.catalogue
+        near = catalogue.between(f - 3 * step.decrease, f)
+        for basin in near if len(near) <= FEW_CANDIDATES else [catalogue.nearest(step.x)]:
+            assert basin is not None
+            miss = basin.x - step.x
+            if basin.f > f or norm(miss) > AIM * step.length + basin.gap:
+                continue
+            # A long step along a valley must not be taken for one that ends in the next valley.
+            if isinstance(h, Explicit):
+                if dot(miss, h.dot(miss)) <= AIM_IN_VALUE * step.decrease:
+                    return basin
+            elif norm(miss) <= CLOSE_AIM * step.length + basin.gap:
+                return basin
+        return None
+
+
+class Pause:
+    """For a descent that has been taken up again: it is never given up, but may be paused."""
+
+    def __init__(self, allowance: float) -> None:
+        self._allowance = allowance
+
+    def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
+        self._allowance -= 1
+        return PAUSED if self._allowance < 0 else None
+
+    def is_done_with(self, point: Point) -> bool:
+        return False

@@ -1,0 +1,77 @@
+"""A smaller window around the best minimum, for a box that is far wider than f's features.
+
+The size of a feature is the distance over which f, by its curvature at the best minimum, rises to
+the level of the minima next to it. Each stint takes a random multiple of that size.
+"""
+
+import math
+
+import numpy as np
+
+from bgo.model.arrays import Vector
+from bgo.solvers.search.auto.explorer import Explorer
+from bgo.solvers.search.auto.terrain import Terrain
+from bgo.solvers.search.view import View
+from bgo.solvers.search.window import Window
+
+# All empirical.
+NEIGHBOURS = 4  # known basins, whose heights above the best one set the level
+TINY = 5e-4  # the share of the window below which features are worth zooming in on
+ROOM = 10.0, 300.0  # the range for the half-width of the new window, in features
+STINT = 3, 2  # descents without a gain, and more per variable, after which it is chosen again
+
+
+class Zoom:
+    def __init__(self, wide: Terrain) -> None:
+        self._wide = wide
+        self.explorer: Explorer | None = None
+        self._spent = 0  # since the stint began or last gained
+        self._value = math.inf  # of the best minimum then
+        self._room = ROOM[0]
+
+    def is_called_for(self) -> bool:
+        features = self._features()
+        if features is None:
+            return False
+        shares = features / self._wide.view.window.width
+        return bool(np.median(shares) < TINY)
+
+    def current(self) -> Explorer:
+        """The explorer of the present window, which is replaced when it has had its turn."""
+        wide, explorer = self._wide, self.explorer
+        wide.catch_up()
+        assert wide.best is not None
+        if wide.best.f < self._value - wide.resolution():
+            self._value, self._spent = wide.best.f, 0
+        allowed = (STINT[0] + STINT[1] * wide.search.n) * wide.descent_cost
+        if explorer is None or self._spent > allowed:
+            self._room = math.exp(wide.search.rng.uniform(math.log(ROOM[0]), math.log(ROOM[1])))
+        elif explorer.terrain.view.window.contains(wide.best.x):
+            return explorer
+        self._spent, self.explorer = 0, Explorer(wide.narrowed(self._view(wide.best.x)))
+        return self.explorer
+
+    def charge(self, cost: int) -> None:
+        self._spent += cost
+
+    def _features(self) -> Vector | None:
+        wide, curvature = self._wide, self._wide.standing.curvature
+        wide.catch_up()
+        if wide.best is None or curvature is None:
+            return None
+        rises = wide.catalogue.around(wide.best.x, NEIGHBOURS + 1)[1] - wide.best.f
+        rises = rises[rises > wide.resolution()]
+        level = float(rises.min()) if rises.size else abs(wide.best.f)
+        features: Vector = np.sqrt(2 * level / curvature) / wide.view.space.stretch(wide.best.x)
+        return features if level > 1e-10 else None
+
+    def _view(self, centre: Vector) -> View:
+        search, view, features = self._wide.search, self._wide.view, self._features()
+        window = view.window
+        half = window.width if features is None else np.fmin(self._room * features, window.width)
+        half = np.maximum(half, 1e-9 * np.abs(centre) + 1e-15 * window.width)
+        lower, upper = (
+            np.maximum(centre - half, window.lower),
+            np.minimum(centre + half, window.upper),
+        )
+        return View(search.plan, search.record, view.space, Window(lower, upper))

@@ -1,0 +1,1 @@
+"""Where the curvature of the quadratic model comes from."""

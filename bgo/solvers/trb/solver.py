@@ -1,0 +1,73 @@
+"""Puts a descent together from its parts, and keeps TRB's report."""
+
+import math
+
+import numpy as np
+
+from bgo.model.plan import Plan
+from bgo.model.record import LOCAL, Record
+from bgo.model.requests import Solver
+from bgo.model.space import Space
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.trb import endings
+from bgo.solvers.trb.descent import Descent, Outcome
+from bgo.solvers.trb.models.base import Model
+from bgo.solvers.trb.review import Restart, Review
+from bgo.solvers.trb.step import Stepper
+from bgo.solvers.trb.stopping import StoppingRule, Watch
+
+# Iterations, beside 10 for each variable. They only guard against a descent that never ends.
+MAXIT_ALONE, MAXIT_IN_SEARCH = 10_000, 1000
+
+
+class TRB:
+    """What the descents in one space share."""
+
+    def __init__(self, plan: Plan, record: Record, space: Space) -> None:
+        self._options, self._report, self._space = plan.options.trb, record.trb, space
+        self._stepper = Stepper(plan, record.trb, space)
+        self._limits = _iteration_limit(plan, space.box.n), plan.infinity / space.frame_box.unit
+
+    def descend(
+        self,
+        evaluator: Evaluator,
+        start: Point,
+        radius: float,
+        watch: Watch | None = None,
+        like: Model | None = None,
+        thorough: bool = False,
+    ) -> Solver[Outcome]:
+        """Descend from an evaluated point. `trb.initial_radius`, if set, replaces `radius`.
+
+        A secant model starts as a copy of `like`. A `thorough` descent spends more on the check of
+        its end, as befits a start that the user chose, which may lie on a plane of symmetry.
+        """
+        options, report, box = self._options, self._report, self._space.box
+        evaluator = evaluator.branch(LOCAL)
+        report.runs += 1
+        if start.f == math.inf or (yield from evaluator.gradient(start)) is None:
+            report.status = endings.FAILED_START.status
+            return Outcome(start, endings.FAILED_START)
+        if options.initial_radius is not None:
+            radius = options.initial_radius / box.unit
+        rule = StoppingRule(evaluator, options, start, self._limits, watch)
+        first = Restart(start, radius, like and like.copy(evaluator))
+        descent = Descent(evaluator, self._stepper, rule, first)
+        try:
+            outcome = yield from descent.run(Review(evaluator, rule, radius, thorough))
+        except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
+            outcome = Outcome(descent.point, endings.OUT_OF_RANGE)
+        point, report.status = outcome.point, outcome.ending.status
+        if point.f <= report.obj:
+            report.obj, report.norm_pg = point.f, rule.gradient_norm(point)
+            report.radius = descent.region.radius * box.unit
+            report.n_free = int(np.count_nonzero(box.inside(point.x)))
+        return outcome
+
+
+def _iteration_limit(plan: Plan, n: int) -> float:
+    if plan.options.trb.maxit is not None:
+        return plan.options.trb.maxit
+    if plan.method != "local":
+        return MAXIT_IN_SEARCH + 10 * n
+    return math.inf if plan.budgeted else MAXIT_ALONE + 10 * n

@@ -1,0 +1,119 @@
+"""The stopping rule of a descent: go on, or stop and why. Judging changes nothing."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from bgo.model.arrays import EPS, norm
+from bgo.model.options import TRBOptions
+from bgo.model.status import Ending
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.subproblem.matrices import Symmetric
+from bgo.solvers.trb import endings
+from bgo.solvers.trb.models.base import Model
+from bgo.solvers.trb.step import Step
+from bgo.solvers.trb.trail import Trail
+
+# Where f tends to zero its rounding sets no limit, so a step this small in every variable does.
+SMALL_STEP = 1e-12
+FORWARD_REACH = 4.0  # forward differences cannot place a minimum within this many of their steps
+MOST_IDLE, MOST_IDLE_IN_NOISE = 40, 10  # iterations without progress (empirical)
+MOST_POOR = 4  # trials in a row, after which differences are suspected of noise (empirical)
+
+
+class Watch(Protocol):
+    """The outer search's say in a descent."""
+
+    def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
+        """A reason not to take this step, which the matrix h proposes."""
+
+    def is_done_with(self, point: Point) -> bool:
+        """Whether a descent that has stalled here is not worth a closer look."""
+
+
+class StoppingRule:
+    """A gradient tolerance, if the user gave one, replaces the test on the step."""
+
+    __slots__ = ("_evaluator", "_horizon", "_maxit", "_stop_s", "gtol", "watch")
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        options: TRBOptions,
+        start: Point,
+        limits: tuple[float, float],
+        watch: Watch | None,
+    ) -> None:
+        """`limits` are those on the iterations and on the norm of y."""
+        self._evaluator, self._stop_s, self.watch = evaluator, options.stop_s, watch
+        self._maxit, self._horizon = limits
+        self.gtol = options.stop_pg_absolute
+        if options.stop_pg_relative is not None:
+            relative = options.stop_pg_relative * self.gradient_norm(start)
+            self.gtol = max(self.gtol or 0.0, relative)
+
+    def gradient_norm(self, point: Point) -> float:
+        assert point.g is not None
+        return self._evaluator.space.gradient_norm(point.x, point.g)
+
+    def judge_point(self, point: Point, trail: Trail, model: Model) -> Ending | None:
+        """A reason to stop that is known before a step is computed."""
+        if self.gtol is not None and self.gradient_norm(point) <= self.gtol:
+            return endings.SMALL_GRADIENT
+        if norm(point.y) > self._horizon and trail.accepted:
+            return endings.ran_away(trail.first_f - point.f, trail.accepted[-1].decrease)
+        if trail.poor >= MOST_POOR and self._may_be_noisy(point):
+            return endings.POOR_TRIALS
+        if trail.iterations - trail.restarted_at >= model.lifetime:
+            return endings.STALE_MODEL
+        return None
+
+    def judge_step(self, point: Point, step: Step, trail: Trail, h: Symmetric) -> Ending | None:
+        """A reason not to try this step."""
+        if self.gtol is None:
+            ending = endings.CONVERGED if self._is_stalled(point, step, trail) else None
+        else:
+            ending = self._short_of_gtol(point, step, trail)
+        if ending is None and self.watch is not None:
+            ending = self.watch.judge(point, step, h)
+        if ending is None and trail.iterations >= self._maxit:
+            return endings.too_many_iterations(trail.iterations)
+        return ending
+
+    def _is_stalled(self, point: Point, step: Step, trail: Trail) -> bool:
+        if not (step.decrease > 0 and step.length > 0):
+            return True
+        if trail.idle >= MOST_IDLE_IN_NOISE:
+            noisy = self._evaluator.record.noise.level(point.f) > 0
+            if noisy or trail.idle >= MOST_IDLE:
+                return True
+        if not (step.interior or trail.rejected) or trail.latest is None:
+            return False
+        # One small step proves little: a secant model may be too stiff in a direction it has not
+        # tried. So we take that step, and believe the next.
+        return self._is_negligible(point, step) and self._is_negligible(point, trail.latest)
+
+    def _is_negligible(self, point: Point, step: Step) -> bool:
+        evaluator = self._evaluator
+        if step.decrease <= evaluator.error(point.f):
+            return True
+        share, eps = self._stop_s, evaluator.record.eps
+        if evaluator.differences is not None and not evaluator.differences.central:
+            share = max(share, FORWARD_REACH * math.sqrt(eps))
+        elif share < SMALL_STEP or eps > EPS:
+            share = max(share, SMALL_STEP, 4 * eps)
+        return evaluator.space.is_small(step.s, step.length, point.x, share)
+
+    def _short_of_gtol(self, point: Point, step: Step, trail: Trail) -> Ending | None:
+        if trail.idle >= MOST_IDLE:
+            return endings.ILL_CONDITIONED
+        if not (step.decrease > 0 and step.length > 0):
+            return endings.TINY_STEP
+        floor = self._evaluator.record.eps**2 * self._evaluator.space.sizes(point.x)
+        tiny = (np.abs(step.s) <= self._stop_s * np.abs(point.x) + floor).all()
+        return endings.TINY_STEP if tiny else None
+
+    def _may_be_noisy(self, point: Point) -> bool:
+        evaluator = self._evaluator
+        return evaluator.differences is not None and not evaluator.record.noise.is_known_at(point.f)

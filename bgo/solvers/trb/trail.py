@@ -1,0 +1,102 @@
+"""What has happened so far in one descent. The descent writes it; those who judge only read."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from bgo.model.arrays import Vector, norm
+from bgo.model.hessian import DENSE_LIMIT
+from bgo.solvers.evaluator import Point
+from bgo.solvers.trb.region import POOR
+from bgo.solvers.trb.step import Step
+
+MOST_REJECTIONS = 12  # remembered; the diagnoses look at the latest few
+# A step that is this much shorter than the longest rejected one has not got past what stopped it.
+NO_ESCAPE = 1e-2
+STEADY = 1.2  # the factor within which rises count as proportional to the step
+
+
+class Trial(NamedTuple):
+    """A step, where it led, the fall in f, the change g.s, and the ratio of fall to promise."""
+
+    step: Step
+    point: Point
+    fall: float
+    slope: float
+    ratio: float
+
+
+class Trail:
+    __slots__ = (
+        "accepted",
+        "consistent",
+        "first_f",
+        "first_slope",
+        "idle",
+        "iterations",
+        "latest",
+        "lowest",
+        "poor",
+        "rejected",
+        "restarted_at",
+    )
+
+    def __init__(self, start: Point) -> None:
+        assert start.g is not None
+        self.first_f, self.first_slope = start.f, norm(start.g)
+        self.iterations = 0
+        self.consistent = False  # the last step gained about what the model promised
+        n = start.x.size
+        self.accepted: deque[Step] = deque(maxlen=3 * n + 10 if n <= DENSE_LIMIT else 2)
+        self.latest: Step | None = None  # the last step that was tried
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget what spoke against the old model."""
+        self.restarted_at = self.iterations
+        self.rejected: list[Trial] = []  # since the last step that got anywhere
+        self.poor = 0  # trials in a row
+        self.idle = 0  # iterations in a row without progress
+        self.lowest = (math.inf, math.inf)  # f, and the projected gradient if it is measured
+
+    def add(self, trial: Trial, accepted: bool) -> None:
+        step = self.latest = trial.step
+        self.poor = self.poor + 1 if trial.ratio < POOR else 0
+        if not accepted:
+            self.rejected = [*self.rejected[1 - MOST_REJECTIONS :], trial]
+            return
+        self.accepted.append(step)
+        self.consistent = 0.5 < trial.ratio < 1.5
+        if self.rejected and step.length > NO_ESCAPE * self.rejected[0].step.length:
+            self.rejected = self.rejected[-3:] if self.poor or not step.interior else []
+
+    def observe(self, f: float, error: float, gradient_norm: float) -> None:
+        """Count an iteration as idle unless f or the projected gradient is at a new low."""
+        lowest_f, lowest_norm = self.lowest
+        if f < lowest_f - error or gradient_norm < lowest_norm:
+            self.idle, self.lowest = 0, (min(f, lowest_f), min(gradient_norm, lowest_norm))
+        else:
+            self.idle += 1
+
+    def is_blocked(self) -> bool:
+        """Whether one of the last trials failed."""
+        return any(trial.fall == -math.inf for trial in self.rejected[-3:])
+
+    def steady_rise(self) -> Trial | None:
+        """The last of three ever shorter trials over which f rose in proportion to the step.
+
+        Curvature would make the rise shrink faster than the step, and noise more slowly.
+        """
+        trials = [trial for trial in self.rejected if trial.slope]
+        for three in zip(trials, trials[1:], trials[2:], strict=False):
+            rises = [trial.fall / trial.slope for trial in three]
+            if 0 < max(rises) < STEADY * min(rises) < math.inf:
+                return three[-1]
+        return None
+
+    def drift(self) -> Vector | None:
+        """The last step, if steps shrank only by a steady factor, as they do to an inflection."""
+        if len(self.accepted) < 2:
+            return None
+        before, last = self.accepted[-2], self.accepted[-1]
+        return last.s if 0.45 * before.length <= last.length <= 0.9 * before.length else None

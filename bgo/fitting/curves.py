@@ -166,17 +166,19 @@ def _assess(
     free = np.flatnonzero(box.lb < box.ub)
     pcov, block = np.zeros((len(names), len(names))), np.ix_(free, free)
     found = list(doubts.on_bounds(result.x, result.active_mask, box, names))
+    if result.stopped_by == "target":
+        found.append("The fit stopped at its target, so popt and pcov may not be a minimum's.")
     if not free.size:
         return pcov, found
     m, unknown = result.fun.size, "Covariance of the parameters could not be estimated"
     pcov[block] = np.inf
     if result.jac is None:
-        return pcov, [*found, f"{unknown}: the model or its Jacobian fails beside the fit"]
+        return pcov, [*found, f"{unknown}: the model or its Jacobian fails beside the fit."]
     sensitivity = Sensitivity(np.asarray(result.jac[:, free], dtype=np.float64))
     found += doubts.on_dependence(sensitivity, [names[i] for i in free], curve.slopes is not None)
     if m <= free.size and not absolute:
         reason = f"{m} points leave no residual to judge {free.size} parameters by"
-        return pcov, [*found, f"{unknown}: {reason}. Give sigma, with absolute_sigma=True"]
+        return pcov, [*found, f"{unknown}: {reason}. Give sigma, with absolute_sigma=True."]
     variance = 1.0 if absolute else 2 * result.cost / (m - free.size)
     pcov[block] = sensitivity.covariance(variance)
     variance = max(variance, float(np.mean((_LEAST_ERROR * curve.data.weigh(curve.data.y)) ** 2)))

@@ -24,16 +24,16 @@ def on_dependence(sensitivity: Sensitivity, names: Sequence[str], exact: bool) -
     idle = sensitivity.idle
     if idle.any():
         yield (
-            f"the curve does not depend on {_listed(names, idle)} at the fit, so the data do not "
-            "determine the value returned"
+            f"The curve does not depend on {_listed(names, idle)} at the fit, so the data do not "
+            "determine the value returned."
         )
     tolerance = _DEPENDENT_IF_EXACT if exact else _DEPENDENT_IF_DIFFERENCED
     tied = sensitivity.undetermined(tolerance) & ~idle
     if tied.any():
         yield (
-            f"the parameters {_listed(names, tied)} cannot be told apart: other values give "
+            f"The parameters {_listed(names, tied)} cannot be told apart: other values give "
             "the same curve, so their values and covariance mean little. Fix one of them with "
-            "equal bounds, or simplify the model"
+            "equal bounds, or simplify the model."
         )
 
 
@@ -44,7 +44,7 @@ def on_bounds(x: Vector, active: Vector, box: Sides, names: Sequence[str]) -> It
             f"{names[i]} is on its {'lower' if active[i] < 0 else 'upper'} bound, {x[i]:.6g}"
             for i in held.tolist()
         )
-        yield f"{places}. A better fit may lie beyond, and pcov takes no account of bounds"
+        yield f"At the fit, {places}. A better fit may lie beyond, and pcov ignores bounds."
 
 
 def on_rivals(
@@ -77,19 +77,19 @@ def on_rivals(
     where = ", ".join(f"{name}={value:.6g}" for name, value in zip(names, rival.x, strict=True))
     if relabels(rival):
         yield (
-            f"another minimum fits equally well with the same values in another order or sign "
-            f"({where}); bounds can choose between them"
+            f"Another minimum fits equally well with the same values in another order or sign "
+            f"({where}); bounds can choose between them."
         )
     elif ties(rival):
         yield (
-            f"another minimum fits equally well ({where}). It may be the same curve under other "
-            "parameters, or differ only between the data points; bounds can choose between them"
+            f"Another minimum fits equally well ({where}). It may be the same curve under other "
+            "parameters, or differ only between the data points; bounds can choose between them."
         )
     else:
         yield (
-            f"a different minimum fits about as well ({where}; cost {rival.fun:.6g} against "
+            f"A different minimum fits about as well ({where}; cost {rival.fun:.6g} against "
             f"{result.cost:.6g}). The data do not choose between them, and pcov describes only "
-            "the one returned"
+            "the one returned."
         )
 
 

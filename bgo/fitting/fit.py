@@ -23,6 +23,7 @@ from bgo.model.result import Evaluation, Result
 from bgo.model.status import Status
 
 _OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise")
+_SPARE = 0.05  # the share of its budget that a global search can lose without harm
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ def fit(
 ) -> Result:
     """`inputs` are the data behind the functions, besides `args`, for a checkpoint to compare.
 
-    With `needs_jacobian`, part of the budget is held back for differences, and they are taken
-    even after a time limit or a callback has ended the run.
+    With `needs_jacobian`, calls for differences are held back from even a small budget, and are
+    made even after a time limit or a callback has ended the run.
     """
     arguments.refuse_unused(keywords)
     loss = arguments.read_loss(keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
@@ -62,24 +63,32 @@ def fit(
     callbacks = functions.callbacks()
     problem = Problem(starts, box, gradient=functions.jac is not None, residuals=True, **described)
     held_back = 0
-    if needs_jacobian and functions.jac is None:
-        held_back = CALLS_PER_VARIABLE * int(np.count_nonzero(box.lb < box.ub))
     if budget is not None:
-        if budget <= held_back:
-            raise ValueError(
-                f"the limit on evaluations must be at least {held_back + 1}, since up to "
-                f"{held_back} are needed for the covariance; got {budget}"
-            )
+        if functions.jac is None:
+            held_back = _held_back(box, budget, keywords.get("method"), needs_jacobian)
         keywords["max_evals"] = budget - held_back
     result = solve(
         problem, callbacks, loss=loss, fingerprint_of=(functions.args, inputs), **keywords
     )
+    if held_back and result.stopped_by == "max_evals":
+        result.message += f"; {held_back} more of the {budget} were held back for the Jacobian"
     interrupted = result.status in (Status.TIME_LIMIT, Status.STOPPED_BY_USER)
     if result.jac is None and result.cost < math.inf and (needs_jacobian or not interrupted):
         calls = _LastCalls(result, callbacks, ReplyChecks(problem, loss), keywords)
         calls.add_jacobian(box, math.inf if budget is None else budget - result.nfev)
     _add_scipys_fields(result, box, loss)
     return result
+
+
+def _held_back(box: Sides, budget: int, method: str | None, needed: bool) -> int:
+    """The calls to keep for differences. A global search would otherwise leave none."""
+    count = CALLS_PER_VARIABLE * int(np.count_nonzero(box.lb < box.ub))
+    if needed and budget <= count:
+        raise ValueError(
+            f"the limit on evaluations must be at least {count + 1}, since up to {count} are "
+            f"needed for the covariance; got {budget}"
+        )
+    return count if needed or (method != "local" and count <= _SPARE * budget) else 0
 
 
 class _LastCalls:

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import EPS, Matrix, Vector
+from bgo.model.arrays import EPS, Matrix, Vector, norm
 from bgo.model.bounds import Sides
 from bgo.model.loss import Curve, Loss
 
 # The residuals at each of several points, as rows.
 Evaluate = Callable[[Matrix], Matrix]
 
-CALLS_PER_VARIABLE = 2  # a step, and another if the first fails or is lost in rounding
-_LOST = 1e-2  # a change this much smaller than the ideal one loses two of the digits to be had
+CALLS_PER_VARIABLE = 2  # a step, and another if the first fails or has the wrong length
+# A step within these factors of the ideal one is not worth another call. Noise leaves fewer digits.
+_TOLERATED, _TOLERATED_IN_NOISE = 100.0, 3.0
+_ABOVE_NOISE = 300.0  # the ideal change in r, in units of its error, if that is large
+_LOST = 1e-5  # a step this much shorter than the ideal one leaves under three digits
+_FIRST_IN_NOISE = 1e-3  # the longest first step, relative to the variable
 _LONGEST = 1e-2  # relative to the variable: beyond this a secant is no longer a slope
 
 # rho' + 2 z rho'', the curvature of each robust loss along a residual, at z = (r / f_scale)^2.
@@ -32,9 +36,11 @@ def differenced(
 ) -> Matrix | None:
     """Forward differences inside the box, in at most `allowed` calls; NaN for fixed variables.
 
-    `noise` is the length of the error in r. Each step follows its own variable's size. A variable
-    that is nearly zero by chance shows that by a change which is lost in the error, and is
-    stepped again. None if the calls do not suffice, or a variable fails on both sides.
+    `noise` is the length of the error in r. Each step follows its own variable's size. If the change
+    that it makes is lost in the error, as for a variable that is nearly zero by chance, or is
+    needlessly large, the variable is stepped again.
+
+    None if the calls do not suffice, or a variable fails on both sides.
     """
     free = np.flatnonzero(box.lb < box.ub)
     if free.size > allowed:
@@ -60,16 +66,23 @@ def differenced(
     jacobian = np.full((r.size, x.size), math.nan)
     if not free.size:
         return jacobian
-    slopes, taken = columns(free, math.sqrt(eps) * size, np.ones(free.size))
+    share = min(math.sqrt(noise / max(norm(r), noise)), _FIRST_IN_NOISE) if noise else 0.0
+    share = max(share, math.sqrt(eps))
+    slopes, taken = columns(free, share * size, np.ones(free.size))
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(slopes, axis=1)
         failed = ~np.isfinite(lengths)
         # Residuals near zero are differences of terms about as large as this.
-        magnitude = max(np.linalg.norm(r), (lengths * size)[~failed].max(initial=0.0))
-        ratio = math.sqrt(max(eps, noise / magnitude)) if magnitude else math.sqrt(eps)
-        ideal = np.fmin(ratio * magnitude / lengths, np.maximum(_LONGEST * size, ratio * unit))
-    again = np.flatnonzero(failed | (np.abs(taken) < _LOST * ideal))
-    if 0 < again.size <= allowed - free.size:
+        magnitude = max(norm(r), (lengths * size)[~failed].max(initial=0.0))
+        change = max(math.sqrt(eps) * magnitude, _ABOVE_NOISE * noise)
+        ideal = np.fmin(change / lengths, np.maximum(_LONGEST * size, share * unit))
+        tolerated = _TOLERATED_IN_NOISE if change == _ABOVE_NOISE * noise else _TOLERATED
+        excess = np.abs(taken) / ideal
+    again = np.flatnonzero(failed | (excess > tolerated) | (excess < 1 / tolerated))
+    if again.size > allowed - free.size:
+        if (excess < _LOST).any():
+            return None
+    elif again.size:
         steps = np.where(failed, np.abs(taken), ideal)[again]
         sense = np.where(failed, -1.0, 1.0)[again] * np.where(taken[again] < 0, -1, 1)
         second = columns(free[again], steps, sense)[0]

@@ -1,0 +1,51 @@
+"""Fits through an ODE solver, whose changing steps make the model slightly rough."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.integrate import solve_ivp
+
+import bgo
+
+T = np.linspace(0, 10, 25)
+LOWER, UPPER = [0.05, 1], [5, 50]
+
+
+def logistic(p):
+    """The exact solution, from 0.2."""
+    return p[1] / (1 + (p[1] / 0.2 - 1) * np.exp(-p[0] * T))
+
+
+DATA = logistic([1.1, 8]) + 0.1 * np.random.default_rng(0).normal(size=T.size)
+
+
+def residuals(p):
+    path = solve_ivp(lambda _, y: p[0] * y * (1 - y / p[1]), (0, 10), [0.2], t_eval=T, rtol=1e-3)
+    return path.y[0] - DATA
+
+
+@pytest.mark.parametrize("door", ["minimize", "least_squares"])
+def test_a_fit_through_a_loose_solver_matches_the_exact_fit(door):
+    if door == "minimize":
+        box = optimize.Bounds(LOWER, UPPER)
+        result = bgo.minimize(lambda p: np.sum(residuals(p) ** 2), bounds=box, rng=0)
+    else:
+        result = bgo.least_squares(residuals, bounds=(LOWER, UPPER), rng=0)
+    exact = optimize.least_squares(lambda p: logistic(p) - DATA, [1.1, 8])
+    assert result.success and result.x == pytest.approx(exact.x, rel=3e-3)
+    assert sum(m.x == pytest.approx(exact.x, rel=0.03) for m in result.minima) == 1
+
+
+def test_the_example_recovers_its_pendulum(tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib").use("agg")
+    monkeypatch.chdir(tmp_path)
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "fit_pendulum.py"))
+    pytest.importorskip("matplotlib.pyplot").close("all")
+    given = (example[name] for name in ("angle", "t", "measured"))
+    popt, pcov = optimize.curve_fit(*given, p0=[0.6, 0.4, 2.0])  # from the truth
+    assert example["popt"] == pytest.approx(popt, rel=1e-3)
+    assert example["pcov"].diagonal() == pytest.approx(pcov.diagonal(), rel=0.02)
+    assert (tmp_path / "pendulum.png").stat().st_size > 0

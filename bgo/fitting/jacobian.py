@@ -36,8 +36,8 @@ def differenced(
 ) -> Matrix | None:
     """Forward differences inside the box, in at most `allowed` calls; NaN for fixed variables.
 
-    `noise` is the length of the error in r. Each step follows its own variable's size. If the change
-    that it makes is lost in the error, as for a variable that is nearly zero by chance, or is
+    `noise` is the length of the error in r. Each step follows its own variable's size. If the
+    change it makes is lost in the error, as for a variable that is nearly zero by chance, or is
     needlessly large, the variable is stepped again.
 
     None if the calls do not suffice, or a variable fails on both sides.

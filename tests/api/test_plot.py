@@ -206,3 +206,23 @@ def test_a_fit_stays_in_the_place_of_the_given_axes():
         below = figure.axes[-1].get_position()
         assert place.contains(*below.min) and below.y1 <= ax.get_position().y0 + 1e-9
         assert ax.get_xscale() == "log" and not right.lines
+
+
+@pytest.mark.parametrize("bounds", [([0.1, 0.2], [5, 6]), [(0.1, 5), (0.2, 6)]])
+def test_the_result_of_a_fit_is_shown_by_its_cost(bounds):
+    def residuals(p):
+        return decay(T, *p) - Y
+
+    robust = {"loss": "soft_l1", "f_scale": 0.1}
+    result = bgo.least_squares(
+        residuals, bounds=([0.1, 0.2], [5, 6]), max_nfev=200, history=True, rng=0, **robust
+    )
+    assert bgo.plot.convergence(result).lines[0].get_ydata()[-1] == pytest.approx(result.cost)
+    assert bgo.plot.minima(result).get_ylabel() == "cost"
+    assert marks(bgo.plot.fit(decay, T, Y, result))["fit"][0, 1] == result.x[0]
+    ax = drawn(bgo.plot.landscape(residuals, result, bounds=bounds, resolution=4, **robust))
+    assert [ax.get_xlim(), ax.get_ylim()] == [(0.1, 5), (0.2, 6)]
+    assert marks(ax)["best"].tolist() == [result.x.tolist()]
+    height, rate = result.x
+    ax = bgo.plot.landscape(residuals, bounds=[(height, height), (rate, 6)], resolution=2, **robust)
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(result.cost)

@@ -9,17 +9,15 @@ MOST_MEASUREMENTS = 40
 
 
 class Noise:
-    """The standard deviation of the error in f beyond rounding: given, or measured here and there.
+    """The standard deviation of the error in f beyond rounding: given, or measured in places.
 
-    `notable` says that a level well above rounding was given or measured, and `kinks` counts the descents
-    that ended where f is not smooth.
+    `notable` says that a level well above rounding was given or measured.
     """
 
     def __init__(self, given: float | None = None) -> None:
         self.given = given
         self.present = bool(given)  # whether `level` can be above zero
         self.notable = bool(given)
-        self.kinks = 0
         self._measured: list[tuple[float, float]] = []  # |f| and the level there
 
     def level(self, f: float) -> float:
@@ -31,7 +29,7 @@ class Noise:
         return self.given is not None or any(_covers(entry, f) for entry in self._measured)
 
     def add(self, f: float, level: float) -> None:
-        """Enter a measurement. Noise that comes in rare jumps can be missed, so the larger stays."""
+        """Enter a measurement. Rare jumps can be missed, so of two levels the larger stays."""
         near = [entry for entry in self._measured if entry[1] and _covers(entry, f)]
         level = max([level, *(entry[1] for entry in near)])
         kept = [e for e in self._measured if e not in near and (e[1] or not level)]

@@ -55,11 +55,13 @@ class Space:
         least = self._least if floor == 1 else floor * self._least
         return np.minimum(np.maximum(np.abs(x), least), self._most)
 
-    def is_small(self, s: Vector, length: float, x: Vector, share: float) -> bool:
+    def is_small(
+        self, s: Vector, length: float, x: Vector, share: float, floor: float = NEAR_ZERO
+    ) -> bool:
         """Whether the step s, of that length, changes no variable by more than `share` of it."""
         if length > (share + 2 * EPS) * (norm(x) + self._least_norm):
             return False
-        return bool((np.abs(s) <= share * self.sizes(x, NEAR_ZERO) + 2 * EPS * np.abs(x)).all())
+        return bool((np.abs(s) <= share * self.sizes(x, floor) + 2 * EPS * np.abs(x)).all())
 
     def gradient_norm(self, x: Vector, g: Vector) -> float:
         """The norm of the projected gradient, in the user's variables."""

@@ -29,6 +29,7 @@ MOST_ROUNDS = 4  # of such retaking
 # Limits on a central step, relative to the size of its variable:
 SHORTEST = 1e-11  # rounding of x itself would show below this
 LONGEST_EXACT, LONGEST_NOISY = 1e-2, 0.5  # a flat variable would otherwise grow without end
+RESOLVED = 1e3  # times a step that left f unchanged, as cancellation or printing can
 CURVED = 1e-3  # residuals whose second difference is this share of the first need a shorter step
 
 
@@ -43,7 +44,7 @@ class Secants(NamedTuple):
 class Differences:
     """The difference steps of one descent."""
 
-    __slots__ = ("_record", "_space", "_tuned", "central", "curvature", "steps")
+    __slots__ = ("_record", "_space", "_tuned", "_unresolved", "central", "curvature", "steps")
 
     def __init__(self, space: Space, record: Record) -> None:
         self._space, self._record = space, record
@@ -51,6 +52,7 @@ class Differences:
         self.steps: Vector | None = None  # those of the latest estimate
         self.curvature: Vector | None = None  # from the latest central estimate
         self._tuned: Vector | None = None
+        self._unresolved: Vector | float = 0.0  # the longest steps that changed f not at all
 
     def refine(self) -> None:
         """Use central differences from now on, with steps that are tuned afresh."""
@@ -94,6 +96,7 @@ class Differences:
             (LONGEST_NOISY if noisy else LONGEST_EXACT) * sizes, self._space.width / 6
         )
         most = np.maximum(most, least)
+        least = np.clip(RESOLVED * self._unresolved, least, most)
         h = self._tuned
         if h is None:
             h = sizes * (min(noise / (abs(f) + noise), 1e-5) if noisy else record.eps) ** (1 / 3)
@@ -109,6 +112,11 @@ class Differences:
                 2 * (a.slopes - b.slopes) / (a.offsets - b.offsets), posinf=0, neginf=0
             )
             self.steps[index], self.curvature[index] = h[index], bend
+            lost = index[(a.slopes == 0) & (b.slopes == 0)]
+            if lost.size and r is None:
+                self._unresolved = self._unresolved + np.zeros(x.size)
+                self._unresolved[lost] = h[lost]
+                least[lost] = np.minimum(RESOLVED * h[lost], most[lost])
             if r is None or noisy:
                 factor = _factor_for_values(a, b, bend, signal)
             else:

@@ -15,7 +15,7 @@ from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.subproblem.direct import generic_vector
+from bgo.solvers.subproblem.direct import generic_direction
 
 PLACES = np.array([-3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0])  # beside the point itself
 # Relative to each variable's size. The longer ones are for an f that is printed to few digits.
@@ -91,8 +91,8 @@ def noise_level(values: Vector) -> float:
 def _table(evaluator: Evaluator, point: Point, spacing: float, floor: float) -> Solver[Vector]:
     """f at evenly spaced points, around the given one if the bounds allow, and else from it."""
     space, x = evaluator.space, point.x
-    box, wave = space.box, generic_vector(x.size)
-    d = spacing * space.sizes(x, floor) * (wave + np.copysign(0.5, wave))
+    box = space.box
+    d = spacing * space.sizes(x, floor) * generic_direction(x.size)
     clear = np.minimum(x - box.lower, box.upper - x) >= PLACES[-1] * np.abs(d)
     if clear.any():
         places, middle, d = PLACES, 3, d * clear

@@ -28,6 +28,8 @@ SHORTEST = 1e-5  # of the line or of 1, whichever is less, unless `stop_length` 
 SHORTEST_IN_NOISE = 5e-3  # of the line; over less, slopes differ mainly by their errors
 GAP = 1 / 32  # the share of the range down to which gaps beside failures are halved
 OFF_CENTRE = 0.47  # where an interval is halved, so that a symmetric f cannot hide
+# The defaults of three options, relative to the steepest slope and the largest constant seen:
+SMALL_G_FOR_NEWTON, SMALL_G, LEAST_CONSTANT = 1e-3, 1e-9, 1e-8
 MARGIN = 0.01  # share of an interval that a trial keeps from its ends
 
 
@@ -122,6 +124,17 @@ class UGO:
         report.status = status
         return status
 
+    def newton_step(self) -> float | None:
+        """From the best sample; without f'', its neighbour downhill gives a secant."""
+        best = self.best
+        i = bisect_left(self._places, best.t) + (1 if best.g < 0 else -1)
+        if not 0 <= i < len(self.samples):
+            return None
+        other = self.samples[i]
+        h = best.h if best.h > 0 else (other.g - best.g) / (other.t - best.t)
+        step = -best.g / h if h > 0 else 0.0
+        return step if 0 < step / (other.t - best.t) < 1 else None
+
     def _sample(self, t: float) -> Solver[Sample]:
         sample = yield from self._line(t)
         self._add(sample._replace(t=t) if sample.t != t else sample)
@@ -175,7 +188,7 @@ class UGO:
         else:
             r = max(options.reliability_parameter, 1.001)
         top = max(least)
-        floor = max(options.lipschitz_lower_bound or 1e-8 * top, 1e-300)
+        floor = max(options.lipschitz_lower_bound or LEAST_CONSTANT * top, 1e-300)
         if mode == 2:
             return [r * max(floor, *self._local)] * len(least)
         spread = top / max(self._widths)
@@ -223,7 +236,9 @@ class UGO:
         """Newton's point from the flatter end, if that is nearly stationary."""
         end = a if abs(a.g) < abs(b.g) else b
         trigger = self._options.small_g_for_newton
-        if end.h > 0 and abs(end.g) <= (1e-3 * self._steepest if trigger is None else trigger):
+        if end.h > 0 and abs(end.g) <= (
+            SMALL_G_FOR_NEWTON * self._steepest if trigger is None else trigger
+        ):
             t = end.t - end.g / end.h
             if a.t + self._shortest < t < b.t - self._shortest:
                 return t
@@ -242,18 +257,12 @@ class UGO:
         return trial if a.t < trial < b.t else None
 
     def _refine(self, maxit: float) -> Solver[None]:
-        """Newton steps from the best sample; without f'', its neighbour gives a secant."""
+        """Newton steps from the best sample."""
         small = self._options.small_g
         for _ in range(self._options.refine_with_newton):
-            best = self.best
-            flat = not abs(best.g) > (1e-9 * self._steepest if small is None else small)
-            i = bisect_left(self._places, best.t) + (1 if best.g < 0 else -1)
-            if flat or self._spent >= maxit or not 0 <= i < len(self.samples):
+            best, step = self.best, self.newton_step()
+            flat = not abs(best.g) > (SMALL_G * self._steepest if small is None else small)
+            if flat or self._spent >= maxit or step is None or best.t + step == best.t:
                 return
-            other = self.samples[i]
-            h = best.h if best.h > 0 else (other.g - best.g) / (other.t - best.t)
-            t = best.t - best.g / h if h > 0 else best.t
-            if not min(best.t, other.t) < t < max(best.t, other.t):
-                return
-            if (yield from self._sample(t)).f >= best.f:
+            if (yield from self._sample(best.t + step)).f >= best.f:
                 return

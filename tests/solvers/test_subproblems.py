@@ -129,7 +129,7 @@ def test_the_compact_form_equals_the_latest_updates_applied_in_turn(seed, steps,
             b += np.outer(y - bs, y - bs) / ((y - bs) @ s)
         else:
             b += np.outer(y, y) / (y @ s) - np.outer(bs, bs) / (bs @ s)
-    compact = returned(model.at(g))
+    compact = model.matrix
     assert returned(compact.times(g)) == pytest.approx(b @ g, rel=1e-6, abs=1e-8)
     if not rank_one:
         s, lam, _ = solve_direct(compact.restrict(np.arange(4)), g[:4], 0.3, rtol=1e-9)

@@ -4,6 +4,8 @@ Distance cannot say whether two ends are one minimum: a flat-bottomed well is wi
 wells may be close beside the box. Two ends with the same value are one if no hill lies between.
 """
 
+import math
+
 import numpy as np
 
 from bgo.model.arrays import Vector, norm
@@ -18,6 +20,8 @@ from bgo.solvers.trb.descent import Outcome
 SAME_PLACE = 1e-9  # share of each variable's size, within which no hill is looked for
 # Values are tied within these multiples of rounding, of noise, and of the last promised decrease.
 ROUNDINGS, DEVIATIONS, PROMISES = 1e4, 6.0, 100.0
+# Within CLOSE sqrt(eps) of each other in x, they are also tied by the rounding of f's terms.
+TERM_ROUNDINGS, CLOSE = 100.0, 30.0
 BETWEEN = 0.382  # where a hill is looked for; off centre, as a third well often lies halfway
 BESIDE = 0.05  # the same from a kink, which is no minimum if f falls from it towards a lower one
 MOST_NEIGHBOURS = 2  # of the tied minima, nearest first, that are tested
@@ -31,7 +35,7 @@ def enlist(evaluator: Evaluator, view: View, outcome: Outcome) -> Solver[LocalMi
     if outcome.ending.status != Status.SUCCESS and shape is not Shape.KINK:
         return None
     new = LocalMinimum(point.y, point.f, _slack(evaluator, outcome), shape)
-    rivals = minima.tied_with(new.f, new.slack)
+    rivals = minima.tied_with(new.f, new.slack + _cancellation(evaluator, new.f))
     kinks = [entry for entry in minima.entries[:1] if Shape.KINK in (shape, entry.shape)]
     old = yield from _same_minimum(evaluator, view, point, new, rivals or kinks)
     if old is None:
@@ -54,6 +58,12 @@ def _slack(evaluator: Evaluator, outcome: Outcome) -> float:
     promise *= 1.0 if outcome.ending is endings.SMALL_GRADIENT else PROMISES  # that step was taken
     rounding = min(ROUNDINGS * record.eps, 1e-6) * abs(f)
     return max(rounding, DEVIATIONS * record.noise.level(f), promise)
+
+
+def _cancellation(evaluator: Evaluator, f: float) -> float:
+    """The error that a value near zero may have, if it is a difference of ordinary terms."""
+    record = evaluator.record
+    return TERM_ROUNDINGS * record.eps * (min(record.worst_f - f, 1.0) + abs(f))
 
 
 def _same_minimum(
@@ -90,6 +100,8 @@ def _are_joined(evaluator: Evaluator, view: View, one: End, other: End) -> Solve
     """Whether a straight line, or a valley that bends, leads from one to the other with no hill."""
     (a, high), (b, low) = (one, other) if one[1].f >= other[1].f else (other, one)
     slack = high.slack + low.slack
+    if (np.abs(b - a) <= CLOSE * math.sqrt(evaluator.record.eps) * view.space.sizes(a)).all():
+        slack += _cancellation(evaluator, high.f)
     tied = high.f - low.f <= slack
     if not (tied or high.shape is Shape.KINK):
         return False

@@ -16,7 +16,7 @@ from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.ugo import Sample
 
 MAXIT = 1000  # samples, unless ugo.maxit is set
-RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval
+RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval, if no slope says
 SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
 COVERED = Ending(
     Status.SUCCESS, "UGO found no interval left that could hold a lower value", "converged"
@@ -40,20 +40,21 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
                 known.append((yield from probe.known(start, start.x.item() * unit)))
         statuses.append((yield from probe.ugo.search(known, maxit)))
         if probe.best is not None:
-            found.append((probe.best, (high - low) / unit))
+            radius = abs(probe.ugo.newton_step() or RADIUS * (high - low))
+            found.append((probe.best, radius / unit))
 
     searched = None
     while searched != (searched := (window.lower[0], window.upper[0])):
         # Again only if the best point has pushed an open edge of the window out.
         edges = (np.linspace(*searched, plan.batch_size + 1) * unit).tolist()
         yield from side_by_side(map(piece, edges, edges[1:]), plan.batch_size, plan.asynchronous)
-        best, width = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
+        best, radius = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
         enough = search.options.ugo.obj_sufficient
         if best is not None and best.f < (-math.inf if enough is None else enough):
             return SUFFICIENT
         if best is not None:
             evaluator = search.evaluator(view)
-            outcome = yield from search.descend(evaluator, view, best, RADIUS * width)
+            outcome = yield from search.descend(evaluator, view, best, radius)
             yield from enlist(evaluator, view, outcome)
     if Status.ITERATION_LIMIT in statuses:
         message = f"reached the iteration limit, ugo.maxit={maxit}"

@@ -35,7 +35,7 @@ class Window:
         return np.minimum(self.lower + unit * self.width, self.upper)
 
     def fold(self, x: Vector) -> Vector:
-        """Reflect a point, or rows of them, into the window. Projection would pile moves up on its faces."""
+        """Reflect points into the window. Projection would pile moves up on its faces."""
         if self.contains(x):
             return x
         return self.place(np.abs(((x - self.lower) / self.width + 1.0) % 2.0 - 1.0))

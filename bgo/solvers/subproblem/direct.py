@@ -33,6 +33,12 @@ def generic_vector(n: int) -> Vector:
     return np.cos(np.arange(1.0, n + 1) ** 2 * 1.7)
 
 
+def generic_direction(n: int) -> Vector:
+    """The same with every entry between 0.5 and 1.5 in size, so that all variables move."""
+    wave = generic_vector(n)
+    return wave + np.copysign(0.5, wave)
+
+
 def solve_direct(
     h: Explicit, g: Vector, radius: float, metric: Explicit | None = None, rtol: float = 0.1
 ) -> Solution:

@@ -30,6 +30,7 @@ MARGIN = 3.0  # times the error in f: the slack in the ratio test
 # Cancellation often costs f a third of its digits. Changes below eps^FAINT |f|, or a few times the
 # noise, are therefore measured by gradients if the user has them.
 FAINT, FAINT_IN_NOISE = 0.65, 10.0
+MOST_DOUBLINGS = 4  # of a step that falls short
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
 
 
@@ -138,9 +139,24 @@ class Descent:
             g = yield from evaluator.gradient(new)
             fall, error = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
         ratio = self.region.ratio(point.f, fall, step.decrease, MARGIN * error)
+        if not lost and self.model.falls_short(step.interior, point.f, fall, slope):
+            step, new = yield from self._extend(step, new)
+            fall, slope = point.f - new.f, dot(point.g, step.s)
         if ratio >= self.options.eta_successful and (yield from evaluator.gradient(new)) is None:
             fall = ratio = -math.inf
         return Trial(step, new, fall, slope, ratio)
+
+    def _extend(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
+        """Double a step for as long as f keeps falling, as it does down a very steep wall."""
+        x, box = self.point.x, self.evaluator.space.box
+        for _ in range(MOST_DOUBLINGS):
+            if 2 * step.length > self.region.largest:
+                break
+            further = yield from self.evaluator.value(box.project(x + 2 * step.s))
+            if not further.f < new.f:
+                break
+            step, new = Step(further.x, further.x - x, step.decrease, False), further
+        return step, new
 
     def _lengthen(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
         """Try ever larger first radii, for as long as f keeps falling."""

@@ -18,14 +18,14 @@ PERFECT, PERFECT_INCREASE = 1e-6, 8.0  # a model that is right to six digits is 
 class Region:
     """A trust region. Reference: Conn, Gould & Toint, Trust-Region Methods, 10.1 and 17.1."""
 
-    __slots__ = ("_largest", "_options", "_recent", "radius", "room")
+    __slots__ = ("_options", "_recent", "largest", "radius", "room")
 
     def __init__(self, options: TRBOptions, radius: float, space: Space, x: Vector) -> None:
         self._options = options
-        self._largest = min(
+        self.largest = min(
             space.longest_step, (options.maximum_radius or math.inf) / space.box.unit
         )
-        self.radius = min(max(radius, SMALLEST), self._largest)
+        self.radius = min(max(radius, SMALLEST), self.largest)
         self.room = space.box.clearance(x)  # a lower bound on its centre's distance from the faces
         # Recent values of f, each with the decrease that the model then promised.
         self._recent: deque[tuple[float, float]] = deque(maxlen=max(options.non_monotone - 1, 0))
@@ -54,7 +54,7 @@ class Region:
             boost = PERFECT_INCREASE if abs(rho - 1) < PERFECT else 1.0
             grown = options.radius_increase * boost * step.length
             if grown > self.radius:
-                self.radius = min(grown, self._largest)
+                self.radius = min(grown, self.largest)
         elif rho < POOR:
             self.radius = min(self.radius, step.length) * POOR_REDUCTION
 

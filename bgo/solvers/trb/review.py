@@ -18,7 +18,11 @@ from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.roughness import Roughness, survey_roughness
 from bgo.solvers.subproblem.matrices import ProductError, Symmetric
 from bgo.solvers.trb import endings
-from bgo.solvers.trb.contradiction import gradient_is_wrong
+from bgo.solvers.trb.contradiction import (
+    falls_against_gradient,
+    lower_nearby,
+    rises_against_gradient,
+)
 from bgo.solvers.trb.curvature import measure_hessian
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.secant import DenseBFGS
@@ -29,6 +33,7 @@ from bgo.solvers.trb.trail import Trail
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
 MOST_RESTARTS = 100  # after which a descent that keeps stalling is given up
 UNEXPLAINED = 30.0  # times the error in f: a rise over a short step that rounding does not explain
+SHORT = 100.0  # times sqrt(eps) of each variable's size: such a short step
 SAME_PLACE = 1e-5  # share of each variable's size, within which a Hessian or a verdict still holds
 # A point is not stationary if moving one variable by more than the first share of its size
 # promises more than the second share of |f|.
@@ -59,8 +64,10 @@ class Review:
         self, ending: Ending, point: Point, model: Model, trail: Trail
     ) -> Solver[Verdict | Restart]:
         if ending is endings.STALE_MODEL:
-            measured = yield from self._measure(point, model)
-            return Restart(point, None, measured or model)
+            found = yield from measure_hessian(self._evaluator, point, whole=True)
+            return Restart(
+                point, None, DenseBFGS.measured(self._evaluator, found.convex) if found else model
+            )
         if ending is endings.POOR_TRIALS:
             noise = (yield from self._examine(point, trail)).noise
             return (yield from self._begin_again(point)) if noise else Restart(point, None, model)
@@ -100,11 +107,11 @@ class Review:
             if trail.is_blocked():
                 return endings.BLOCKED, Shape.BOWL
             if rough.kink:
-                evaluator.record.noise.kinks += 1
                 return endings.AT_KINK, Shape.KINK
-        if differences is None and (yield from gradient_is_wrong(evaluator, point, trail, ending)):
-            evaluator.record.wrong_gradients += 1
-            return endings.WRONG_GRADIENT, Shape.BOWL
+        if differences is None:
+            verdict = yield from self._test_gradient(ending, point, trail)
+            if verdict is not None:
+                return verdict
         if ending.status != Status.SUCCESS:
             return ending, Shape.BOWL
         # A model that is too stiff?
@@ -112,6 +119,22 @@ class Review:
             measured = yield from self._measure(point, model)
             return Restart(point, self._radius, measured)
         return (yield from self._second_order(ending, point, model, trail))
+
+    def _test_gradient(
+        self, ending: Ending, point: Point, trail: Trail
+    ) -> Solver[Verdict | Restart | None]:
+        """Compare the user's gradient with values of f, unless that has been done near here."""
+        evaluator, met_gtol = self._evaluator, ending is endings.SMALL_GRADIENT
+        assert point.g is not None
+        wrong = not met_gtol and (yield from rises_against_gradient(evaluator, point, trail))
+        vouched = (met_gtol and trail.consistent and point.g.all()) or self._is_measured(point)
+        near = None if wrong or vouched else (yield from lower_nearby(evaluator, point))
+        if wrong or (near and (yield from falls_against_gradient(evaluator, point, near))):
+            evaluator.record.wrong_gradients += 1
+            return endings.WRONG_GRADIENT, Shape.BOWL
+        if near and ending is endings.CONVERGED and not evaluator.record.noise.notable:
+            return Restart(near, 4 * norm(near.x - point.x), None)
+        return None
 
     def _second_order(
         self, ending: Ending, point: Point, model: Model, trail: Trail
@@ -148,8 +171,13 @@ class Review:
         evaluator, noise = self._evaluator, self._evaluator.record.noise
         if not noise.is_known_at(point.f) and (noise.present or evaluator.differences is not None):
             return True
-        least = UNEXPLAINED * evaluator.error(point.f)
-        return any(least < -trial.fall < math.inf for trial in trail.rejected[-4:])
+        # Over a longer step, curvature is explanation enough.
+        least, short = UNEXPLAINED * evaluator.error(point.f), SHORT * evaluator.record.eps**0.5
+        return any(
+            least < -trial.fall < math.inf
+            and evaluator.space.is_small(trial.step.s, trial.step.length, point.x, short, 1.0)
+            for trial in trail.rejected[-4:]
+        )
 
     def _examine(self, point: Point, trail: Trail) -> Solver[Roughness]:
         scale = max(abs(point.f), min(trail.first_f - point.f, 1.0))
@@ -167,19 +195,24 @@ class Review:
             model.gradient_changed()
         return Restart(point, self._radius, model)
 
+    def _is_measured(self, point: Point) -> bool:
+        """Whether the model was checked at about this value, or this place."""
+        if self._measured is None:
+            return False
+        evaluator, then = self._evaluator, self._measured[0]
+        moved, error = point.x - then.x, evaluator.error(point.f)
+        if then.f - point.f <= STATIONARY[1] * abs(point.f) + UNEXPLAINED * error:
+            return True
+        return evaluator.space.is_small(moved, norm(moved), point.x, SAME_PLACE)
+
     def _needs_measuring(self, point: Point, model: Model, trail: Trail) -> bool:
         """Whether the model's curvature is only a guess that nothing has confirmed near here."""
         evaluator, g = self._evaluator, point.g
         assert g is not None
-        if not model.learns:
+        if not model.learns or self._is_measured(point):
             return False
         space, error = evaluator.space, evaluator.error(point.f)
-        if self._measured is not None:
-            then = self._measured[0]
-            moved = point.x - then.x
-            gained = then.f - point.f > STATIONARY[1] * abs(point.f) + UNEXPLAINED * error
-            return gained and not space.is_small(moved, norm(moved), point.x, SAME_PLACE)
-        if g.size <= FEW:
+        if g.size <= FEW or self._measured is not None:
             return True
         # The relative gradient, against what is left of it at a minimum of ordinary curvature.
         change = np.abs(g * space.box.movable(point.x, g)) * space.sizes(point.x)

@@ -143,9 +143,9 @@ class Stepper:
     def shortcut(self, model: Model, point: Point, room: float, radius: float) -> Step | None:
         """The minimiser over all movable variables, if it is feasible and frees no others.
 
-        For a rough model, which is only a guess, its projection will do, if that keeps half of the decrease. Most
-        iterations end here, so this is written for speed: while x is known to have `room`, the
-        bounds are not looked at.
+        For a rough model, which is only a guess, its projection will do if that keeps half of the
+        decrease. Most iterations end here, so this is written for speed: while x is known to have
+        `room`, the bounds are not looked at.
         """
         h, x, g = model.matrix, point.x, point.g
         assert g is not None

@@ -12,6 +12,7 @@ from bgo.model.minima import LocalMinimum, capacity_for
 # Two ends are one basin within this many times their estimated distances from the minimiser, but
 # not beyond this share of the window (both empirical).
 REACH, MOST_REACH = 10.0, 1e-2
+FIRST_ROWS = 4  # of the table of points, which doubles when it is full
 
 
 @dataclass(slots=True, eq=False)
@@ -39,7 +40,7 @@ class Catalogue:
         self._values: list[float] = []
         # The same basins as a table, measured from the first so as to keep differences accurate.
         self._origin: Vector = np.zeros(n)
-        self._points = np.empty((self.capacity + 1, n))
+        self._points = np.empty((FIRST_ROWS, n))
         self._half_squares, self._heights = np.empty((2, self.capacity + 1))
         self._owners: list[Basin] = []
 
@@ -65,6 +66,9 @@ class Catalogue:
         return remoteness
 
     def _store(self, basin: Basin, row: int) -> None:
+        if row == len(self._points):
+            more = min(row, self.capacity + 1 - row)
+            self._points = np.vstack([self._points, np.empty((more, basin.x.size))])
         basin.row = row
         self._points[row] = offset = basin.x - self._origin
         self._half_squares[row], self._heights[row] = 0.5 * offset.dot(offset), basin.f

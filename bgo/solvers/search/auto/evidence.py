@@ -36,6 +36,9 @@ class Evidence:
                 self.prior = max(self.prior, SIGN)
         if np.count_nonzero(self._free & (near > 0) & (far >= DECADES * near) & (far < np.inf)):
             self.prior = STRONG_SIGN
+        # Around zero a wide box is more often a bowl, which a logarithm would only make steeper.
+        one_sided = np.count_nonzero(near >= 0) > search.n // 2
+        self.favours_logarithms = self.prior >= STRONG_SIGN or (self.prior >= SIGN and one_sided)
 
     def spans_decades(self) -> bool:
         """Whether f's highest value dwarfs its lowest, as it does when the box is far too wide."""

@@ -39,7 +39,7 @@ class Evolve:
             before = min(run.best.f, standing.f)
             yield from run.advance(evaluator, terrain.search.rng)
             if run.best.f < before - terrain.resolution():
-                standing.credit(self)
+                standing.credit(self, terrain.view.space)
             if run.is_over(evaluator, standing.f):
                 self._run = None
                 terrain.catch_up()

@@ -13,6 +13,8 @@ from bgo.solvers.search.auto.walker import FEW, Walker
 MOST_IDLE = 10  # plays in a row with nothing to try, after which a random start is taken
 LOOK = 10  # descents per variable around a new best minimum, before samples take over
 SCREEN_AMONG_FEW = 4.0  # the screen's share with few variables; otherwise it is 1
+SCREEN_IN_FITS = 8.0
+FIT_LATE = 1.0
 SCREEN_WHEN_STALE = 20.0  # how far that grows when descents find nothing new
 SCOUT_SHARES = 0.2, 4.0  # at first, and at most
 SCOUT_WAIT = 25  # descents without a gain, for each unit by which its share grows
@@ -28,6 +30,9 @@ class Explorer:
         arms += self._leader.arms()
         if "scout" in moves:
             arms.append(Arm(Scout(terrain, self._leader).move, self._scout_share))
+        if self._is_fit():
+            for arm in arms[1:]:
+                arm.turn = FIT_LATE * terrain.descent_cost / arm.prior()
         self._portfolio = Portfolio(arms, terrain)
 
     def play(self, evaluator: Evaluator) -> Solver[object]:
@@ -51,7 +56,14 @@ class Explorer:
         # But the neighbourhood of a new best minimum is looked over first.
         looked = min(1.0, self._leader.tries / (LOOK * n)) ** 2
         stale = looked * (1 - self.terrain.novelty) ** 3
-        return (SCREEN_AMONG_FEW if n <= FEW else 1) * (1 + SCREEN_WHEN_STALE * stale)
+        share = SCREEN_AMONG_FEW if n <= FEW else 1
+        if self._is_fit():
+            share = SCREEN_IN_FITS
+        return share * (1 + SCREEN_WHEN_STALE * stale)
+
+    def _is_fit(self) -> bool:
+        terrain = self.terrain
+        return terrain.search.plan.problem.residuals or not terrain.view.space.linear
 
     def _scout_share(self) -> float:
         """Looking elsewhere pays once the leader has stalled.

@@ -24,8 +24,8 @@ class Patience:
         wait = standing.wait
         return wait > standing.improved_at and wait > self._value(novelty) * self._calls
 
-    def is_spent(self, novelty: float) -> bool:
-        return self._out_of_attempts() or (self._applies and self.has_waited(novelty))
+    def is_spent(self, waited: bool) -> bool:
+        return (waited and self._applies) or self._out_of_attempts()
 
     def ending(self, novelty: float) -> Ending:
         if self._out_of_attempts():

@@ -4,6 +4,7 @@ import math
 
 from bgo.model.arrays import Vector
 from bgo.model.minima import LocalMinimum
+from bgo.model.space import Space
 from bgo.solvers.search.state import Search
 
 
@@ -15,7 +16,8 @@ class Standing:
         self.f = math.inf
         self.listed: LocalMinimum | None = None
         self.curvature: Vector | None = None  # the diagonal of its model, in the frame
-        self.finder: object = None  # the terrain in which it was reached
+        self.finder: object = None  # whatever made the last appreciable gain
+        self.space: Space | None = None  # and the space in which it worked
         self.improved_at = record.cost  # when it last fell appreciably
         self.failures = 0  # descents since then
 
@@ -30,6 +32,7 @@ class Standing:
         """Evaluations since the last appreciable gain."""
         return self._record.cost - self.improved_at
 
-    def credit(self, finder: object) -> None:
+    def credit(self, finder: object, space: Space) -> None:
         """Note an appreciable gain."""
-        self.finder, self.improved_at, self.failures = finder, self._record.cost, 0
+        self.finder, self.space = finder, space
+        self.improved_at, self.failures = self._record.cost, 0

@@ -26,6 +26,7 @@ SHOWN = 10  # the best minima are finished even if they cannot win, so that user
 FAMILIAR = 3  # descents to one of those, after which it is finished at once
 RADIUS = 0.1  # the first trust region from an arbitrary point, per variable
 ALLOWANCE = 30, 5  # steps, and more per variable, before a crawling descent is paused
+EXACT_ALLOWANCE = 6, 1  # the same, with a Hessian or residuals
 COST_TRACKING, NOVELTY_TRACKING = 0.1, 0.05  # the weight of the latest descent in those means
 
 
@@ -39,6 +40,8 @@ class Terrain:
         self.catalogue = catalogue or Catalogue(search.n)
         self.best: Basin | None = None
         self.exact = bool(search.plan.hessian) or search.plan.problem.residuals
+        first, more = EXACT_ALLOWANCE if self.exact else ALLOWANCE
+        self._allowance = first + more * search.n
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self._model: Model | None = None  # from the descent to the best minimum
@@ -94,7 +97,7 @@ class Terrain:
             return None
         search, before = self.search, evaluator.tally.spent
         tie = self.resolution() if search.n > FEW else 0.0
-        watch = Watch(self, rival, tie, ALLOWANCE[0] + ALLOWANCE[1] * search.n)
+        watch = Watch(self, rival, tie, self._allowance)
         # These land among minima like the best one, so its curvature is a good first guess.
         like = self._model if move in ("hop", "trend") else None
         outcome = yield from search.descend(
@@ -135,7 +138,7 @@ class Terrain:
         if start.f == math.inf:
             return
         like = self._model if basin is self.best else None
-        watch = Pause(ALLOWANCE[0] + ALLOWANCE[1] * search.n) if may_pause else None
+        watch = Pause(self._allowance) if may_pause else None
         radius = max(4 * basin.gap, 1e-4 * self.view.window.extent)
         outcome = yield from search.descend(evaluator, self.view, start, radius, watch, like)
         self.catalogue.discard(basin)
@@ -155,7 +158,7 @@ class Terrain:
     def _consider(self, basin: Basin, outcome: Outcome) -> None:
         standing = self.standing
         if basin.f < standing.f - self.resolution():
-            standing.credit(self)
+            standing.credit(self, self.view.space)
         if basin.f <= standing.f:
             standing.y, standing.f = self.view.space.to_frame(basin.x), basin.f
             standing.listed = basin.listed

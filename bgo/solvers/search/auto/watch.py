@@ -17,6 +17,8 @@ from bgo.solvers.trb.step import Step
 HOPE = 100.0  # a descent may yet gain this many times what it now promises
 MOMENTUM = 0.3  # or this share of its last gain, if the model promises less
 CRAWL = 10  # iterations over which slow progress is judged
+SHORT_CRAWL = 5
+CLOSING = 0.02
 STRETCHES = 10.0  # of that length, in which it must be able to close the gap
 BRISK = 0.3  # a descent that gains this share of |f| over one stretch is never paused
 FEW_CANDIDATES = 6  # known basins of about the right value that are all compared
@@ -48,7 +50,7 @@ class Watch:
     ) -> None:
         """A gain below `tie` is not worth having. `allowance` is the steps before any pause."""
         self._ground, self._rival, self._tie, self._allowance = ground, rival, tie, allowance
-        self._values: deque[float] = deque(maxlen=CRAWL)
+        self._values: deque[float] = deque(maxlen=SHORT_CRAWL + 1 if ground.exact else CRAWL)
         self.known: Basin | None = None
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
@@ -58,7 +60,11 @@ class Watch:
         values.append(f)
         self._allowance -= 1
         if best is None or f < best.f:
-            return PAUSED if self._allowance < 0 and values[0] - f < BRISK * abs(f) else None
+            stretch = values[0] - f
+            crawls = stretch < BRISK * abs(f) and not (
+                step.interior and self._ground.exact and step.decrease < CLOSING * stretch
+            )
+            return PAUSED if self._allowance < 0 and crawls else None
         if len(values) < 2:
             return None
         gap = self._gap(f, best)
@@ -71,7 +77,11 @@ class Watch:
                 flat = self._ground.exact or self._is_flat(point, max(gap, HOPE * self._tie))
                 if flat or self._allowance > 0:
                     return ABANDONED if flat else None
-        return ABANDONED if len(values) == CRAWL and STRETCHES * (values[0] - f) < gap else None
+        return (
+            ABANDONED
+            if len(values) == values.maxlen and STRETCHES * (values[0] - f) < gap
+            else None
+        )
 
     def is_done_with(self, point: Point) -> bool:
         best = self._ground.best

@@ -29,6 +29,10 @@ class Model:
     def rejected(self, s: Vector, curvature: float) -> None:
         """The value at a rejected trial implies s.Hs = curvature, which is inf if it failed."""
 
+    def falls_short(self, interior: bool, f: float, fall: float, slope: float) -> bool:
+        """Whether a step that gained `fall` from f, with g.s = slope, is worth doubling."""
+        return False
+
     def gradient_changed(self) -> None:
         """The derivatives at the current point have been estimated again."""
 

@@ -20,6 +20,9 @@ from bgo.solvers.subproblem.matrices import DenseMatrix, Products, Symmetric
 from bgo.solvers.subproblem.sparse import SparseMatrix, pattern_of
 from bgo.solvers.trb.models.base import Model
 
+# A step that gains a share of f in this range has met residuals that grow like a power or faster.
+WALL = 0.75, 0.95
+LINEAR = 0.8
 FAST = 0.2  # a step that gains this share of f shows that residuals are small (Fletcher & Xu)
 # With unit columns, singular values below these are taken for zero.
 RANK_EXACT, RANK_DIFFERENCED = 1e-14, 1e-10
@@ -44,6 +47,11 @@ class GaussNewton(Model):
                 self.matrix = whole if whole.is_convex() else plain
             self.ready = True
         return at_once(None)
+
+    def falls_short(self, interior: bool, f: float, fall: float, slope: float) -> bool:
+        if self._evaluator.differences is not None and fall > -LINEAR * slope:
+            return True
+        return WALL[0] * f < fall < WALL[1] * f
 
     def gradient_changed(self) -> None:
         self.ready = False

@@ -15,6 +15,8 @@ CONVEX = 1e-10  # the least cosine between s and y at which f counts as convex a
 LEAST_SCALING = 0.7  # of the whole matrix in one step (empirical)
 QUADRATIC = 0.05  # the skew below which f counts as quadratic along a step (empirical)
 LIFETIME = 30, 6  # iterations, and more per variable; most descents are over by then (empirical)
+NEARLY_LINEAR = 0.7
+STEEP = 0.62, 0.4
 RELIABLE = 1e6  # s.y must be this many times the error in f, for values to refine it
 BLURRED = 1e-4  # over a step this short, relative to x, differenced slopes cannot refine it
 
@@ -33,6 +35,11 @@ class Secant(Model):
         if sy > RELIABLE * evaluator.error(old.f) and not blurred:
             skew = 3 + 6 * (old.f - new.f + slope) / sy
         self.update(s, y, skew)
+
+    def falls_short(self, interior: bool, f: float, fall: float, slope: float) -> bool:
+        if self._evaluator.differences is not None:
+            return fall > -NEARLY_LINEAR * slope
+        return interior and fall > -STEEP[0] * slope and fall > STEEP[1] * abs(f)
 
     def update(self, s: Vector, y: Vector, skew: float | None) -> None:
         """Learn from a pair. y may be overwritten.

@@ -21,7 +21,7 @@ from bgo.model.plan import MAX_BATCH
 from bgo.model.requests import EvalRequest
 
 TICK_SECONDS = 0.05  # between looks at the clocks; also, Windows delivers no Ctrl-C during a wait
-REQUEUE_SECONDS = 1.0  # between looks for jobs that lost their worker and are queued again
+REQUEUE_SECONDS = 1.0  # between looks for jobs that are stuck in a queue; longer than any `lag`
 # Abandoned calls may be merely slow. They get this long to free a worker, if no job can start.
 STALL_TIMEOUTS, STALL_SECONDS = 10, 5.0
 TIMED_OUT = (
@@ -71,7 +71,7 @@ class Parallel:
         self._running: dict[Future[Any], _Task] = {}
         self._losses: Counter[str] = Counter()  # failures that were not the function's own word
         self._limits: Limits | None = None  # the run's, once it has given us work
-        self._last_active = self._next_look = 0.0  # by `time.monotonic`
+        self._last_active = self._last_sent = self._next_look = 0.0  # by `time.monotonic`
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
@@ -102,11 +102,12 @@ class Parallel:
     def _work(
         self, ask: Callable[[], EvalRequest | None], stopped: Callable[[], bool], limits: Limits
     ) -> None:
-        self._limits = limits
+        self._limits, self._last_active = limits, time.monotonic()
         while True:
             while self._has_room():
                 if not self._waiting and (request := ask()) is not None:
                     self._waiting.append(_Task(request))
+                    self._last_active = time.monotonic()
                 if not self._waiting or stopped():
                     break
                 self._submit(self._waiting.popleft(), limits)
@@ -121,12 +122,15 @@ class Parallel:
         next_try = time.monotonic() + self._pool.lag
         while self._running:
             if time.monotonic() >= next_try:
-                for future in list(self._running):
-                    if not future.done() and self._pool.withdraw(future):
-                        del self._running[future]
+                self._withdraw_queued()
                 next_try = time.monotonic() + REQUEUE_SECONDS
             else:
                 self._wait()
+
+    def _withdraw_queued(self) -> None:
+        for future in list(self._running):
+            if not future.done() and self._pool.withdraw(future):
+                self._waiting.append(self._running.pop(future))
 
     def _has_room(self) -> bool:
         if len(self._running) >= self._pool.capacity:
@@ -148,7 +152,7 @@ class Parallel:
         job.whole = task.whole or task.only_loads
         watched = limits.external or self._eval_timeout < math.inf
         self._running[self._pool.submit(job, watched)] = task
-        self._last_active = time.monotonic()
+        self._last_sent = time.monotonic()
 
     def _wait(self) -> None:
         """Deal with the next job to finish, if one does so within a tick."""
@@ -172,8 +176,16 @@ class Parallel:
             if now - start >= self._eval_timeout:
                 self._pool.give_up(future)
                 self._fail(self._running.pop(future), TIMED_OUT)
+        if self._pool.abandoned:
+            self._relieve_stall(now)
+
+    def _relieve_stall(self, now: float) -> None:
+        """If none of our jobs is under way, they may be queued behind abandoned calls."""
+        stuck = now - max(self._last_active, self._last_sent) >= REQUEUE_SECONDS
+        if stuck and not self._pool.has_one_queue:
+            self._withdraw_queued()  # to be sent again, to a worker that is free
         patience = max(STALL_TIMEOUTS * self._eval_timeout, STALL_SECONDS)
-        if self._pool.abandoned and now - self._last_active >= patience:
+        if now - self._last_active >= patience:
             raise TimeoutError(
                 f"no job has started on your executor for {patience:g} s, and "
                 f"{len(self._pool.abandoned)} of its workers are still in calls that passed "

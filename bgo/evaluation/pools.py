@@ -25,7 +25,7 @@ class UsersExecutor:
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._jobs: dict[Future[Any], worker.Job] = {}
         self._start_times: dict[Future[Any], float] = {}
-        self.abandoned: set[Future[Any]] = set()  # calls given up, which still hold a worker
+        self.abandoned: dict[Future[Any], worker.Job] = {}  # given up, but still on a worker
         # `Executor` has no public size, so these attributes serve as hints where they exist.
         known = getattr(executor, "_max_workers", None)
         self._width: float = known if isinstance(known, int) else math.inf
@@ -40,6 +40,7 @@ class UsersExecutor:
             self._starts = FileStarts()
         self.size: int = known if isinstance(known, int) and known else os.cpu_count() or 1
         self.lag = self._starts.lag
+        self.has_one_queue = not isinstance(self._starts, DaskStarts)
 
     @property
     def capacity(self) -> float:
@@ -51,8 +52,12 @@ class UsersExecutor:
         self._sent += 1
         if watched:
             self._starts.prepare(job)
+        keywords = self._keywords
+        # The user's own choice of Dask workers stands.
+        if self.abandoned and "workers" not in getattr(self._executor, "_kwargs", ()):
+            keywords = keywords | self._starts.avoiding(self.abandoned.values())
         try:
-            future = self._executor.submit(worker.evaluate, job, **self._keywords)
+            future = self._executor.submit(worker.evaluate, job, **keywords)
         except BrokenExecutor as error:
             error.add_note("bgo cannot restart your executor; an integer `workers` survives this.")
             raise
@@ -63,8 +68,9 @@ class UsersExecutor:
     def next_finished(self, timeout: float) -> Future[Any] | None:
         with suppress(queue.Empty):
             future = self._finished.get(timeout=timeout)
-            self.abandoned.discard(future)
-            if future in self._jobs:
+            if future in self.abandoned:
+                self._starts.forget(self.abandoned.pop(future))
+            elif future in self._jobs:
                 self._forget(future)
                 return future
         return None
@@ -87,8 +93,8 @@ class UsersExecutor:
 
     def give_up(self, future: Future[Any]) -> None:
         """Nothing can stop the call, so it is left to end unheard."""
-        self.abandoned.add(future)
-        self._forget(future)
+        self.abandoned[future] = self._jobs.pop(future)
+        del self._start_times[future]
 
     def close(self) -> None:
         """Cancel our jobs. The executor is the user's to close."""

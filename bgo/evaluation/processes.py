@@ -71,7 +71,7 @@ class _Worker:
 class OwnProcesses:
     """Processes start when they are first needed. Futures finish in the calling thread."""
 
-    isolated = True
+    isolated = has_one_queue = True
     lag = 0.0
     abandoned = ()  # a call that is given up is killed
 

@@ -7,6 +7,8 @@ is in the workers' queue, and Dask never does, so there the job itself reports i
 import os
 import tempfile
 import uuid
+from collections import Counter
+from collections.abc import Collection
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -29,6 +31,10 @@ class Starts:
     def withdraw(self, job: Job, future: Future[Any]) -> bool:
         """Cancel the job, unless it has started."""
         return future.cancel()
+
+    def avoiding(self, abandoned: Collection[Job]) -> dict[str, Any]:
+        """Keywords of `submit` that keep a job from being queued behind these."""
+        return {}
 
     def forget(self, job: Job) -> None:
         """The job is over."""
@@ -77,12 +83,14 @@ class DaskStarts(Starts):
         self._client = client
         self._topic: str | None = None
         self._names: dict[Job, str] = {}
-        self._started: set[str] = set()
+        self._started: dict[str, str] = {}  # by name, the address of the job's worker
 
     def prepare(self, job: Job) -> None:
         if self._topic is None:
             self._topic = f"bgo-{job.token}"
-            self._client.subscribe_topic(self._topic, lambda event: self._started.add(event[1]))
+            self._client.subscribe_topic(
+                self._topic, lambda event: self._started.update([event[1]])
+            )
         self._names[job] = uuid.uuid4().hex
         job.claim = partial(tell_dask, self._topic, self._names[job])
 
@@ -94,8 +102,16 @@ class DaskStarts(Starts):
         queued = job in self._names and not self.has_started(job, future)
         return (queued or not self._client.nthreads()) and future.cancel()
 
+    def avoiding(self, abandoned: Collection[Job]) -> dict[str, Any]:
+        """Dask gives each worker a queue, and can take nothing back from one that holds the GIL."""
+        held = Counter(self._started.get(self._names[job]) for job in abandoned)
+        free = [
+            where for where, threads in self._client.nthreads().items() if held[where] < threads
+        ]
+        return {"workers": free, "allow_other_workers": True} if free else {}
+
     def forget(self, job: Job) -> None:
-        self._started.discard(self._names.pop(job, ""))
+        self._started.pop(self._names.pop(job, ""), None)
 
     def close(self) -> None:
         if self._topic is not None and self._client.status == "running":

@@ -138,7 +138,8 @@ def claim_file(path: str) -> bool:
 
 def tell_dask(topic: str, name: str) -> bool:
     """Report a start, and wait until the scheduler has it: the call may never release the GIL."""
-    import_module("distributed").get_client().log_event(topic, name)
+    distributed = import_module("distributed")
+    distributed.get_client().log_event(topic, [name, distributed.get_worker().address])
     return True
 
 

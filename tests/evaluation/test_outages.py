@@ -160,6 +160,34 @@ solve(fun, workers=1)
         until(lambda: all(map(gone, pids)))
 
 
+@linux
+def test_a_killed_asynchronous_run_resumes_and_repeats_no_answered_call(tmp_path):
+    code = """
+def fun(x):
+    if x[0] == 1:
+        while bgo.read_journal("run.db").nfev < 20:
+            time.sleep(0.01)
+        mark(os.getpid())
+        time.sleep(100)
+    time.sleep(0.01 * abs(x[0]))
+    return float(x @ x)
+bgo.minimize(fun, [[1.0, 0], [0.5, 0], [-0.5, 0]], bounds=[(-2, 2)] * 2, method="multistart", rng=0,
+             batch_size=3, max_evals=10**6, workers=2, asynchronous=True, checkpoint="run.db")
+"""
+    with script(code, tmp_path) as (process, pids):
+        process.kill()
+    until(lambda: gone(pids[0]))
+    path, calls = tmp_path / "run.db", []
+    answered = [x.tolist() for x, _ in bgo.read_journal(path).history]
+    with ThreadPoolExecutor(2) as pool:
+        keywords = {"workers": pool, "asynchronous": True, "max_evals": len(answered) + 10}
+        result = solve(
+            lambda x: calls.append(x.tolist()) or x @ x, **STARTS, **keywords, checkpoint=path
+        )
+    assert len(calls) == 10 and result.nfev == len(answered) + 10 >= 30
+    assert [1, 0] in calls and [0.5, 0] in answered and [0.5, 0] not in calls
+
+
 def test_processes_that_die_while_loading_are_named_and_no_point_is_blamed(tmp_path):
     path = tmp_path / "run.db"
     with pytest.raises(BrokenExecutor, match=r"died while loading.*exit code 3") as caught:
@@ -277,6 +305,7 @@ def dask_cluster(workers, folder):
     settings = {
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
+        "distributed.scheduler.work-stealing": False,  # which a hung worker may not answer
         "temporary-directory": str(folder),
     }
     with (

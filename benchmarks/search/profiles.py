@@ -28,8 +28,8 @@ _NAMES = {
     "cma": "CMA-ES (cma)",
     "modcma": "CMA-ES (modcma)",
     "tiktak": "TikTak",
-    "least_squares": "restarted least_squares",
-    "least_squares-log": "least_squares in log variables",
+    "least_squares": "least_squares, given residuals",
+    "least_squares-log": "least_squares, given residuals,\nin log variables",
 }
 
 
@@ -73,8 +73,8 @@ def _styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 def _label(axes: Axes, set_name: str, runs: Sequence[Record]) -> None:
     sizes, cases = [run.n for run in runs], len({run.case for run in runs})
     given, solved = load(set_name, runs[0].split)[0].access.value, SETS[set_name].solved
-    title = f"{set_name}: {cases} problems, n = {min(sizes)} to {max(sizes)}, given {given}"
-    axes.set_title(f"{title}\nsolved: f - f* ≤ {solved}", fontsize="medium")
+    title = f"{set_name}: {cases} problems, n = {min(sizes)} to {max(sizes)}"
+    axes.set_title(f"{title}\nbgo has {given}; solved: f - f* ≤ {solved}", fontsize="medium")
     axes.set(xscale="log", xlim=(2, BUDGETS[-1]), ylim=(0, 101))
     axes.set(xlabel="evaluations per variable (cost / n)", ylabel="runs solved (%)")
     ticks = (10, *BUDGETS)

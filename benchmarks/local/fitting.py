@@ -65,7 +65,7 @@ def curve_row(name: str) -> str:
 
 
 def growth_cell(fitter: str, points: int) -> str:
-    """A first run traces the memory, which slows it, and pays for any imports."""
+    """One run pays for any imports, one is timed, and one traces the memory, which slows it."""
     model, truth = MODELS["two decays"]
     t, y = _data("two decays", points, 0)
 
@@ -73,11 +73,11 @@ def growth_cell(fitter: str, points: int) -> str:
         bounds = (np.zeros(len(truth)), np.full(len(truth), 100.0))
         return FITTERS[fitter](lambda p: model(t, *p) - y, 1.5 * np.array(truth), bounds=bounds)
 
+    fit()
+    seconds, result = _timed(fit)
     tracemalloc.start()
     fit()
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    seconds, result = _timed(fit)
     return f"{seconds:.3f} | {megabytes:.1f} | {result.cost:.8g}"
 
 

@@ -75,7 +75,7 @@ def loads(threads):
     yield "wait 20 ms", wait, [(WORKERS, 16, False, 20), (threads, 16, False, 3)]
     yield "compute for 20 ms", compute, [(2, 2, False, 10)]
     batched = [(threads, size, False, 5) for size in (16, 64, 256)]
-    asynchronous = [(threads, 16, True, 8), (WORKERS, 16, True, 50)]
+    asynchronous = [(threads, 16, True, 12), (WORKERS, 16, True, 50)]
     yield "wait 0.93 to 93 ms", wait_unevenly, batched + asynchronous
 
 
@@ -92,8 +92,8 @@ def print_speeds(threads, scale):
     )
     print("|-|-|-|-|-|-|-|")
     for load, delay, ways in loads(threads):
-        # Uneven times need a longer sample for their mean.
-        serial = speed(delay, (10 if delay is wait_unevenly else 2) * scale)
+        # Serial speed depends only on the mean time, which a few hundred uneven calls would miss.
+        serial = speed(wait if delay is wait_unevenly else delay, 3 * scale)
         for workers, size, asynchronous, seconds in ways:
             rate = speed(
                 delay, seconds * scale, workers=workers, batch_size=size, asynchronous=asynchronous

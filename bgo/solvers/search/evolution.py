@@ -15,6 +15,9 @@ from bgo.solvers.search.window import Window
 SETTLED = 1e-11  # share of |f| within which recent values agree, when a run has converged
 COLLAPSED = 1e-12  # the same for its spread, as a share of each variable's size
 HOPELESS = 0.02  # recent values vary by less than this share of their height above the rival
+STRETCH = 3  # times its memory: the generations over which a run's progress is judged
+# Gains that do not die away as they would in convergence, and yet are this share of |f| at most.
+CRAWL, TRICKLE = 0.2, 1e-3
 MOST_SPREAD = 3.0  # windows; a distribution that grows beyond this has lost its way
 
 
@@ -56,9 +59,12 @@ class Evolution:
         return self._has_stagnated()
 
     def _has_stagnated(self) -> bool:
-        """Whether the middling samples are no better than they were long ago."""
-        count, span = len(self._middles), 2 * self._memory
-        if count < 4 * span or count % self._memory:
+        """Whether the middling samples have long been no better, or better only at a crawl."""
+        count, span = len(self._middles), self._memory
+        if count < 3 * STRETCH * span or count % span:
             return False
-        then = self._middles[-4 * span : -3 * span]
-        return bool(np.median(self._middles[-span:]) >= np.median(then))
+        first, then, now = (
+            float(np.median(self._middles[count - k * span : count - k * span + span]))
+            for k in (3 * STRETCH, STRETCH + 1, 1)
+        )
+        return now >= first or (CRAWL * (first - now) < then - now < TRICKLE * abs(now))

@@ -44,7 +44,8 @@ class Search:
     def resolution(self, f: float) -> float:
         """The least difference from f that is not rounding or noise."""
         record = self.record
-        return max(ROUNDINGS * record.eps * abs(f), DEVIATIONS * record.noise.level(f))
+        rounding = ROUNDINGS * record.eps * abs(f)
+        return max(rounding, DEVIATIONS * record.noise.level(f)) if record.noise.present else rounding
 
     def beats(self, f: float, other: float) -> bool:
         return f < other - self.resolution(f)

@@ -108,7 +108,11 @@ class DenseMatrix(Explicit):
         self.factor: tuple[Matrix, int] | None = None  # whoever changes `array` must clear this
 
     def solve(self, b: Vector) -> Vector | None:
-        self.factor = factor, info = self.factor or lapack.dpotrf(self.array, 1, 0)
+        if self.factor is None:
+            factor, solved, info = lapack.dposv(self.array, b, 1)
+            self.factor = factor, info
+            return None if info else solved
+        factor, info = self.factor
         return None if info else lapack.dpotrs(factor, b, 1)[0]
 
     def diagonal(self) -> Vector:

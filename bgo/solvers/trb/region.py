@@ -48,7 +48,8 @@ class Region:
 
     def accept(self, f: float, step: Step, rho: float) -> None:
         options = self._options
-        self._recent.append((f, step.decrease))
+        if options.non_monotone > 1:
+            self._recent.append((f, step.decrease))
         very_successful = options.eta_very_successful <= rho <= options.eta_too_successful
         if very_successful or (rho >= FAIR and not step.interior):
             boost = PERFECT_INCREASE if abs(rho - 1) < PERFECT else 1.0

@@ -87,13 +87,14 @@ class Budget:
         search, problem = self._search, self._search.plan.problem
         if "evolve" not in search.options.moves or search.n > MOST_VARIABLES:
             return 0.0
-        shape = search.champion.shape
-        if shape is Shape.KINK:
+        standing = self._standing
+        if search.champion.shape is Shape.KINK:
             return EVOLVE_IF_ROUGH
-        if not (problem.gradient or problem.residuals):
-            if shape is Shape.PLATEAU and not self._views.evidence.for_logarithms():
+        if not (problem.gradient or problem.residuals) and search.record.cost > STUCK * search.n:
+            settled = standing.listed is not None and standing.listed.shape is Shape.BOWL
+            if not (settled or self._views.evidence.for_logarithms()):
                 return EVOLVE_IF_ROUGH
-            if self._standing.wait > STUCK * search.n or self._standing.finder is self._evolve:
+            if standing.wait > STUCK * search.n or standing.finder is self._evolve:
                 return EVOLVE_IF_STUCK
         return EVOLVE_IF_NOISY * search.record.noise.notable
 

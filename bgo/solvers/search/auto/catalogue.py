@@ -43,6 +43,7 @@ class Catalogue:
         self._points = np.empty((FIRST_ROWS, n))
         self._half_squares, self._heights = np.empty((2, self.capacity + 1))
         self._owners: list[Basin] = []
+        self._resize()
 
     def between(self, low: float, high: float) -> list[Basin]:
         """The basins with low <= f <= high."""
@@ -60,8 +61,7 @@ class Catalogue:
 
     def _remoteness(self, x: Vector) -> Vector:
         """Half the squared distances from x, less a constant: one matrix-vector product."""
-        used = len(self._owners)
-        points, half_squares = self._points[:used].T, self._half_squares[:used]
+        points, half_squares = self._tables
         remoteness: Vector = dgemv(-1.0, points, x - self._origin, 1.0, half_squares, 0, 1, 0, 1, 1)
         return remoteness
 
@@ -89,6 +89,7 @@ class Catalogue:
             self._origin = new.x
         self._store(new, len(self._owners))
         self._owners.append(new)
+        self._resize()
         if len(self.basins) > self.capacity:
             self.discard(self.basins[-1])
         return new
@@ -104,6 +105,11 @@ class Catalogue:
             self._owners[basin.row] = last
             self._store(last, basin.row)
         basin.row = -1
+        self._resize()
+
+    def _resize(self) -> None:
+        used = len(self._owners)
+        self._tables = self._points[:used].T, self._half_squares[:used]
 
 
 def _are_one(a: Basin, b: Basin, extent: float) -> bool:

@@ -4,54 +4,73 @@ A share is relative to that of the view which the user declared.
 """
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from bgo.model.arrays import Mask
 from bgo.solvers.search.auto.standing import Standing
 from bgo.solvers.search.state import Search
 
 # All empirical.
 DECADES = 1e3  # the ratio at which bounds, a start beside them, or values of f span decades
+ODD = 300.0  # a range that includes zero is suspect if it is this far from 1, or from another
 SMALL = 1e-2  # a good minimum within this share of a bound from zero is small beside the box
 NO_SIGN, WEAK_SIGN, SIGN, STRONG_SIGN = 0.0, 0.3, 2.0, 6.0  # the shares
+MOST_WITNESSES = 100  # variables, evenly spread, that speak for all
+
+
+class Range(NamedTuple):
+    """Of variable i, in the frame: the bound nearer to zero (negative if they straddle it)."""
+
+    i: int
+    near: float
+    far: float
+    one: float  # the user's 1
 
 
 class Evidence:
     def __init__(self, search: Search, standing: Standing) -> None:
-        self._search, self._standing, box = search, standing, search.box
-        self._far = far = np.maximum(-box.lower, box.upper)
-        near = np.maximum(box.lower, -box.upper)
-        self._free: Mask = np.array(search.scale) == "auto"
+        self._record, self._standing, box = search.record, standing, search.box
         self._judged, self._share = math.inf, NO_SIGN
-        self.prior = NO_SIGN
-        # Bounds that include zero are suspect if they are far from 1, or from one another.
-        sizes = (far * box.units)[self._free & (near <= 0)].tolist()
-        if sizes and max(max(sizes), 1.0) >= 0.3 * DECADES * min(min(sizes), 1.0):
-            self.prior = WEAK_SIGN if min(sizes) == math.inf else SIGN
-        if len(search.starts):
-            start = np.abs(search.starts[0])
-            tiny = DECADES * start <= np.where(far < np.inf, far, 1 / box.units)
-            if np.count_nonzero(self._free & tiny & (start > 0)) > search.n // 4:
-                self.prior = max(self.prior, SIGN)
-        if np.count_nonzero(self._free & (near > 0) & (far >= DECADES * near) & (far < np.inf)):
-            self.prior = STRONG_SIGN
-        # Around zero a wide box is more often a bowl, which a logarithm would only make steeper.
-        one_sided = np.count_nonzero(near >= 0) > search.n // 2
-        self.favours_logarithms = self.prior >= STRONG_SIGN or (self.prior >= SIGN and one_sided)
+        some = slice(None, None, 1 + search.n // MOST_WITNESSES)
+        columns = box.lower[some].tolist(), box.upper[some].tolist(), box.units[some].tolist()
+        self._ranges = ranges = [
+            Range(i, max(lower, -upper), max(-lower, upper), 1 / unit)
+            for i, lower, upper, unit in zip(range(search.n)[some], *columns, strict=True)
+            if (search.scale if isinstance(search.scale, str) else search.scale[i]) == "auto"
+        ]
+        self.prior = _from_bounds(ranges)
+        if len(search.starts) and self.prior < SIGN:
+            start = search.starts[0]
+            tiny = sum(
+                0 < DECADES * abs(start.item(i)) <= (far if far < math.inf else one)
+                for i, _, far, one in ranges
+            )
+            self.prior = SIGN if tiny > len(ranges) // 4 else self.prior
 
-    def spans_decades(self) -> bool:
-        """Whether f's highest value dwarfs its lowest, as it does when the box is far too wide."""
-        record = self._search.record
-        return record.worst_f - record.best_f > DECADES * abs(record.best_f)
+    @property
+    def favours_logarithms(self) -> bool:
+        """Around zero a wide box is more often a bowl, which a logarithm would make steeper."""
+        if self.prior != SIGN:
+            return self.prior > SIGN
+        return sum(each.near >= 0 for each in self._ranges) > len(self._ranges) // 2
 
     def for_logarithms(self) -> float:
-        standing = self._standing
-        if standing.f < self._judged and standing.y is not None:
-            self._judged, size = standing.f, np.abs(standing.y)
-            small = (
-                np.count_nonzero(self._free & (size > 0) & (size < SMALL * self._far))
-                > size.size // 2
-            )
-            self._share = SIGN if small and self.spans_decades() else NO_SIGN
+        """The share of the logarithmic view, given the best minimum so far."""
+        standing, record, y = self._standing, self._record, self._standing.y
+        if standing.f < self._judged and y is not None:
+            self._judged = standing.f
+            small = sum(0 < abs(y.item(i)) < SMALL * far < math.inf for i, _, far, _ in self._ranges)
+            tall = record.worst_f - record.best_f > DECADES * abs(record.best_f)
+            self._share = SIGN if tall and small > len(self._ranges) // 2 else NO_SIGN
         return max(self.prior, self._share)
+
+
+def _from_bounds(ranges: list[Range]) -> float:
+    sizes = []
+    for _, near, far, one in ranges:
+        if 0 < DECADES * near <= far < math.inf:
+            return STRONG_SIGN
+        if near <= 0 or far == math.inf:
+            sizes.append(far / one)
+    if sizes and max(*sizes, 1.0) >= ODD * min(*sizes, 1.0):
+        return WEAK_SIGN if min(sizes) == math.inf else SIGN
+    return NO_SIGN

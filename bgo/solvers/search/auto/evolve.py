@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from bgo.model.arrays import norm
+from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.terrain import Terrain
@@ -11,18 +14,20 @@ from bgo.solvers.search.strategy import default_population
 
 # All empirical.
 GENERATIONS = 5  # in one play
-WIDE = 0.2  # the first spread of a run over the whole window, as a share of it
-NARROW = 1e-3, 1e-1  # the range for that of a run around the best minimum
-MOST_DOUBLINGS = 6  # of the population
+WIDE, NARROWEST = 0.2, 1e-3  # the range of a run's first spread, as shares of the window
+NEARLY_WIDE = 0.05  # a spread from which a run must choose among many wells, and so needs a crowd
+WITNESSES = 4  # lowest basins, whose scatter is the spread of the first run
+CROWD, MOST_DOUBLINGS = 3, 5  # the first factor on the population of such a run, and its growth
+HANDOVER = 3e-4  # the spread at which a descent takes over, if f is smooth
 
 
 class Evolve:
-    """Runs around the best minimum take turns with runs that start wide."""
+    """The first run is as wide as the descents' ends are scattered. Later ones start wide."""
 
     def __init__(self) -> None:
         self.terrain: Terrain | None = None  # in which the present run goes on
         self._run: Evolution | None = None
-        self._runs = 0
+        self._runs = self._wide_runs = 0
         self.busy = False  # a generation needs the one before it, so only one lane can play
 
     def play(self, evaluator: Evaluator, terrain: Terrain) -> Solver[None]:
@@ -40,7 +45,7 @@ class Evolve:
             yield from run.advance(evaluator, terrain.search.rng)
             if run.best.f < before - terrain.resolution():
                 standing.credit(self, terrain.view.space)
-            if run.is_over(evaluator, standing.f):
+            if run.is_over(evaluator, standing.f) or _has_closed_in(run, terrain):
                 self._run = None
                 terrain.catch_up()
                 yield from terrain.descend(evaluator, run.best, norm(run.spread), "evolve")
@@ -50,12 +55,21 @@ class Evolve:
     def _begin(self, terrain: Terrain) -> Evolution:
         terrain.catch_up()
         assert terrain.best is not None
-        window, rng, n = terrain.view.window, terrain.search.rng, terrain.search.n
-        size, count = max(default_population(n), terrain.search.plan.batch_size), self._runs
+        window, n = terrain.view.window, terrain.search.n
+        size, share = max(default_population(n), terrain.search.plan.batch_size), WIDE
+        if not self._runs:
+            ends = np.array([basin.x for basin in terrain.catalogue.basins[:WITNESSES]])
+            scatter = norm(np.ptp(ends, axis=0) / window.width) / math.sqrt(n)
+            share = min(max(scatter, NARROWEST), WIDE) if len(ends) > 1 else 0.5 * NEARLY_WIDE
         self._runs += 1
-        if count % 2 == 0:
-            low, high = map(math.log, NARROW)
-            spread = math.exp(rng.uniform(low, high) if count else high - 1)
-            return Evolution(window, terrain.best.x, spread * window.width, size)
-        size *= 2 ** min(1 + count // 2, MOST_DOUBLINGS)
-        return Evolution(window, terrain.best.x, WIDE * window.width, size)
+        if share >= NEARLY_WIDE:
+            size *= CROWD * 2 ** min(self._wide_runs, MOST_DOUBLINGS)
+            share, self._wide_runs = WIDE, self._wide_runs + 1
+        return Evolution(window, terrain.best.x, share * window.width, size)
+
+
+def _has_closed_in(run: Evolution, terrain: Terrain) -> bool:
+    search = terrain.search
+    if search.record.noise.notable or search.champion.shape is not Shape.BOWL:
+        return False
+    return terrain.standing.listed is not None and bool((run.spread < HANDOVER * terrain.view.window.width).all())

@@ -10,6 +10,7 @@ from bgo.model.arrays import Index, Matrix, Vector, abs_max, abs_sum, dot, gram,
 ROUND, AXIAL, FULL = "round", "axial", "full"
 LARGEST = {ROUND: 300, AXIAL: 150, FULL: 24}  # n, beyond which a fit takes too long
 PRINCIPAL = 30  # n, beyond which principal axes do
+REWEIGHTINGS = 6  # of a robust fit (empirical)
 DEVIATIONS = 4.0  # how far from its points a model is believed (empirical)
 
 
@@ -42,7 +43,7 @@ class Quadratic:
         design = self._design(offsets)
         rows, targets = design, heights
         self._u = design[1 : self._n + 1]
-        for _ in range(6 if robust else 1):
+        for _ in range(REWEIGHTINGS if robust else 1):
             normal = gram(rows)
             diagonal = normal.ravel("F")[:: len(normal) + 1]
             diagonal += 1e-10 * diagonal + 1e-14

@@ -13,6 +13,7 @@ from itertools import count
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.requests import Solver
@@ -26,6 +27,7 @@ MOST_SAMPLES = 20_000  # remembered as neighbours
 MOST_STARTS = 2000  # waiting for a descent
 MOST_VALUES = 2_000_000  # coordinates in one handful of samples
 # All empirical.
+FEW_PAIRS = 4000  # up to which comparing them all is quicker than building a tree
 HANDFULS = 32, 64  # the most samples in the first handful, which has 2n, and in any
 GROWTH = 12  # a handful is at least this fraction of all samples so far
 REVIEW_GROWTH = 8  # and so is the wait between reviews, which bounds their cost per sample
@@ -58,8 +60,9 @@ class Screen:
             return (yield from self._descend(evaluator))
         size = max(min(2 * n, HANDFULS[0]), self._sampling // GROWTH)
         size = min(size, HANDFULS[1], max(2, MOST_VALUES // n))
-        # Lanes share a handful, or a wide batch would sample for long before its first descent.
-        x = self._sampler.draw(math.ceil(size / evaluator.plan.batch_size), self._trend)
+        # At first lanes share a handful, or a wide batch would sample for long before descending.
+        lanes = evaluator.plan.batch_size if best is None else 1
+        x = self._sampler.draw(math.ceil(size / lanes), self._trend)
         samples = yield from evaluator.samples(x)
         self._sampling += len(x)
         self._fresh.append(samples)
@@ -128,6 +131,10 @@ class Screen:
 
 def _neighbours(x: Matrix, latest: int, k: int) -> tuple[Matrix, Index]:
     """For each of the latest rows, the k nearest rows and their distances, itself first."""
+    if latest * len(x) <= FEW_PAIRS:
+        distances = cdist(x[-latest:], x)
+        near = distances.argsort(axis=1)[:, :k]
+        return distances[np.arange(latest)[:, None], near], near
     tree = KDTree(x, balanced_tree=False, compact_nodes=False)
     distance, near = tree.query(x[-latest:], list(range(1, k + 1)))
     return distance, near

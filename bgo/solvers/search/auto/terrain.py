@@ -65,7 +65,7 @@ class Terrain:
         return max(self.search.resolution(f), tie)
 
     def improves(self, new: Basin | None, old: Basin | None) -> bool:
-        return new is not None and (old is None or new.f < old.f - self.resolution())
+        return new is not None and (old is None or old.f > new.f < old.f - self.resolution())
 
     def catch_up(self) -> None:
         """Take over the best minimum, if another view has found a lower one."""
@@ -157,7 +157,7 @@ class Terrain:
 
     def _consider(self, basin: Basin, outcome: Outcome) -> None:
         standing = self.standing
-        if basin.f < standing.f - self.resolution():
+        if standing.f > basin.f < standing.f - self.resolution():
             standing.credit(self, self.view.space)
         if basin.f <= standing.f:
             standing.y, standing.f = self.view.space.to_frame(basin.x), basin.f

@@ -17,6 +17,7 @@ from bgo.solvers.search.window import Window
 # All empirical.
 NEIGHBOURS = 4  # known basins, whose heights above the best one set the level
 TINY = 5e-4  # the share of the window below which features are worth zooming in on
+ZERO = 1e-10  # a lone minimum this near zero gives no level, and is most likely the global one
 ROOM = 10.0, 300.0  # the range for the half-width of the new window, in features
 STINT = 3, 2  # descents without a gain, and more per variable, after which it is chosen again
 
@@ -28,13 +29,18 @@ class Zoom:
         self._spent = 0  # since the stint began or last gained
         self._value = math.inf  # of the best minimum then
         self._room = ROOM[0]
+        self._judged = math.inf, 0, False  # at which best value and count of basins, and how
 
     def is_called_for(self) -> bool:
-        features = self._features()
-        if features is None:
-            return False
-        shares = features / self._wide.view.window.width
-        return bool(np.median(shares) < TINY)
+        """Whether most variables' features are tiny. It is judged again as the basins double."""
+        wide = self._wide
+        f, count, verdict = self._judged
+        if f != wide.standing.f or len(wide.catalogue.basins) >= 2 * count:
+            features = self._features()
+            tiny = 0 if features is None else np.count_nonzero(features < TINY * wide.view.window.width)
+            verdict = bool(2 * tiny > wide.search.n)
+            self._judged = wide.standing.f, len(wide.catalogue.basins), verdict
+        return verdict
 
     def current(self) -> Explorer:
         """The explorer of the present window, which is replaced when it has had its turn."""
@@ -63,7 +69,7 @@ class Zoom:
         rises = rises[rises > wide.resolution()]
         level = float(rises.min()) if rises.size else abs(wide.best.f)
         features: Vector = np.sqrt(2 * level / curvature) / wide.view.space.stretch(wide.best.x)
-        return features if level > 1e-10 else None
+        return features if level > ZERO else None
 
     def _view(self, centre: Vector) -> View:
         search, view, features = self._wide.search, self._wide.view, self._features()

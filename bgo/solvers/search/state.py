@@ -18,6 +18,7 @@ from bgo.solvers.trb.stopping import Watch
 
 # A value is lower than another only by more than these multiples of rounding and of noise.
 ROUNDINGS, DEVIATIONS = 100.0, 3.0
+LOUD = 1e-5  # share of f's range (empirical)
 
 
 class Unbounded(Exception):
@@ -45,7 +46,14 @@ class Search:
         """The least difference from f that is not rounding or noise."""
         record = self.record
         rounding = ROUNDINGS * record.eps * abs(f)
-        return max(rounding, DEVIATIONS * record.noise.level(f)) if record.noise.present else rounding
+        if not record.noise.present:
+            return rounding
+        return max(rounding, DEVIATIONS * record.noise.level(f))
+
+    def is_loud(self) -> bool:
+        """Whether noise is so large that differences of f say little."""
+        record = self.record
+        return record.noise.level(record.best_f) > LOUD * (record.worst_f - record.best_f)
 
     def beats(self, f: float, other: float) -> bool:
         return f < other - self.resolution(f)

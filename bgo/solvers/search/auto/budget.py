@@ -5,22 +5,21 @@ from dataclasses import dataclass
 
 from bgo.model.minima import Shape
 from bgo.model.requests import Solver
-from bgo.solvers.search.auto.evidence import SIGN
+from bgo.solvers.search.auto.evidence import SIGN, WEAK_SIGN
 from bgo.solvers.search.auto.evolve import Evolve
 from bgo.solvers.search.auto.explorer import Explorer
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.views import Views
 from bgo.solvers.search.strategy import MOST_VARIABLES
 
-# All empirical. The share of a view is relative to that of the declared one, and those of
-# evolution and of a paused descent to that of all views.
+# All empirical. The share of a view is relative to that of the declared one, and that of
+# evolution to that of all views.
 FINDER = 2.0  # the factor on the share of whatever made the last gain
-ZOOM = 2.0
-ZOOM_FADING = 200  # evaluations per variable without a gain, after which that has halved
+ZOOM = 5.0
+ZOOM_FADING = 400  # evaluations per variable without a gain, after which that has halved
 ZOOM_BESIDE_LOGARITHMS = 0.2  # the factor on it, where those explain the small features
-EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY, EVOLVE_IF_STUCK = 4.0, 0.3, 1.5
+EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY, EVOLVE_IF_STUCK = 4.0, 0.5, 1.5
 STUCK = 150  # values per variable without a gain, when there is no gradient
-RESUME = 1.0  # at first; it falls with the number of times that the descent was paused again
 REVIEW = 8  # plays, after which the shares are worked out again
 
 
@@ -38,16 +37,16 @@ class Budget:
         self._views, self._search, self._standing = views, views.search, views.standing
         self._explorers: dict[Terrain, Explorer] = {}
         self._evolve = Evolve()
-        plays = self._declared, self._warped, self._zoom, self._evolution, self._resume
+        plays = self._declared, self._warped, self._zoom, self._evolution
         self._accounts = [Account(play) for play in plays]
         self._reviewed = (0, float("nan"))  # plays since, and the best value then
-        self._resumptions = 0
+        self._fruitless = 0  # spent in the logarithmic view since it last led
 
     def play(self) -> Solver[None]:
         """Play the line that is furthest behind its share."""
         count, f = self._reviewed
-        *_, evolution, resumption = accounts = self._accounts
-        if f != self._standing.f or count >= REVIEW or resumption.share:
+        *_, evolution = accounts = self._accounts
+        if f != self._standing.f or count >= REVIEW:
             count = 0
             self._review()
         self._reviewed = count + 1, self._standing.f
@@ -62,11 +61,13 @@ class Budget:
 
     def _review(self) -> None:
         views, standing = self._views, self._standing
-        warped = views.evidence.for_logarithms()
+        warped = views.evidence.for_logarithms(self._fruitless)
         leads = views.lead() is not views.declared
         if leads or (warped and views.warped() is None):
-            warped = max(FINDER * warped, SIGN) * leads
-        shares = [1.0, warped, 0.0, 0.0, 0.0]
+            warped = (
+                max(FINDER * warped, SIGN) if views.evidence.is_small else warped or WEAK_SIGN
+            ) * leads
+        shares = [1.0, warped, 0.0, 0.0]
         if standing.y is not None:
             if views.zoom.is_called_for():
                 fading = 1 + standing.wait / (ZOOM_FADING * self._search.n)
@@ -75,13 +76,8 @@ class Budget:
             shares[3] = (
                 total * self._evolve_share() * (FINDER if standing.finder is self._evolve else 1)
             )
-            shares[4] = total * RESUME / (1 + self._resumptions) if views.paused() else 0.0
         for account, share in zip(self._accounts, shares, strict=True):
             account.share = share
-        # A descent that has just been paused has no arrears to make up.
-        resumption = self._accounts[4]
-        if not resumption.share:
-            resumption.spent = 0.0
 
     def _evolve_share(self) -> float:
         search, problem = self._search, self._search.plan.problem
@@ -92,17 +88,20 @@ class Budget:
             return EVOLVE_IF_ROUGH
         if not (problem.gradient or problem.residuals) and search.record.cost > STUCK * search.n:
             settled = standing.listed is not None and standing.listed.shape is Shape.BOWL
-            if not (settled or self._views.evidence.for_logarithms()):
+            if not (settled or self._accounts[1].share):
                 return EVOLVE_IF_ROUGH
             if standing.wait > STUCK * search.n or standing.finder is self._evolve:
                 return EVOLVE_IF_STUCK
-        return EVOLVE_IF_NOISY * search.record.noise.notable
+        return EVOLVE_IF_NOISY * search.is_loud()
 
     def _declared(self) -> Solver[int]:
         return self._explore(self._views.declared)
 
     def _warped(self) -> Solver[int]:
-        return self._explore(self._views.warped() or self._views.declared)
+        views = self._views
+        cost = yield from self._explore(views.warped() or views.declared)
+        self._fruitless = self._fruitless + cost if views.lead() is views.declared else 0
+        return cost
 
     def _explore(self, terrain: Terrain) -> Solver[int]:
         if terrain not in self._explorers:
@@ -120,14 +119,4 @@ class Budget:
     def _evolution(self) -> Solver[int]:
         evaluator = self._search.evaluator()
         yield from self._evolve.play(evaluator, self._views.lead())
-        return evaluator.tally.spent
-
-    def _resume(self) -> Solver[int]:
-        terrain = self._views.paused()
-        if terrain is None or terrain.best is None:
-            return 0
-        evaluator = self._search.evaluator(terrain.view)
-        self._resumptions += 1
-        yield from terrain.finish(evaluator, terrain.best, may_pause=True)
-        self._resumptions *= self._views.paused() is not None
         return evaluator.tally.spent

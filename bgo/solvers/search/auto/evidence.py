@@ -14,6 +14,9 @@ DECADES = 1e3  # the ratio at which bounds, a start beside them, or values of f 
 ODD = 300.0  # a range that includes zero is suspect if it is this far from 1, or from another
 SMALL = 1e-2  # a good minimum within this share of a bound from zero is small beside the box
 NO_SIGN, WEAK_SIGN, SIGN, STRONG_SIGN = 0.0, 0.3, 2.0, 6.0  # the shares
+# While the best minimum is large in every variable, the share halves after this many evaluations
+# per variable without a gain, and goes on falling to this fraction.
+TRIAL, LEAST_DOUBT = 20, 0.05
 MOST_WITNESSES = 100  # variables, evenly spread, that speak for all
 
 
@@ -30,6 +33,7 @@ class Evidence:
     def __init__(self, search: Search, standing: Standing) -> None:
         self._record, self._standing, box = search.record, standing, search.box
         self._judged, self._share = math.inf, NO_SIGN
+        self._n, self.is_small = search.n, True  # the best minimum, in some variable
         some = slice(None, None, 1 + search.n // MOST_WITNESSES)
         columns = box.lower[some].tolist(), box.upper[some].tolist(), box.units[some].tolist()
         self._ranges = ranges = [
@@ -53,15 +57,21 @@ class Evidence:
             return self.prior > SIGN
         return sum(each.near >= 0 for each in self._ranges) > len(self._ranges) // 2
 
-    def for_logarithms(self) -> float:
-        """The share of the logarithmic view, given the best minimum so far."""
+    def for_logarithms(self, fruitless: int) -> float:
+        """The share of the logarithmic view, which has spent `fruitless` since its last gain."""
         standing, record, y = self._standing, self._record, self._standing.y
         if standing.f < self._judged and y is not None:
             self._judged = standing.f
-            small = sum(0 < abs(y.item(i)) < SMALL * far < math.inf for i, _, far, _ in self._ranges)
+            small = sum(
+                0 < abs(y.item(i)) < SMALL * far < math.inf for i, _, far, _ in self._ranges
+            )
             tall = record.worst_f - record.best_f > DECADES * abs(record.best_f)
             self._share = SIGN if tall and small > len(self._ranges) // 2 else NO_SIGN
-        return max(self.prior, self._share)
+            self.is_small = small > 0
+        share = max(self.prior, self._share)
+        if not self.is_small and self.prior < STRONG_SIGN:
+            share *= max(1 / (1 + (fruitless / (TRIAL * self._n)) ** 2), LEAST_DOUBT)
+        return share
 
 
 def _from_bounds(ranges: list[Range]) -> float:

@@ -13,8 +13,9 @@ from bgo.solvers.search.auto.walker import FEW, Walker
 MOST_IDLE = 10  # plays in a row with nothing to try, after which a random start is taken
 LOOK = 10  # descents per variable around a new best minimum, before samples take over
 SCREEN_AMONG_FEW = 4.0  # the screen's share with few variables; otherwise it is 1
+# In a fit, or in logarithmic variables, fresh starts find more than moves from a poor minimum do.
+# There the screen has this share, and the other moves wait for their first turn.
 SCREEN_IN_FITS = 8.0
-FIT_LATE = 1.0
 SCREEN_WHEN_STALE = 20.0  # how far that grows when descents find nothing new
 SCOUT_SHARES = 0.2, 4.0  # at first, and at most
 SCOUT_WAIT = 25  # descents without a gain, for each unit by which its share grows
@@ -32,7 +33,7 @@ class Explorer:
             arms.append(Arm(Scout(terrain, self._leader).move, self._scout_share))
         if self._is_fit():
             for arm in arms[1:]:
-                arm.turn = FIT_LATE * terrain.descent_cost / arm.prior()
+                arm.turn = terrain.descent_cost / arm.prior()
         self._portfolio = Portfolio(arms, terrain)
 
     def play(self, evaluator: Evaluator) -> Solver[object]:

@@ -54,6 +54,9 @@ class Auto:
             if waited and record.cost > 2 * finished_at:
                 finished_at = record.cost
                 yield from self._finishers(last=False)
+            elif record.cost >= self._standing.resume_at and (terrain := views.paused()):
+                assert terrain.best is not None
+                yield terrain.finish(self._search.evaluator(terrain.view), terrain.best, True)
             else:
                 yield budget.play()
 

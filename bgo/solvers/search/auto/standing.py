@@ -19,6 +19,7 @@ class Standing:
         self.finder: object = None  # whatever made the last appreciable gain
         self.space: Space | None = None  # and the space in which it worked
         self.improved_at = record.cost  # when it last fell appreciably
+        self.resume_at = 0.0  # the cost at which that descent goes on, if it was paused
         self.failures = 0  # descents since then
 
     def adopt_listed(self) -> None:

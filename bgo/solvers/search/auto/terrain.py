@@ -16,6 +16,7 @@ from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 from bgo.solvers.trb.descent import Outcome
+from bgo.solvers.trb.endings import PAUSED
 from bgo.solvers.trb.models.base import Model
 
 # All empirical.
@@ -27,6 +28,7 @@ FAMILIAR = 3  # descents to one of those, after which it is finished at once
 RADIUS = 0.1  # the first trust region from an arbitrary point, per variable
 ALLOWANCE = 30, 5  # steps, and more per variable, before a crawling descent is paused
 EXACT_ALLOWANCE = 6, 1  # the same, with a Hessian or residuals
+WAIT = 0.5  # of its own cost, before a paused descent goes on
 COST_TRACKING, NOVELTY_TRACKING = 0.1, 0.05  # the weight of the latest descent in those means
 
 
@@ -44,6 +46,7 @@ class Terrain:
         self._allowance = first + more * search.n
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
+        self._paused: Point | None = None  # where the lowest descent is to go on
         self._model: Model | None = None  # from the descent to the best minimum
 
     @property
@@ -117,6 +120,8 @@ class Terrain:
         self.novelty += NOVELTY_TRACKING * ((basin.hits == 1) - self.novelty)
         self.standing.failures += 1
         self._consider(basin, outcome)
+        if outcome.ending is PAUSED:
+            self._pause(outcome, evaluator.tally.spent - before)
         if (
             basin.hits == FAMILIAR
             and not basin.finished
@@ -134,7 +139,9 @@ class Terrain:
         """Take a descent up again, so that its minimum can be listed."""
         search, hits = self.search, basin.hits
         basin.finished = True  # so that no other lane does the same
-        start = yield from evaluator.value(basin.x)
+        start = self._paused
+        if start is None or start.x is not basin.x:
+            start = yield from evaluator.value(basin.x)
         if start.f == math.inf:
             return
         like = self._model if basin is self.best else None
@@ -147,6 +154,15 @@ class Terrain:
         if ended.listed is not None:
             ended.listed.hits += hits - 1
         self._consider(ended, outcome)
+        if outcome.ending is PAUSED:
+            self._pause(outcome, evaluator.tally.spent)
+
+    def _pause(self, outcome: Outcome, cost: int) -> None:
+        if outcome.point.f <= self.standing.f:
+            self._paused, self.standing.resume_at = (
+                outcome.point,
+                self.search.record.cost + WAIT * cost,
+            )
 
     def _enter(self, evaluator: Evaluator, outcome: Outcome) -> Solver[Basin]:
         point, finished = outcome.point, outcome.ending.status != Status.RUNNING

@@ -1,6 +1,6 @@
 """The views of the box that the default search may take, each with its terrain."""
 
-from bgo.solvers.search.auto.evidence import Evidence
+from bgo.solvers.search.auto.evidence import NO_SIGN, Evidence
 from bgo.solvers.search.auto.standing import Standing
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.zoom import Zoom
@@ -15,7 +15,7 @@ class Views:
         self.search, self.standing = search, Standing(search)
         self.evidence = Evidence(search, self.standing)
         self.declared = Terrain(search, search.view, self.standing)
-        self.zoom = Zoom(self.declared)
+        self.zoom = Zoom(self.declared, loose=self.evidence.prior > NO_SIGN)
         self._warped: list[Terrain] | None = None
 
     def warped(self) -> Terrain | None:

@@ -129,7 +129,7 @@ class Walker:
         If the very first finds nothing, its next best well may still lead somewhere lower.
         """
         search = self._search
-        if search.record.noise.notable and evaluator.differences is not None:
+        if evaluator.differences is not None and search.is_loud():
             return False  # UGO needs good slopes
         origin = point = yield from evaluator.value(self.home.x)
         if origin.f == math.inf:

@@ -17,10 +17,12 @@ from bgo.solvers.trb.step import Step
 HOPE = 100.0  # a descent may yet gain this many times what it now promises
 MOMENTUM = 0.3  # or this share of its last gain, if the model promises less
 CRAWL = 10  # iterations over which slow progress is judged
-SHORT_CRAWL = 5
-CLOSING = 0.02
+SHORT_CRAWL = 5  # the same, with a Hessian or residuals
 STRETCHES = 10.0  # of that length, in which it must be able to close the gap
 BRISK = 0.3  # a descent that gains this share of |f| over one stretch is never paused
+CLOSING = 0.02  # nor is one whose exact model promises only this share of that gain
+TWIN = 1e-12  # share of |f| within which two converged values are the same
+NEAR_TWIN = 1e-5  # the same for one that is still closing in, also as a share of its whole fall
 FEW_CANDIDATES = 6  # known basins of about the right value that are all compared
 # The model's minimiser is in a known basin if it misses that by less than this share of the step,
 # and by a distance worth less than this many times the promised decrease.
@@ -43,7 +45,7 @@ class Watch:
     One that is below the best minimum runs to full accuracy, but is paused if it crawls.
     """
 
-    __slots__ = ("_allowance", "_ground", "_rival", "_tie", "_values", "known")
+    __slots__ = ("_allowance", "_first", "_ground", "_rival", "_tie", "_values", "known")
 
     def __init__(
         self, ground: Ground, rival: Callable[[], float] | None, tie: float, allowance: float
@@ -51,20 +53,18 @@ class Watch:
         """A gain below `tie` is not worth having. `allowance` is the steps before any pause."""
         self._ground, self._rival, self._tie, self._allowance = ground, rival, tie, allowance
         self._values: deque[float] = deque(maxlen=SHORT_CRAWL + 1 if ground.exact else CRAWL)
+        self._first = 0.0  # f at the start
         self.known: Basin | None = None
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
         f, values, best = point.f, self._values, self._ground.best
         if values and f >= values[-1]:  # the last trial was rejected
             return None
+        self._first = self._first if values else f
         values.append(f)
         self._allowance -= 1
         if best is None or f < best.f:
-            stretch = values[0] - f
-            crawls = stretch < BRISK * abs(f) and not (
-                step.interior and self._ground.exact and step.decrease < CLOSING * stretch
-            )
-            return PAUSED if self._allowance < 0 and crawls else None
+            return PAUSED if self._should_pause(f, step) else None
         if len(values) < 2:
             return None
         gap = self._gap(f, best)
@@ -73,23 +73,39 @@ class Watch:
             if self.known is not None:
                 return ABANDONED
             left = max(step.decrease, MOMENTUM * (values[-2] - f))
-            if HOPE * left < gap or left < self._tie:
-                flat = self._ground.exact or self._is_flat(point, max(gap, HOPE * self._tie))
-                if flat or self._allowance > 0:
-                    return ABANDONED if flat else None
-        return (
-            ABANDONED
-            if len(values) == values.maxlen and STRETCHES * (values[0] - f) < gap
-            else None
-        )
+            if (HOPE * left < gap or left < self._tie) and (
+                self._ground.exact or self._is_flat(point, max(gap, HOPE * self._tie))
+            ):
+                return ABANDONED
+        return self._judge_pace(f, gap) if len(values) == values.maxlen else None
+
+    def _judge_pace(self, f: float, gap: float) -> Ending | None:
+        reach = STRETCHES * (self._values[0] - f)
+        if self._tie and reach < NEAR_TWIN * min(abs(f), self._first - f):
+            self.known = self._twin(f - reach, f)
+        return ABANDONED if reach < gap or self.known is not None else None
 
     def is_done_with(self, point: Point) -> bool:
         best = self._ground.best
-        if best is None or point.f < best.f:
-            return False
+        if self._tie:
+            self.known = self._twin(point.f - TWIN * abs(point.f), point.f + TWIN * abs(point.f))
+        if best is None or point.f < best.f or self.known is not None:
+            return self.known is not None
         if point.f == best.f:
             return best.finished and point.g is not None and not point.g.any()
         return self._is_flat(point, self._gap(point.f, best) - self._tie)
+
+    def _should_pause(self, f: float, step: Step) -> bool:
+        """Whether the lowest descent crawls."""
+        values, ground = self._values, self._ground
+        stretch = values[0] - f
+        closing = step.interior and ground.exact and step.decrease < CLOSING * stretch
+        return self._allowance < 0 and stretch < BRISK * abs(f) and not closing
+
+    def _twin(self, low: float, high: float) -> Basin | None:
+        """A minimum with a value in this narrow range: with many variables, a relabelled copy."""
+        twins = self._ground.catalogue.between(low, high)
+        return next((basin for basin in twins if basin.listed is not None), None)
 
     def _gap(self, f: float, best: Basin) -> float:
         """How far f is from the next value that would change the search."""

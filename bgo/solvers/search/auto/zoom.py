@@ -1,7 +1,7 @@
 """A smaller window around the best minimum, for a box that is far wider than f's features.
 
 The size of a feature is the distance over which f, by its curvature at the best minimum, rises to
-the level of the minima next to it. Each stint takes a random multiple of that size.
+the level of the minima next to it. Each stint takes a window between that size and the box.
 """
 
 import math
@@ -16,19 +16,21 @@ from bgo.solvers.search.window import Window
 
 # All empirical.
 NEIGHBOURS = 4  # known basins, whose heights above the best one set the level
-TINY = 5e-4  # the share of the window below which features are worth zooming in on
+# The share of the window below which features are worth zooming in on: if the bounds look like a
+# loose guess, and if they do not.
+TINY_IF_LOOSE, TINY = 5e-4, 2e-5
 ZERO = 1e-10  # a lone minimum this near zero gives no level, and is most likely the global one
-ROOM = 10.0, 300.0  # the range for the half-width of the new window, in features
+NARROWEST, WIDEST = 10.0, 0.03  # half-widths: in features, and as a share of the whole window
 STINT = 3, 2  # descents without a gain, and more per variable, after which it is chosen again
 
 
 class Zoom:
-    def __init__(self, wide: Terrain) -> None:
-        self._wide = wide
+    def __init__(self, wide: Terrain, loose: bool) -> None:
+        self._wide, self._tiny = wide, TINY_IF_LOOSE if loose else TINY
         self.explorer: Explorer | None = None
         self._spent = 0  # since the stint began or last gained
         self._value = math.inf  # of the best minimum then
-        self._room = ROOM[0]
+        self._level = 0.0  # between the narrowest window and the widest
         self._judged = math.inf, 0, False  # at which best value and count of basins, and how
 
     def is_called_for(self) -> bool:
@@ -37,7 +39,11 @@ class Zoom:
         f, count, verdict = self._judged
         if f != wide.standing.f or len(wide.catalogue.basins) >= 2 * count:
             features = self._features()
-            tiny = 0 if features is None else np.count_nonzero(features < TINY * wide.view.window.width)
+            tiny = (
+                0
+                if features is None
+                else np.count_nonzero(features < self._tiny * wide.view.window.width)
+            )
             verdict = bool(2 * tiny > wide.search.n)
             self._judged = wide.standing.f, len(wide.catalogue.basins), verdict
         return verdict
@@ -51,7 +57,7 @@ class Zoom:
             self._value, self._spent = wide.best.f, 0
         allowed = (STINT[0] + STINT[1] * wide.search.n) * wide.descent_cost
         if explorer is None or self._spent > allowed:
-            self._room = math.exp(wide.search.rng.uniform(math.log(ROOM[0]), math.log(ROOM[1])))
+            self._level = wide.search.rng.random()
         elif explorer.terrain.view.window.contains(wide.best.x):
             return explorer
         self._spent, self.explorer = 0, Explorer(wide.narrowed(self._view(wide.best.x)))
@@ -67,14 +73,16 @@ class Zoom:
             return None
         rises = wide.catalogue.around(wide.best.x, NEIGHBOURS + 1)[1] - wide.best.f
         rises = rises[rises > wide.resolution()]
-        level = float(rises.min()) if rises.size else abs(wide.best.f)
+        level = float(np.sort(rises)[(rises.size - 1) // 2]) if rises.size else abs(wide.best.f)
         features: Vector = np.sqrt(2 * level / curvature) / wide.view.space.stretch(wide.best.x)
         return features if level > ZERO else None
 
     def _view(self, centre: Vector) -> View:
         search, view, features = self._wide.search, self._wide.view, self._features()
         window = view.window
-        half = window.width if features is None else np.fmin(self._room * features, window.width)
+        half = WIDEST * window.width
+        if features is not None:
+            half = half * np.fmin(NARROWEST * features / half, 1.0) ** (1 - self._level)
         half = np.maximum(half, 1e-9 * np.abs(centre) + 1e-15 * window.width)
         lower, upper = (
             np.maximum(centre - half, window.lower),

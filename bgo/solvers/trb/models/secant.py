@@ -15,8 +15,9 @@ CONVEX = 1e-10  # the least cosine between s and y at which f counts as convex a
 LEAST_SCALING = 0.7  # of the whole matrix in one step (empirical)
 QUADRATIC = 0.05  # the skew below which f counts as quadratic along a step (empirical)
 LIFETIME = 30, 6  # iterations, and more per variable; most descents are over by then (empirical)
-NEARLY_LINEAR = 0.7
-STEEP = 0.62, 0.4
+# A step falls short if it gains over these shares of g.s (a parabola's minimum gains half):
+NEARLY_LINEAR = 0.7  # where a gradient costs n values, and a longer step only one
+STEEP = 0.62, 0.4  # down an exponential wall in logarithmic variables, with this share of |f| too
 RELIABLE = 1e6  # s.y must be this many times the error in f, for values to refine it
 BLURRED = 1e-4  # over a step this short, relative to x, differenced slopes cannot refine it
 
@@ -39,6 +40,8 @@ class Secant(Model):
     def falls_short(self, interior: bool, f: float, fall: float, slope: float) -> bool:
         if self._evaluator.differences is not None:
             return fall > -NEARLY_LINEAR * slope
+        if self._evaluator.space.linear:
+            return False
         return interior and fall > -STEEP[0] * slope and fall > STEEP[1] * abs(f)
 
     def update(self, s: Vector, y: Vector, skew: float | None) -> None:

@@ -28,8 +28,7 @@ t = np.linspace(0, 6, 60)
 measured = angle(t, 0.6, 0.4, 2.0) + 0.1 * np.random.default_rng(0).normal(size=t.size)
 
 bounds = ([0.1, 0.01, 0.1], [10, 10, 3])
-# The integrator leaves an error of about 1e-8 in the cost. Unless told so, the fit warns of it.
-popt, pcov = bgo.curve_fit(angle, t, measured, bounds=bounds, noise=1e-8, rng=0)
+popt, pcov = bgo.curve_fit(angle, t, measured, bounds=bounds, rng=0)
 for name, value, variance in zip(
     ["length", "damping", "start"], popt, pcov.diagonal(), strict=True
 ):

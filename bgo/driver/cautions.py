@@ -6,6 +6,10 @@ from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.problem import Problem
 from bgo.model.record import Record
 
+# Noise below this share of f, or of 1, leaves x about four digits, and gets no caution.
+WORTH_SAYING = 5e-8
+UNDERSTATED = 30.0  # the factor by which measured noise must exceed the stated level
+
 WRONG_GRADIENT = (
     "The gradient seems wrong: f does not change as it says. Test it with "
     "bgo.check_derivatives, or leave jac out."
@@ -62,10 +66,18 @@ def about_f(record: Record, f: float, best: LocalMinimum | None) -> list[str]:
     noise = record.noise
     if best is not None and best.shape is Shape.KINK:
         return [NOT_SMOOTH]
-    if noise.notable and noise.given is None and noise.level(f):
+    level, depth = noise.measured(f), record.worst_f - f
+    if not level > max(WORTH_SAYING, 100 * record.eps) * min(max(abs(f), 1.0), depth):
+        return []
+    if noise.given is None:
         return [
             f"The function is noisy, or not smooth: its values scatter by about "
-            f"{noise.level(f):.1g}, and x is no more accurate than that allows. Compute f more "
-            "accurately, or state its error as noise."
+            f"{level:.1g}, and x is no more accurate than that allows. Compute f and "
+            "any derivatives more accurately, or state its error as noise."
+        ]
+    if level > UNDERSTATED * noise.given:
+        return [
+            f"The function is noisier than noise={noise.given:g} says: its values scatter by "
+            f"about {level:.1g}, so the search may have stopped short. Leave noise out."
         ]
     return []

@@ -8,7 +8,7 @@ import numpy as np
 from bgo.driver import cautions
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
-from bgo.model.minima import LocalMinimum, Shape
+from bgo.model.minima import LocalMinimum, Shape, cancellation
 from bgo.model.plan import Plan
 from bgo.model.record import Record
 from bgo.model.result import Minimum
@@ -58,7 +58,8 @@ def _minimum_at(record: Record, y: Vector, f: float) -> LocalMinimum | None:
     for entry in record.minima.tied_with(f, 0.0) + entries[:1]:
         if _is_at(entry, y):
             return entry
-    return entries[0] if entries and entries[0].f - f <= entries[0].slack else None
+    slack = cancellation(record.eps, f, record.worst_f)
+    return entries[0] if entries and entries[0].f - f <= entries[0].slack + slack else None
 
 
 def _is_at(entry: LocalMinimum, y: Vector) -> bool:

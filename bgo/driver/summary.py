@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from bgo.driver.findings import findings
 from bgo.driver.gate import Gate
@@ -14,7 +15,13 @@ from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
 from bgo.model.record import Estimate, Record
 from bgo.model.result import Result, Times
+from bgo.model.space import NEAR_ZERO
 from bgo.model.status import Ending, Status
+
+# A Jacobian holds within a forward difference step of its point. If the two costs agree within
+# this share or this many times the noise, it also holds within these shares of each variable.
+NEGLIGIBLE, DEVIATIONS = 1e-10, 6.0
+NEARBY, NEARBY_IN_NOISE = 1e-6, 1e-3
 
 UNFINISHED = Ending(Status.RUNNING, "the run has not ended", "running")
 
@@ -34,9 +41,24 @@ def best_gradient(gate: Gate) -> Vector | None:
 
 def _estimate_at_best(record: Record) -> Estimate | None:
     estimate, y = record.estimate, record.best_x
-    if estimate is None or y is None or not np.array_equal(estimate.y, y):
+    if estimate is None or y is None:
         return None
-    return estimate
+    if estimate.jacobian is None:
+        return estimate if np.array_equal(estimate.y, y) else None
+    # A trial often ends a rounding error below the converged point, where a Jacobian still holds.
+    return estimate if _jacobian_holds(record, estimate, y) else None
+
+
+def _jacobian_holds(record: Record, estimate: Estimate, y: Vector) -> bool:
+    """Whether y is within a difference step, or its cost cannot be told from the estimate's."""
+    if estimate.f - record.best_f <= max(
+        NEGLIGIBLE * record.best_f, DEVIATIONS * record.noise.level(record.best_f)
+    ):
+        reach = NEARBY_IN_NOISE if record.noise.present else NEARBY
+    else:
+        reach = record.eps**0.5
+    size = np.maximum(np.abs(y), NEAR_ZERO * np.abs(y).max(initial=0.0))
+    return bool((np.abs(estimate.y - y) <= reach * size).all())
 
 
 def projected_norm(frame: Frame, y: Vector | None, g: Vector | None) -> float:
@@ -105,16 +127,27 @@ def _summarise(gate: Gate) -> Result:
 def _fit(gate: Gate, cost: float, g: Vector | None) -> dict[str, Any]:
     """The fields that SciPy's `least_squares` has in place of f and its gradient."""
     r, jacobian = gate.record.best_residuals, gate.record.best_jacobian
-    estimate, frame = _estimate_at_best(gate.record), gate.frame
-    if jacobian is None and estimate is not None and isinstance(estimate.jacobian, np.ndarray):
-        jacobian = np.full((len(estimate.jacobian), frame.n), math.nan)
-        jacobian[:, frame.free] = estimate.jacobian / frame.units
+    estimate = _estimate_at_best(gate.record)
+    if jacobian is None and estimate is not None:
+        jacobian = _unscaled(gate, estimate.jacobian)
     return {
         "cost": cost,
         "fun": np.full(gate.checks.m or 0, math.nan) if r is None else r.copy(),
         "jac": None if jacobian is None else jacobian.copy(),
         "grad": g,
     }
+
+
+def _unscaled(gate: Gate, jacobian: Any) -> Any:
+    """A solver's Jacobian in the user's variables; None if the user's own would say more."""
+    frame = gate.frame
+    if gate.plan.problem.gradient and frame.box.n < frame.n:
+        return None
+    if not isinstance(jacobian, np.ndarray):
+        return None if jacobian is None else jacobian @ sparse.diags(1 / frame.units)
+    whole = np.full((len(jacobian), frame.n), math.nan)
+    whole[:, frame.free] = jacobian / frame.units
+    return whole
 
 
 def _copy(report: Any) -> Any:

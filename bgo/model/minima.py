@@ -8,6 +8,7 @@ from bgo.model.arrays import Vector
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima
+TERM_ROUNDINGS = 100.0  # that may add up in one value of f
 
 
 class Shape(Enum):
@@ -29,10 +30,16 @@ class LocalMinimum:
     shape: Shape = Shape.BOWL
     hits: int = 1
     others: list[Vector] = field(default_factory=list)
+    bridged: float = 0.0  # the highest hill between two of its points that proved to be a bend
 
     @property
     def proven(self) -> bool:
         return self.shape in (Shape.BOWL, Shape.VALLEY)
+
+
+def cancellation(eps: float, f: float, worst_f: float) -> float:
+    """The error that a value near zero may have, if it is a difference of ordinary terms."""
+    return TERM_ROUNDINGS * eps * (min(worst_f - f, 1.0) + abs(f))
 
 
 def capacity_for(n: int) -> int:

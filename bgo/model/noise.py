@@ -23,7 +23,11 @@ class Noise:
     def level(self, f: float) -> float:
         if self.given is not None or not self.present:
             return self.given or 0.0
-        return min(self._measured, key=lambda entry: _remoteness(entry, f))[1]
+        return self.measured(f)
+
+    def measured(self, f: float) -> float:
+        """The level that was seen nearest to f, whatever the user has stated."""
+        return min(self._measured, key=lambda entry: _remoteness(entry, f), default=(0, 0.0))[1]
 
     def is_known_at(self, f: float) -> bool:
         return self.given is not None or any(_covers(entry, f) for entry in self._measured)
@@ -34,7 +38,7 @@ class Noise:
         level = max([level, *(entry[1] for entry in near)])
         kept = [e for e in self._measured if e not in near and (e[1] or not level)]
         self._measured = [*kept[-MOST_MEASUREMENTS:], (abs(f), level)]
-        self.present |= level > 0
+        self.present |= level > 0 and self.given is None
 
 
 def _remoteness(entry: tuple[float, float], f: float) -> float:

@@ -13,6 +13,9 @@ from bgo.model.box import Box
 # A variable that tends to zero has no size of its own. It is followed down to this share of its
 # typical size, which leaves room for parameters that are far smaller than anyone declared.
 NEAR_ZERO = 1e-4
+# Far from zero, a short step is at most this share of a distance that is known to be moderate,
+# plus so many floats.
+FAR_OUT, LEAST_FLOATS = 1e-4, 1000
 
 
 def typical_sizes(box: Box, starts: Matrix) -> Vector:
@@ -54,6 +57,15 @@ class Space:
         """Each variable's magnitude, but at least `floor` times its typical size."""
         least = self._least if floor == 1 else floor * self._least
         return np.minimum(np.maximum(np.abs(x), least), self._most)
+
+    def short_steps(self, x: Vector, share: float, floor: float, way: float) -> Vector:
+        """That share of each variable's size, or less where a large x may be a mere offset.
+
+        It may be one if a descent has come only a short `way` to it.
+        """
+        steps = share * self.sizes(x, floor)
+        most = FAR_OUT * np.maximum(way, self._least) + LEAST_FLOATS * EPS * np.abs(x)
+        return np.minimum(steps, most) if share < FAR_OUT else steps
 
     def is_small(
         self, s: Vector, length: float, x: Vector, share: float, floor: float = NEAR_ZERO
@@ -142,3 +154,9 @@ def warped_space(box: Box, starts: Matrix, chosen: Mask, optional: Mask) -> Warp
     span = np.arcsinh(box.upper / knee) - np.arcsinh(box.lower / knee)
     rate = np.where(warped & (span < np.inf), span, OPEN_RATE)
     return WarpedSpace(box, typical_sizes(box, starts), warped, knee, rate)
+
+
+def ordinary_space(box: Box, starts: Matrix, chosen: Mask) -> WarpedSpace:
+    """The `chosen` variables have a size of 1 to the user, or their range, whatever their unit."""
+    knee = np.minimum(1.0 / box.units, box.upper - box.lower)
+    return WarpedSpace(box, typical_sizes(box, starts), chosen, knee, np.full(box.n, OPEN_RATE))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import Index, Matrix, Vector
+from bgo.model.arrays import EPS, Index, Matrix, Vector
 from bgo.model.record import Record
 from bgo.model.requests import Solver
 from bgo.model.space import Space
@@ -28,6 +28,9 @@ RETUNE = 30.0  # a step that is off by this factor is taken again, and not just 
 MOST_ROUNDS = 4  # of such retaking
 # Limits on a central step, relative to the size of its variable:
 SHORTEST = 1e-11  # rounding of x itself would show below this
+# But a large x may be a mere offset. Then the limit is this share of the size that the variable
+# would have near zero, and so many floats.
+SHORTEST_FAR_OUT, LEAST_FLOATS = 1e-6, 100
 LONGEST_EXACT, LONGEST_NOISY = 1e-2, 0.5  # a flat variable would otherwise grow without end
 RESOLVED = 1e3  # times a step that left f unchanged, as cancellation or printing can
 CURVED = 1e-3  # residuals whose second difference is this share of the first need a shorter step
@@ -91,7 +94,10 @@ class Differences:
             error * min(max((abs(f) / error) ** (1 / 3), LEAST_SIGNAL), MOST_SIGNAL) if f else 0
         )
         signal = max(signal, LEAST_SIGNAL * noise)
-        least = SHORTEST * self._space.sizes(x, 1e-3) + 8 * record.eps * np.abs(x)
+        least = np.minimum(
+            SHORTEST * self._space.sizes(x, 1e-3), SHORTEST_FAR_OUT * self._space.sizes(0 * x)
+        )
+        least += 8 * record.eps * np.abs(x) + LEAST_FLOATS * EPS * np.abs(x)
         most = np.minimum(
             (LONGEST_NOISY if noisy else LONGEST_EXACT) * sizes, self._space.width / 6
         )
@@ -203,4 +209,4 @@ def _factor_for_residuals(a: Secants, b: Secants) -> Vector:
     slope = np.abs(a.rows + b.rows).max(axis=1)
     curved = np.abs(a.rows - b.rows).max(axis=1) / slope
     shorter = np.where(curved > CURVED, np.maximum(0.01 * CURVED / curved, 1e-3), 1.0)
-    return np.where(slope == 0, 30.0, shorter)
+    return np.where(a.rows.any(axis=1) | b.rows.any(axis=1), shorter, 30.0)

@@ -7,23 +7,29 @@ level falls in proportion to the spacing, which a second, finer table shows.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.subproblem.direct import generic_direction
 
-PLACES = np.array([-3.0, -2.0, -1.0, 1.0, 2.0, 3.0, 4.0])  # beside the point itself
+# The point itself is at 0. At even spacing a fast ripple could pass for a slow one.
+GRID = 64
+PLACES = np.array([-192, -119, -73, 0, 51, 133, 181, 256]) / GRID
+MIDDLE, ORDERS = 3, range(1, 7)
 # Relative to each variable's size. The longer ones are for an f that is printed to few digits.
 SPACINGS = (1e-6, 3e-5, 1e-3, 1e-2)
 FINER = 1e-3  # the second table's spacing, relative to the first
 AGREEMENT = 4.0  # the factor within which three orders must agree (More & Wild)
 SMOOTH = 1e-7  # a level below this share of the table's range comes from rounding x
 NOTABLE = 1e-10  # noise above this share of f's scale changes how the search goes about its work
+SHARP = 1e-2  # a kink passes for noise of at least this share of its bend
+STRAIGHT = 0.15  # share of the bend at a corner that may remain on either side of it
 SLIGHT = 1e-2  # irregularity beyond this share of f's scale is noise only if a finer table agrees
 
 
@@ -32,55 +38,60 @@ class Roughness(NamedTuple):
     kink: bool = False
 
 
-def survey_roughness(evaluator: Evaluator, point: Point, scale: float) -> Solver[Roughness]:
+def survey_roughness(
+    evaluator: Evaluator, point: Point, scale: float, way: float = math.inf
+) -> Solver[Roughness]:
     """Measure, and enter the finding in what the run knows of its noise."""
     record = evaluator.record
-    rough = yield from measure_roughness(evaluator, point, scale)
+    rough = yield from measure_roughness(evaluator, point, scale, way)
+    record.noise.add(point.f, rough.noise)
     if record.noise.given is None:
-        record.noise.add(point.f, rough.noise)
         record.noise.notable |= rough.noise > max(NOTABLE, 100 * record.eps) * scale
     return rough
 
 
-def measure_roughness(evaluator: Evaluator, point: Point, scale: float) -> Solver[Roughness]:
-    """Examine f near the point. `scale` is the size of the changes in f that matter."""
-    eps = evaluator.record.eps
+def measure_roughness(
+    evaluator: Evaluator, point: Point, scale: float, way: float = math.inf
+) -> Solver[Roughness]:
+    """Examine f near the point, to which a descent has come a distance `way`.
+
+    `scale` is the size of the changes in f that matter.
+    """
+    eps, space, x = evaluator.record.eps, evaluator.space, point.x
     for spacing in SPACINGS:
         spacing = max(spacing, 100 * eps)
-        floor = NEAR_ZERO if spacing <= SPACINGS[0] else 1.0
-        values = yield from _table(evaluator, point, spacing, floor)
+        fine = spacing <= SPACINGS[0]
+        d = space.short_steps(x, spacing, NEAR_ZERO, way) if fine else spacing * space.sizes(x)
+        values = yield from _table(evaluator, point, d)
         if not np.isfinite(values).all():
             return Roughness()
-        if np.count_nonzero(np.diff(values)) >= len(PLACES) - 2:
+        if np.count_nonzero(np.diff(values)) >= len(PLACES) - 3:
             break
     else:
         return Roughness()  # a plateau
     level = noise_level(values)
     if level <= max(10 * eps * np.abs(values).max(), SMOOTH * np.ptp(values)):
         return Roughness()
-    bends = np.diff(values, 2)
+    bends = _differencing(2).dot(values - values[0])
     one_way = min(bends.max(), -bends.min()) < 0.05 * np.abs(bends).max()
-    if floor == 1 or (not one_way and level <= SLIGHT * scale):
+    one_way = one_way and level > SHARP * np.abs(bends).max()  # else that is plain curvature
+    if not fine or (not one_way and level <= SLIGHT * scale):
         return Roughness(level)
-    if _is_one_jump(values):
+    if _is_one_jump(values) or (one_way and _is_one_corner(bends)):
         return Roughness(kink=True)
-    finer = yield from _table(evaluator, point, max(FINER * spacing, 8 * eps), floor)
+    finer = yield from _table(evaluator, point, np.maximum(FINER * d, 8 * eps * np.abs(x)))
     left = noise_level(finer) / level if np.isfinite(finer).all() else 0.0
     return Roughness(level) if left > 0.1 else Roughness(kink=left > 0.03 * FINER)
 
 
 def noise_level(values: Vector) -> float:
-    """The standard deviation of the errors in evenly spaced values; 0 if none can be seen."""
+    """The standard deviation of the errors in values at PLACES; 0 if none can be seen."""
     size = float(np.ptp(values))
     if not 0 < size < math.inf:
         return 0.0
-    levels, turns = [], []
-    column, weight = (values - values[0]) / size, 1.0
-    for order in range(1, values.size - 1):
-        column = column[1:] - column[:-1]
-        weight *= 0.5 * order / (2 * order - 1)
-        levels.append(math.sqrt(weight * float(column.dot(column)) / column.size))
-        turns.append(column.min() < 0 < column.max())
+    columns = [_differencing(order).dot((values - values[0]) / size) for order in ORDERS]
+    levels = [math.sqrt(float(column.dot(column)) / column.size) for column in columns]
+    turns = [column.min() < 0 < column.max() for column in columns]
     for k in range(len(levels) - 2):
         three = levels[k : k + 3]
         if turns[k] and max(three) <= AGREEMENT * min(three):
@@ -88,19 +99,36 @@ def noise_level(values: Vector) -> float:
     return 0.0
 
 
-def _table(evaluator: Evaluator, point: Point, spacing: float, floor: float) -> Solver[Vector]:
-    """f at evenly spaced points, around the given one if the bounds allow, and else from it."""
-    space, x = evaluator.space, point.x
-    box = space.box
-    d = spacing * space.sizes(x, floor) * generic_direction(x.size)
+@cache
+def _differencing(order: int) -> Matrix:
+    """Divided differences at PLACES, scaled so that each keeps the variance of the errors."""
+    rows = np.eye(PLACES.size)
+    for k in range(1, order + 1):
+        rows = np.diff(rows, axis=0) / (PLACES[k:] - PLACES[:-k])[:, None]
+    scaled: Matrix = rows / np.linalg.norm(rows, axis=1)[:, None]
+    return scaled
+
+
+def _table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Vector]:
+    """f at PLACES along a line, around the point if the bounds allow, and else from it."""
+    box, x = evaluator.space.box, point.x
+    d = spacing * generic_direction(x.size)
+    grain = GRID * np.spacing(np.abs(x))  # multiples of it are not rounded, which would be noise
+    d = np.where(np.abs(d) > grain, d - np.fmod(d, grain), d)
     clear = np.minimum(x - box.lower, box.upper - x) >= PLACES[-1] * np.abs(d)
     if clear.any():
-        places, middle, d = PLACES, 3, d * clear
+        middle, d = MIDDLE, d * clear
     else:
-        places, middle = np.arange(1.0, PLACES.size + 1), 0
+        middle = 0
         d = np.abs(d) * np.where(box.upper - x > x - box.lower, 1.0, -1.0)
+    places = np.delete(PLACES - PLACES[middle], middle)
     values = (yield from evaluator.samples(box.project(x + places[:, None] * d))).f
     return np.insert(values, middle, point.f)
+
+
+def _is_one_corner(bends: Vector) -> bool:
+    """Whether f is straight at both ends of the table, and does all its bending in between."""
+    return bool(max(abs(bends[0]), abs(bends[-1])) < STRAIGHT * np.abs(bends).max())
 
 
 def _is_one_jump(values: Vector) -> bool:

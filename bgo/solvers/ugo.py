@@ -30,6 +30,8 @@ GAP = 1 / 32  # the share of the range down to which gaps beside failures are ha
 OFF_CENTRE = 0.47  # where an interval is halved, so that a symmetric f cannot hide
 # The defaults of three options, relative to the steepest slope and the largest constant seen:
 SMALL_G_FOR_NEWTON, SMALL_G, LEAST_CONSTANT = 1e-3, 1e-9, 1e-8
+CROWDED = 80  # intervals, which few smooth functions need; then kinks and walls are discounted
+TALL = 100.0  # times the lower quartile of the samples' heights: where a wall begins
 MARGIN = 0.01  # share of an interval that a trial keeps from its ends
 
 
@@ -94,18 +96,19 @@ class UGO:
         self._highest, self._steepest = -math.inf, 0.0
         self._spent = 0
         self.best = Sample(low, math.inf)
-        given = options.stop_length
-        if given is None:
-            noisy = record.noise.notable
-            given = SHORTEST_IN_NOISE * (high - low) if noisy else SHORTEST * min(high - low, 1.0)
-        self._shortest = max(given, 4e-16 * max(abs(low), abs(high)))
+        self._shortest = 0.0  # no shorter interval is divided
 
     def search(self, known: Sequence[Sample], maxit: float, refine: bool = True) -> Solver[Status]:
         """Search with at most `maxit` new samples, starting from those `known`."""
-        options, report = self._options, self._record.ugo
-        report.runs += 1
+        self._record.ugo.runs += 1
         for sample in known:
             self._add(sample)
+        return self.resume(maxit, refine)
+
+    def resume(self, maxit: float, refine: bool = True) -> Solver[Status]:
+        """Go on until there are `maxit` new samples in all."""
+        options, report = self._options, self._record.ugo
+        self._shortest = self._stop_length()
         enough = -math.inf if options.obj_sufficient is None else options.obj_sufficient
         last = options.initial_points - 1
         grid = [self._low + (self._high - self._low) * (k / last) for k in range(last)]
@@ -134,6 +137,13 @@ class UGO:
         h = best.h if best.h > 0 else (other.g - best.g) / (other.t - best.t)
         step = -best.g / h if h > 0 else 0.0
         return step if 0 < step / (other.t - best.t) < 1 else None
+
+    def _stop_length(self) -> float:
+        low, high, given = self._low, self._high, self._options.stop_length
+        if given is None:
+            noisy = self._record.noise.notable
+            given = SHORTEST_IN_NOISE * (high - low) if noisy else SHORTEST * min(high - low, 1.0)
+        return max(given, 4e-16 * max(abs(low), abs(high)))
 
     def _sample(self, t: float) -> Solver[Sample]:
         sample = yield from self._line(t)
@@ -187,13 +197,28 @@ class UGO:
             r = RELIABILITY[self.best.h == self.best.h] + CAUTION / len(self.samples)
         else:
             r = max(options.reliability_parameter, 1.001)
-        top = max(least)
+        top = max(least) if len(least) < CROWDED else self._telling_constant()
         floor = max(options.lipschitz_lower_bound or LEAST_CONSTANT * top, 1e-300)
         if mode == 2:
             return [r * max(floor, *self._local)] * len(least)
         spread = top / max(self._widths)
         intervals = zip(self._local, self._widths, strict=True)
         return [r * max(floor, v, spread * d) for v, d in intervals]
+
+    def _telling_constant(self) -> float:
+        """The largest constant, but for kinks and tall walls, which say nothing of other places.
+
+        At a kink it grows without end as the interval shrinks, and on a wall with the height.
+        """
+        best, usual_width = self.best.f, sorted(self._widths)[len(self._widths) // 2]
+        tall = TALL * (sorted(sample.f for sample in self.samples)[len(self.samples) // 4] - best)
+        top = 0.0
+        pairs = zip(self.samples, self.samples[1:], strict=False)
+        for v, d, (a, b) in zip(self._least, self._widths, pairs, strict=True):
+            height = max(a.f, b.f) - best
+            if d >= usual_width and abs(a.g - b.g) * d <= TALL * height:
+                top = max(top, v * tall / height if height > tall else v)
+        return top
 
     def _choose(self) -> float | None:
         """The next trial, or None if no interval can hide a lower value."""
@@ -208,6 +233,7 @@ class UGO:
         best = self.best.f
         lowest = best - min(NEGLIGIBLE * (self._highest - best), NEGLIGIBLE_OF_BEST * abs(best))
         chosen, place, gap = -1, 0.0, max(GAP * (self._high - self._low), shortest)
+        crowded = len(widths) >= CROWDED
         unseen = -1  # the widest interval with a failed end
         for i, (bottom, d, m) in enumerate(zip(self._bottoms, widths, constants, strict=True)):
             if bottom - 0.125 * m * d * d >= lowest:  # the most that psi can dip below its chord
@@ -216,6 +242,8 @@ class UGO:
             if bottom == -math.inf:
                 if d > gap:
                     unseen, gap = i, d
+            elif crowded and a.f == b.f and a.g == b.g == 0:  # a level floor
+                continue
             elif d > shortest and m * d + b.g - a.g > 0:
                 w, y, t, low = minorant(a, b, m)
                 if low < lowest and w < t < y:

@@ -14,6 +14,7 @@ from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.side_by_side import side_by_side
+from bgo.solvers.trb.endings import WRONG_GRADIENT
 
 ATTEMPTS = 10  # the specification's attempts_max, which holds when the user sets no budget
 PROBE_SAMPLES = 40  # per probe, unless ugo.maxit is set (empirical)
@@ -66,6 +67,7 @@ class Classic:
         minimum = yield from enlist(evaluator, view, outcome)
         search.note(move, outcome.point.f)
         gained = search.beats(outcome.point.f, before) and (minimum is None or minimum.hits == 1)
+        gained &= outcome.ending is not WRONG_GRADIENT  # or scraps would keep the run going
         self._failures = 0 if gained else self._failures
         return gained
 

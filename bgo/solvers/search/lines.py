@@ -8,10 +8,12 @@ from bgo.model.arrays import Vector, add_to, dot, norm
 from bgo.model.record import LINE
 from bgo.model.requests import Operator, Solver
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.roughness import survey_roughness
 from bgo.solvers.ugo import UGO, Sample
 
 KEPT_NUMBERS = 1000  # in each point of a line; of larger points only the best is kept
 APART = 0.01  # share of the line beyond which a well is another one than the origin's
+RIVAL = 0.02  # a well rivals the best if it is higher by less than this share of the ridge between
 NOISY_STEP = 3e-3  # share of the line over which a noisy f is differenced
 
 
@@ -45,12 +47,33 @@ class LineProbe:
         self.points[t] = origin
         return Sample(t, origin.f, (yield from self._slope(t, origin)))
 
+    def look_for_noise(self) -> Solver[None]:
+        """Measure it at the best sample, unless it is known."""
+        best, record = self.best, self._evaluator.record
+        if best is not None and not record.noise.is_known_at(best.f):
+            scale = max(abs(best.f), min(record.worst_f - best.f, 1.0))
+            yield from survey_roughness(self._evaluator, best, scale)
+
     def other_well(self) -> Point | None:
         """The lowest sample that is below both its neighbours, and well away from t = 0."""
         samples, apart = self.ugo.samples, APART * (self._span[1] - self._span[0])
         threes = zip([samples[0], *samples], samples, [*samples[1:], samples[-1]], strict=False)
         wells = [b for a, b, c in threes if b.f <= min(a.f, c.f) and abs(b.t) > apart]
         return self.points.get(min(wells, key=lambda well: well.f).t) if wells else None
+
+    def rival_wells(self) -> list[tuple[Point, float]]:
+        """Samples in other wells that are about as deep as the best, with the gaps beside them."""
+        samples, best, found = self.ugo.samples, self.ugo.best, []
+        at = samples.index(best)
+        for side in (samples[at:], samples[at::-1]):
+            ridge = best.f  # the highest value since the last well
+            for before, here, after in zip(side, side[1:], [*side[2:], side[-1]], strict=False):
+                ridge = max(ridge, before.f)
+                if here.f < before.f and here.f <= after.f and here.t in self.points:
+                    if _bottom(before, here, after) - best.f < RIVAL * (ridge - best.f):
+                        found.append((self.points[here.t], abs(here.t - before.t)))
+                    ridge = here.f
+        return sorted(found, key=lambda pair: pair[0].f)
 
     @property
     def best(self) -> Point | None:
@@ -95,6 +118,14 @@ class LineProbe:
         near = yield from evaluator.value(self._at(t + h if t + h <= high else t - h))
         moved = dot(near.x - point.x, p) / dot(p, p)
         return (near.f - point.f) / moved if moved and near.f < math.inf else math.nan
+
+
+def _bottom(one: Sample, low: Sample, other: Sample) -> float:
+    """The least value of the parabola that has the slopes of `low` and its neighbour downhill."""
+    beyond = one if (one.t - low.t) * low.g < 0 else other
+    if beyond.g * low.g < 0:
+        return low.f - 0.5 * low.g**2 * (beyond.t - low.t) / (beyond.g - low.g)
+    return low.f
 
 
 def unit_direction(evaluator: Evaluator, p: Vector) -> Vector:

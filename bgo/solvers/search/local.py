@@ -8,20 +8,24 @@ from bgo.model.arrays import Vector, norm
 from bgo.model.minima import Shape
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
+from bgo.model.space import ordinary_space
 from bgo.model.status import Ending, Status
+from bgo.model.units import TINY
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.search.evolution import Evolution
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.strategy import MOST_VARIABLES, default_population
+from bgo.solvers.search.view import View, view_of
 from bgo.solvers.search.window import Window
 from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.trb.descent import FAINT, Outcome
-from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT
+from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT, WRONG_GRADIENT
 
 RESCUES = 40  # points tried around a start that fails
 # The first trust region, in units of the box (empirical).
 EXACT_RADIUS, SECANT_RADIUS = 0.25, 0.1
+OUTGROWN = 1e12  # units; a round trust region cannot serve variables so unlike in size
 KINK_SPREAD = 1e-3  # of the first samples around a kink, relative to each variable's size
 KINK_REACH = 1e3  # the same for the window in which they are kept
 MOST_GENERATIONS = 1000  # for each variable
@@ -34,7 +38,7 @@ PAST_KINKS = Ending(
 def search_locally(search: Search) -> Solver[Ending]:
     """End as the descent that got lowest did."""
     plan, record, view = search.plan, search.record, search.view
-    outcomes: list[Outcome] = []
+    outcomes: list[tuple[Outcome, Evaluator]] = []
     exact = plan.hessian or plan.problem.residuals
     radius = (EXACT_RADIUS if exact else SECANT_RADIUS) * math.sqrt(search.n)
 
@@ -44,20 +48,43 @@ def search_locally(search: Search) -> Solver[Ending]:
         if start is None:
             return
         outcome = yield from search.descend(evaluator, view, start, radius, thorough=True)
-        if outcome.shape is Shape.KINK and search.n <= MOST_VARIABLES:
+        last, outcome = yield from _past_tiny_starts(search, y, outcome, radius)
+        if last is not view:
+            evaluator = search.evaluator(last)
+        elif outcome.shape is Shape.KINK and search.n <= MOST_VARIABLES:
             outcome = yield from _past_kinks(search, evaluator, outcome.point)
-        outcomes.append(outcome)
-        yield from enlist(evaluator, view, outcome)
+        outcomes.append((outcome, evaluator))
+        yield from enlist(evaluator, last, outcome)
 
     starts = search.starts if len(search.starts) else [view.space.to_frame(view.window.place(0.5))]
     yield from side_by_side(map(descend, starts), plan.batch_size, plan.asynchronous)
     if not outcomes:
         return FAILED_START
-    point, ending, *_ = min(outcomes, key=lambda outcome: outcome.point.f)
+    (point, ending, *_), evaluator = min(outcomes, key=lambda pair: pair[0].point.f)
     tied = point.f - record.best_f <= record.eps**FAINT * abs(point.f)
     if ending == SMALL_GRADIENT and tied and point.g is not None:
-        record.solution = search.evaluator().estimate(point)
+        record.solution = evaluator.estimate(point)
     return ending
+
+
+def _past_tiny_starts(
+    search: Search, start: Vector, outcome: Outcome, radius: float
+) -> Solver[tuple[View, Outcome]]:
+    """Go on in a new view, for as long as further tiny starts prove to have meant nothing."""
+    view, box = search.view, search.box
+    grown = np.zeros(box.n, np.bool_)
+    while search.view.space.linear and np.abs(outcome.point.y).max() > OUTGROWN:
+        y, ending = outcome.point.y, outcome.ending
+        new = (np.abs(y) > OUTGROWN) & (np.abs(start) * box.units < TINY) & (start != 0) & ~grown
+        if not new.any() or ending in (SMALL_GRADIENT, WRONG_GRADIENT) or ending.rule == "maxit":
+            break
+        # The same tiny number for several variables is a placeholder in all of them.
+        grown = grown | np.isin(start * box.units, (start * box.units)[new])
+        view = view_of(search.plan, search.record, ordinary_space(box, start[None], grown), y[None])
+        evaluator = search.evaluator(view)
+        point = yield from evaluator.value_at(y)
+        outcome = yield from search.descend(evaluator, view, point, radius, thorough=True)
+    return view, outcome
 
 
 def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Point | None]:

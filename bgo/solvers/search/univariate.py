@@ -13,11 +13,16 @@ from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 from bgo.solvers.side_by_side import side_by_side
-from bgo.solvers.ugo import Sample
+from bgo.solvers.ugo import CROWDED, Sample
 
 MAXIT = 1000  # samples, unless ugo.maxit is set
 RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval, if no slope says
+MOST_RIVALS = 20  # other wells that are descended, so that they can be listed
+TIED = 1e-6  # share of the range of f within which the best samples of two pieces are rivals
 SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
+GAVE_UP = Ending(
+    Status.SUCCESS, f"UGO stopped after {MAXIT} samples, with intervals left to search", "patience"
+)
 COVERED = Ending(
     Status.SUCCESS, "UGO found no interval left that could hold a lower value", "converged"
 )
@@ -29,6 +34,7 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
     maxit = MAXIT if search.options.ugo.maxit is None else search.options.ugo.maxit
     statuses: list[Status] = []
     found: list[tuple[Point, float]] = []
+    rivals: list[tuple[Point, float]] = []
     starts = yield from _starts(search, view)
 
     def piece(low: float, high: float) -> Solver[None]:
@@ -38,10 +44,11 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
         for start in starts:
             if low <= start.x.item() * unit <= high:
                 known.append((yield from probe.known(start, start.x.item() * unit)))
-        statuses.append((yield from probe.ugo.search(known, maxit)))
+        statuses.append((yield from _cover(probe, known, maxit)))
         if probe.best is not None:
             radius = abs(probe.ugo.newton_step() or RADIUS * (high - low))
             found.append((probe.best, radius / unit))
+            rivals.extend((point, 0.5 * gap / unit) for point, gap in probe.rival_wells())
 
     searched = None
     while searched != (searched := (window.lower[0], window.upper[0])):
@@ -53,13 +60,33 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
         if best is not None and best.f < (-math.inf if enough is None else enough):
             return SUFFICIENT
         if best is not None:
-            evaluator = search.evaluator(view)
-            outcome = yield from search.descend(evaluator, view, best, radius)
-            yield from enlist(evaluator, view, outcome)
+            yield from _descend(search, view, best, radius)
+    # The best of each piece may be a well too, as good as the best of all.
+    ceiling = -math.inf if best is None else best.f + TIED * (search.record.worst_f - best.f)
+    rivals += [pair for pair in found if pair[0] is not best and pair[0].f < ceiling]
+    for point, radius in sorted(rivals, key=lambda pair: pair[0].f)[:MOST_RIVALS]:
+        yield from _descend(search, view, point, radius)
     if Status.ITERATION_LIMIT in statuses:
+        if search.options.ugo.maxit is None and search.record.minima.entries:
+            return GAVE_UP
         message = f"reached the iteration limit, ugo.maxit={maxit}"
         return Ending(Status.ITERATION_LIMIT, message, "maxit")
     return COVERED
+
+
+def _cover(probe: LineProbe, known: list[Sample], maxit: float) -> Solver[Status]:
+    """Run UGO. Noise would keep it from ever ending, so that is looked for if it takes long."""
+    status = yield from probe.ugo.search(known, min(maxit, CROWDED))
+    if status == Status.ITERATION_LIMIT and maxit > CROWDED:
+        yield from probe.look_for_noise()
+        status = yield from probe.ugo.resume(maxit)
+    return status
+
+
+def _descend(search: Search, view: View, start: Point, radius: float) -> Solver[None]:
+    evaluator = search.evaluator(view)
+    outcome = yield from search.descend(evaluator, view, start, radius)
+    yield from enlist(evaluator, view, outcome)
 
 
 def _starts(search: Search, view: View) -> Solver[list[Point]]:

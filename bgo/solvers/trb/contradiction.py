@@ -1,17 +1,64 @@
-"""Catching a wrong gradient, by values of f that contradict it."""
+"""Catching a wrong gradient, by values of f that contradict it.
+
+A slope that is wrong misses the change in f in proportion to the step. Curvature misses by less
+over a shorter step, and noise by as much. A gradient from an integrator is slightly wrong by
+nature, so an error counts only if it hides a fall in f that is worth having.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import dot
+from bgo.model.arrays import Vector, dot, norm
 from bgo.model.requests import Solver
+from bgo.solvers.differences import Differences
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.roughness import measure_roughness
 from bgo.solvers.subproblem.direct import generic_direction
-from bgo.solvers.trb.trail import Trail
+from bgo.solvers.subproblem.factored import triangle
+from bgo.solvers.subproblem.matrices import DenseMatrix
+from bgo.solvers.trb.curvature import FLOOR_FROM_GRADIENTS, convexify, measure_hessian
+from bgo.solvers.trb.trail import STEADY, Trail
 
 PROBE = 1e-4  # relative to each variable's size: short enough for the slope to outweigh curvature
+SHARES = np.array([1.0, 0.3, 0.09])  # of that probe, over which a miss must stay in proportion
 CLEAR = 100.0  # times the error in f
 DISCREPANCY = 5.0  # the fall in f over the most that the two gradients account for
+GROSS = 0.1  # share of the slope by which no integrator errs, away from a minimum
+# An error that hides less than this share of the depth of the well is put down to inexactness.
+# A gradient with three right digits hides no more.
+HARMLESS = 1e-6
+MOST_VARIABLES = 50  # beyond which the harm is too costly to measure, and is assumed
+
+
+class Harm(NamedTuple):
+    """The fall in f that an error in the gradient hides, and the depth of the well around it."""
+
+    hidden: float = math.inf
+    depth: float = 0.0
+
+    @property
+    def matters(self) -> bool:
+        return not self.hidden <= HARMLESS * self.depth
+
+
+def misses_the_slope(evaluator: Evaluator, point: Point) -> Solver[bool]:
+    """Whether f changes at a rate far from the gradient's, as all variables move."""
+    assert point.g is not None
+    box, d = evaluator.space.box, _probe(evaluator, point.x)
+    d = np.where(point.g == 0, d, np.copysign(d, point.g))  # uphill, so that no terms cancel
+    d = box.project(point.x + np.where(box.project(point.x + d) == point.x + d, d, -d)) - point.x
+    samples = yield from evaluator.samples(box.project(point.x + SHARES[:, None] * d))
+    changes, slope = samples.f - point.f, dot(point.g, d)
+    misses = changes / SHARES - slope
+    least = max(GROSS * norm(point.g * d), CLEAR * evaluator.error(point.f) / SHARES[-1])
+    misses *= np.sign(misses[0])
+    if not (changes.all() and least < misses.max() < STEADY * misses.min()):
+        return False
+    # A kink at the point itself also misses in proportion, but the next gradient knows of it.
+    g = yield from evaluator.gradient(samples.pick(0))
+    return g is not None and abs(dot(g, d) - slope) < 0.5 * misses[0]
 
 
 def rises_against_gradient(evaluator: Evaluator, point: Point, trail: Trail) -> Solver[bool]:
@@ -21,13 +68,14 @@ def rises_against_gradient(evaluator: Evaluator, point: Point, trail: Trail) -> 
         return False
     # A kink also makes f rise in step with the length, but turns the gradient round.
     g = yield from evaluator.gradient(suspect.point)
-    return g is not None and dot(g, suspect.step.s) < 0.5 * suspect.slope
+    taken = suspect.point.x - point.x  # rounding may have lost a part of the step
+    return g is not None and dot(g, taken) < 0.5 * suspect.slope
 
 
 def lower_nearby(evaluator: Evaluator, point: Point) -> Solver[Point | None]:
     """A clearly lower point, with its gradient, on either side in a direction of no symmetry."""
     space, x = evaluator.space, point.x
-    d = max(PROBE, 1e3 * evaluator.record.eps) * space.sizes(x) * generic_direction(x.size)
+    d = _probe(evaluator, x)
     near = (yield from evaluator.samples(space.box.project(np.array([x + d, x - d])))).lowest()
     if not point.f - near.f > CLEAR * evaluator.error(point.f):
         return None
@@ -43,3 +91,32 @@ def falls_against_gradient(evaluator: Evaluator, point: Point, near: Point) -> S
         return False
     rough = yield from measure_roughness(evaluator, point, abs(point.f) + fall)
     return not rough.kink and fall > CLEAR * rough.noise
+
+
+def measure_harm(evaluator: Evaluator, point: Point) -> Solver[Harm]:
+    """The decrease that Newton's model promises for the gap between differences and gradient."""
+    space, record, x = evaluator.space, evaluator.record, point.x
+    if x.size > MOST_VARIABLES:
+        return Harm()
+    differences, sizes = Differences(space, record), space.sizes(x)
+    differences.refine()
+    g = yield from differences.slopes(evaluator.values, x, point.f)
+    if g is None:
+        return Harm()
+    if point.jacobian is None:
+        measured = yield from measure_hessian(evaluator, point, whole=True)
+        if measured is None:
+            return Harm()
+        h = measured.convex
+    else:
+        r = triangle(point.jacobian)
+        h = convexify(r.T.dot(r), np.abs(g) / sizes, FLOOR_FROM_GRADIENTS)
+    gap = (g - point.g) * space.box.movable(x, g)
+    newton = DenseMatrix(h).solve(gap)
+    hidden = math.inf if newton is None else 0.5 * dot(gap, newton)
+    return Harm(hidden, min(record.worst_f - point.f, 0.5 * float((h.diagonal() * sizes**2).max())))
+
+
+def _probe(evaluator: Evaluator, x: Vector) -> Vector:
+    share = max(PROBE, 1e3 * evaluator.record.eps)
+    return share * evaluator.space.sizes(x) * generic_direction(x.size)

@@ -28,11 +28,16 @@ class Measured(NamedTuple):
     complete: bool
 
 
-def measure_hessian(evaluator: Evaluator, point: Point, whole: bool) -> Solver[Measured | None]:
-    """By n gradients. From values alone the diagonal is free, and the rest is bought if `whole`."""
+def measure_hessian(
+    evaluator: Evaluator, point: Point, whole: bool, way: float = math.inf
+) -> Solver[Measured | None]:
+    """By n gradients. From values alone the diagonal is free, and the rest is bought if `whole`.
+
+    `way` is the distance that the descent has come.
+    """
     differences = evaluator.differences
     if differences is None:
-        h, floor = (yield from _from_gradients(evaluator, point)), FLOOR_FROM_GRADIENTS
+        h, floor = (yield from _from_gradients(evaluator, point, way)), FLOOR_FROM_GRADIENTS
     elif differences.curvature is None:
         return None
     elif whole:
@@ -84,9 +89,10 @@ def _relative_step(evaluator: Evaluator, point: Point) -> float:
     return float(accuracy ** (0.25 if evaluator.differences is not None else 0.45))
 
 
-def _from_gradients(evaluator: Evaluator, point: Point) -> Solver[Matrix]:
+def _from_gradients(evaluator: Evaluator, point: Point, way: float) -> Solver[Matrix]:
     x, box, share = point.x, evaluator.space.box, _relative_step(evaluator, point)
-    h = share * evaluator.space.sizes(x, min(1.0, NEAR_ZERO * share / EPS**0.45)) + 8 * EPS * abs(x)
+    floor = min(1.0, NEAR_ZERO * share / EPS**0.45)
+    h = evaluator.space.short_steps(x, share, floor, way) + 8 * EPS * abs(x)
     shifted = box.project(
         x + np.diag(np.where(box.upper - x >= np.minimum(h, x - box.lower), h, -h))
     )

@@ -42,6 +42,7 @@ ABANDONED = Ending(Status.RUNNING, "given up by the outer search", "running")
 PAUSED = Ending(Status.RUNNING, "paused by the outer search", "running")
 # Only interruptions, after which the descent goes on:
 POOR_TRIALS = Ending(Status.RUNNING, "trials keep disagreeing with the model", "running")
+LONG_DESCENT = Ending(Status.RUNNING, "the gradient has long gone unchecked", "running")
 STALE_MODEL = Ending(Status.RUNNING, "the secant model has long gone unchecked", "running")
 
 LEVELLED_OFF = 1e-6  # a last step that gains less than this share of the whole descent's gain

@@ -93,7 +93,10 @@ class Neighbourhood:
         room = (
             space.box.upper.item(i) - x.item(i) if sign > 0 else x.item(i) - space.box.lower.item(i)
         )
-        lengths = [t for t in (rung * self._sizes.item(i) for rung in RUNGS) if t < room]
+        lengths = [rung * self._sizes.item(i) for rung in RUNGS]
+        while lengths[-1] * space.box.units.item(i) < 1:  # a tiny start may have meant nothing
+            lengths.append(RUNGS[-1] * lengths[-1])
+        lengths = [t for t in lengths if t < room]
         lengths = [t for t in lengths if t <= space.longest_step] + [room] * (0 < room < math.inf)
         level = 0.0
         for length in lengths:

@@ -21,6 +21,8 @@ from bgo.solvers.trb import endings
 from bgo.solvers.trb.contradiction import (
     falls_against_gradient,
     lower_nearby,
+    measure_harm,
+    misses_the_slope,
     rises_against_gradient,
 )
 from bgo.solvers.trb.curvature import measure_hessian
@@ -38,6 +40,11 @@ SAME_PLACE = 1e-5  # share of each variable's size, within which a Hessian or a 
 # A point is not stationary if moving one variable by more than the first share of its size
 # promises more than the second share of |f|.
 STATIONARY = 1e-6, 1e-6
+MISJUDGED = 10.0  # the factor by which the error in f must change for a descent to begin again
+REAL_GAIN = 3.0  # times the noise
+TELLING = 1e6  # times the error in f: a fall that is exact enough to compare with the slopes
+FIRST_DESCENTS = 3  # of a run, whose steps are compared with their slopes
+SHORT_OF_GTOL = endings.ILL_CONDITIONED, endings.TINY_STEP
 
 
 class Restart(NamedTuple):
@@ -52,29 +59,36 @@ Verdict = tuple[Ending, Shape]
 
 
 class Review:
-    __slots__ = ("_evaluator", "_measured", "_radius", "_restarts", "_rule", "_thorough")
-
     def __init__(self, evaluator: Evaluator, rule: StoppingRule, radius: float, thorough: bool):
         self._evaluator, self._rule = evaluator, rule
         self._radius, self._thorough = radius, thorough
-        self._restarts = 0
+        self._restarts, self._start_tested = 0, False
+        self._last_stall = math.inf  # f where noise last stopped the descent
         self._measured: tuple[Point, Symmetric | None] | None = None  # the last check of the model
 
     def conclude(
         self, ending: Ending, point: Point, model: Model, trail: Trail
     ) -> Solver[Verdict | Restart]:
         if ending is endings.STALE_MODEL:
-            found = yield from measure_hessian(self._evaluator, point, whole=True)
+            found = yield from measure_hessian(self._evaluator, point, True, trail.way(point))
             return Restart(
                 point, None, DenseBFGS.measured(self._evaluator, found.convex) if found else model
             )
         if ending is endings.POOR_TRIALS:
             noise = (yield from self._examine(point, trail)).noise
             return (yield from self._begin_again(point)) if noise else Restart(point, None, model)
-        if (
-            ending.status not in (Status.SUCCESS, Status.ILL_CONDITIONED)
-            and ending is not endings.TINY_STEP
-        ):
+        if ending is endings.LONG_DESCENT:
+            trail.check_at *= 2
+            return (
+                (yield from self._wrong_at_the_start(trail))
+                or (yield from self._wrong_at(point))
+                or Restart(point, None, model)
+            )
+        if self._gives_cause(point, trail):
+            wrong = yield from self._wrong_at_the_start(trail)
+            if wrong is not None:
+                return wrong
+        if ending.status != Status.SUCCESS and ending not in SHORT_OF_GTOL:
             return ending, Shape.BOWL
         watch = self._rule.watch
         if watch is not None and watch.is_done_with(point):
@@ -89,52 +103,116 @@ class Review:
     def _stalled(
         self, ending: Ending, point: Point, model: Model, trail: Trail
     ) -> Solver[Verdict | Restart]:
-        evaluator, differences = self._evaluator, self._evaluator.differences
-        shape = self._listed_shape(point)
-        if shape is not None and ending.status == Status.SUCCESS:
-            return ending, shape
-        # Noise, or less of it than was assumed from another place?
-        error, rough = evaluator.error(point.f), Roughness()
-        if ending is not endings.SMALL_GRADIENT and self._may_be_rough(point, trail):
+        """The first question that has an answer decides."""
+        error, rough = self._evaluator.error(point.f), Roughness()
+        known = self._already_listed(ending, point)
+        if not known and ending is not endings.SMALL_GRADIENT and self._may_be_rough(point, trail):
             rough = yield from self._examine(point, trail)
-            change = evaluator.error(point.f) / error if error else math.inf if rough.noise else 1
-            if not 0.1 < change < 10 and (differences is not None or change < 1):
-                return (yield from self._begin_again(point, model if change < 1 else None))
-        # Differences too coarse?
-        if differences is not None and not differences.central:
-            return (yield from self._begin_again(point, model))
-        if ending is not endings.SMALL_GRADIENT:
-            if trail.is_blocked():
-                return endings.BLOCKED, Shape.BOWL
-            if rough.kink:
-                return endings.AT_KINK, Shape.KINK
-        if differences is None:
-            verdict = yield from self._test_gradient(ending, point, trail)
-            if verdict is not None:
-                return verdict
-        if ending.status != Status.SUCCESS:
-            return ending, Shape.BOWL
-        # A model that is too stiff?
-        if ending is endings.CONVERGED and self._needs_measuring(point, model, trail):
-            measured = yield from self._measure(point, model)
-            return Restart(point, self._radius, measured)
-        return (yield from self._second_order(ending, point, model, trail))
+        return (
+            known
+            or (yield from self._misjudged_noise(point, model, error))
+            or (yield from self._coarse_differences(point, model))
+            or self._obstacle(ending, trail, rough)
+            or (yield from self._wrong_at_the_end(ending, point, trail))
+            or (None if ending.status == Status.SUCCESS else (ending, Shape.BOWL))
+            or (yield from self._stiff_model(ending, point, model, trail))
+            or (yield from self._unlucky_in_noise(point))
+            or (yield from self._second_order(ending, point, model, trail))
+        )
 
-    def _test_gradient(
+    def _misjudged_noise(
+        self, point: Point, model: Model, assumed: float
+    ) -> Solver[Restart | None]:
+        """Is there far less noise than was assumed, or far more for differences to cope with?"""
+        error = self._evaluator.error(point.f)
+        if error < assumed / MISJUDGED:
+            return (yield from self._begin_again(point, model))
+        if error > assumed * MISJUDGED and self._evaluator.differences is not None:
+            spoilt = self._evaluator.record.noise.notable
+            return (yield from self._begin_again(point, None if spoilt else model))
+        return None
+
+    def _coarse_differences(self, point: Point, model: Model) -> Solver[Restart | None]:
+        differences = self._evaluator.differences
+        if differences is None or differences.central:
+            return None
+        return (yield from self._begin_again(point, model))
+
+    def _obstacle(self, ending: Ending, trail: Trail, rough: Roughness) -> Verdict | None:
+        """Have failures or a kink stopped the descent?"""
+        if ending is not endings.SMALL_GRADIENT and trail.is_blocked():
+            return endings.BLOCKED, Shape.BOWL
+        return (endings.AT_KINK, Shape.KINK) if rough.kink else None
+
+    def _gives_cause(self, point: Point, trail: Trail) -> bool:
+        """Whether this descent or an earlier one casts doubt on the user's gradient."""
+        evaluator, record = self._evaluator, self._evaluator.record
+        if evaluator.differences is not None:
+            return False
+        early = self._thorough or record.trb.runs <= FIRST_DESCENTS
+        return bool(record.wrong_gradients) or (
+            early and trail.defies_the_slopes(TELLING * evaluator.error(point.f))
+        )
+
+    def _wrong_at_the_start(self, trail: Trail) -> Solver[Verdict | None]:
+        """A wrong factor shows best where the gradient was large."""
+        if self._start_tested:
+            return None
+        self._start_tested = True
+        return (yield from self._wrong_at(trail.start))
+
+    def _wrong_at(self, point: Point) -> Solver[Verdict | None]:
+        evaluator = self._evaluator
+        if evaluator.differences is not None or not (yield from misses_the_slope(evaluator, point)):
+            return None
+        return (
+            self._blame_gradient() if (yield from measure_harm(evaluator, point)).matters else None
+        )
+
+    def _wrong_at_the_end(
         self, ending: Ending, point: Point, trail: Trail
     ) -> Solver[Verdict | Restart | None]:
         """Compare the user's gradient with values of f, unless that has been done near here."""
         evaluator, met_gtol = self._evaluator, ending is endings.SMALL_GRADIENT
+        if evaluator.differences is not None:
+            return None
         assert point.g is not None
         wrong = not met_gtol and (yield from rises_against_gradient(evaluator, point, trail))
         vouched = (met_gtol and trail.consistent and point.g.all()) or self._is_measured(point)
         near = None if wrong or vouched else (yield from lower_nearby(evaluator, point))
         if wrong or (near and (yield from falls_against_gradient(evaluator, point, near))):
-            evaluator.record.wrong_gradients += 1
-            return endings.WRONG_GRADIENT, Shape.BOWL
+            harm = yield from measure_harm(evaluator, point)
+            if harm.matters:
+                return self._blame_gradient()
+            # f is known no better than the gradient can place its minimum.
+            evaluator.record.noise.add(point.f, harm.hidden)
+            return ending, Shape.BOWL
         if near and ending is endings.CONVERGED and not evaluator.record.noise.notable:
             return Restart(near, 4 * norm(near.x - point.x), None)
         return None
+
+    def _blame_gradient(self) -> Verdict:
+        self._evaluator.record.wrong_gradients += 1
+        return endings.WRONG_GRADIENT, Shape.BOWL
+
+    def _stiff_model(
+        self, ending: Ending, point: Point, model: Model, trail: Trail
+    ) -> Solver[Restart | None]:
+        if ending is endings.CONVERGED and self._needs_measuring(point, model, trail):
+            return Restart(
+                point, self._radius, (yield from self._measure(point, model, trail.way(point)))
+            )
+        return None
+
+    def _unlucky_in_noise(self, point: Point) -> Solver[Restart | None]:
+        """A few bad draws can shrink the region to nothing. Start again while that pays."""
+        evaluator, before = self._evaluator, self._last_stall
+        if not (self._thorough and evaluator.record.noise.notable and evaluator.differences):
+            return None
+        self._last_stall = point.f
+        if before - point.f <= REAL_GAIN * evaluator.error(point.f):
+            return None
+        return (yield from self._begin_again(point))
 
     def _second_order(
         self, ending: Ending, point: Point, model: Model, trail: Trail
@@ -154,17 +232,17 @@ class Review:
         lower = yield from around.lower_point(h, diagonal)
         if lower is not None:
             return Restart(lower, 4 * norm(lower.x - point.x), None)
-        if ending is endings.CONVERGED and diagonal is not None and self._slopes(point, diagonal):
-            return endings.NOT_STATIONARY, Shape.BOWL
+        if ending is endings.CONVERGED and diagonal is not None:
+            return (yield from self._still_sloping(point, diagonal)) or (ending, around.shape)
         return ending, around.shape
 
-    def _listed_shape(self, point: Point) -> Shape | None:
-        """The shape of the listed minimum at this very place, which needs no second review."""
+    def _already_listed(self, ending: Ending, point: Point) -> Verdict | None:
+        """A listed minimum at this very place needs no second review."""
         space, error = self._evaluator.space, self._evaluator.error(point.f)
         for known in self._evaluator.record.minima.tied_with(point.f, UNEXPLAINED * error):
             gap = space.from_frame(known.y) - point.x
             if known.proven and space.is_small(gap, norm(gap), point.x, SAME_PLACE):
-                return known.shape
+                return (ending, known.shape) if ending.status == Status.SUCCESS else None
         return None
 
     def _may_be_rough(self, point: Point, trail: Trail) -> bool:
@@ -174,14 +252,17 @@ class Review:
         # Over a longer step, curvature is explanation enough.
         least, short = UNEXPLAINED * evaluator.error(point.f), SHORT * evaluator.record.eps**0.5
         return any(
-            least < -trial.fall < math.inf
-            and evaluator.space.is_small(trial.step.s, trial.step.length, point.x, short, 1.0)
-            for trial in trail.rejected[-4:]
+            least < rise < math.inf
+            and evaluator.space.is_small(step.s, step.length, point.x, short, 1.0)
+            for step, rise in trail.misses
         )
 
     def _examine(self, point: Point, trail: Trail) -> Solver[Roughness]:
         scale = max(abs(point.f), min(trail.first_f - point.f, 1.0))
-        return survey_roughness(self._evaluator, point, scale)
+        rough = yield from survey_roughness(self._evaluator, point, scale, trail.way(point))
+        if not rough.kink:
+            trail.misses.clear()
+        return rough
 
     def _begin_again(self, point: Point, model: Model | None = None) -> Solver[Restart]:
         """Restart with the first radius, and with the best gradient that differences can give."""
@@ -219,20 +300,20 @@ class Review:
         height = min(abs(point.f), trail.first_f - point.f)
         return bool(change.max() > UNEXPLAINED * math.sqrt(error * max(height, error)))
 
-    def _measure(self, point: Point, model: Model) -> Solver[Model | None]:
+    def _measure(self, point: Point, model: Model, way: float) -> Solver[Model | None]:
         """A model with curvature from differences; None if there are too many variables."""
         self._measured = point, None
         if not isinstance(model, DenseBFGS):
             return None
-        found = yield from measure_hessian(self._evaluator, point, whole=point.x.size <= FEW)
+        found = yield from measure_hessian(self._evaluator, point, point.x.size <= FEW, way)
         if found is None:
             return None
         h, convex, complete = found
         self._measured = point, h if complete else None
         return DenseBFGS.measured(self._evaluator, convex)
 
-    def _slopes(self, point: Point, diagonal: Vector) -> bool:
-        """Whether moving some variable alone should clearly lower f."""
+    def _still_sloping(self, point: Point, diagonal: Vector) -> Solver[Verdict | Restart | None]:
+        """Try the move of one variable that promises most, if that is clearly something."""
         evaluator, x, g = self._evaluator, point.x, point.g
         assert g is not None
         box, sizes = evaluator.space.box, evaluator.space.sizes(x, NEAR_ZERO)
@@ -240,4 +321,14 @@ class Review:
         step = np.fmin(np.abs(g / diagonal), room)
         eps, (far, much) = evaluator.record.eps, STATIONARY
         enough = much * abs(point.f) + 3 * UNEXPLAINED * evaluator.error(point.f)
-        return bool(((step > max(far, eps**0.5) * sizes) & (np.abs(g) * step > enough)).any())
+        promises = np.abs(g) * step * (step > max(far, eps**0.5) * sizes)
+        i = int(promises.argmax())
+        if not promises[i] > enough:
+            return None
+        moved = x.copy()
+        moved[i] -= math.copysign(step[i], g[i])
+        trial = yield from evaluator.value(box.project(moved))
+        if trial.f < point.f - 0.1 * enough and (yield from evaluator.gradient(trial)) is not None:
+            return Restart(trial, 4 * step.item(i), None)
+        # An f that does not change at all is coarser than it looks, as after cancellation.
+        return None if trial.f == point.f else (endings.NOT_STATIONARY, Shape.BOWL)

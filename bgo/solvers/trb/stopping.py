@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bgo.model.arrays import EPS, norm
+from bgo.model.arrays import norm
 from bgo.model.options import TRBOptions
 from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point
@@ -17,6 +17,7 @@ from bgo.solvers.trb.trail import Trail
 
 # Where f tends to zero its rounding sets no limit, so a step this small in every variable does.
 SMALL_STEP = 1e-12
+SMALL_OF_WAY = 1e-8  # and it must be this small beside the distance from the start
 FORWARD_REACH = 4.0  # forward differences cannot place a minimum within this many of their steps
 MOST_IDLE, MOST_IDLE_IN_NOISE = 40, 10  # iterations without progress (empirical)
 MOST_POOR = 4  # trials in a row, after which differences are suspected of noise (empirical)
@@ -67,6 +68,8 @@ class StoppingRule:
             return endings.POOR_TRIALS
         if trail.iterations - trail.restarted_at >= model.lifetime:
             return endings.STALE_MODEL
+        if trail.iterations >= trail.check_at:
+            return endings.LONG_DESCENT
         return None
 
     def judge_step(self, point: Point, step: Step, trail: Trail, h: Symmetric) -> Ending | None:
@@ -92,18 +95,26 @@ class StoppingRule:
             return False
         # One small step proves little: a secant model may be too stiff in a direction it has not
         # tried. So we take that step, and believe the next.
-        return self._is_negligible(point, step) and self._is_negligible(point, trail.latest)
+        return self._is_negligible(point, step, trail) and self._is_negligible(
+            point, trail.latest, trail
+        )
 
-    def _is_negligible(self, point: Point, step: Step) -> bool:
+    def _is_negligible(self, point: Point, step: Step, trail: Trail) -> bool:
         evaluator = self._evaluator
         if step.decrease <= evaluator.error(point.f):
             return True
         share, eps = self._stop_s, evaluator.record.eps
         if evaluator.differences is not None and not evaluator.differences.central:
             share = max(share, FORWARD_REACH * math.sqrt(eps))
-        elif share < SMALL_STEP or eps > EPS:
-            share = max(share, SMALL_STEP, 4 * eps)
-        return evaluator.space.is_small(step.s, step.length, point.x, share)
+            return evaluator.space.is_small(step.s, step.length, point.x, share)
+        if not evaluator.space.is_small(
+            step.s, step.length, point.x, max(share, SMALL_STEP, 4 * eps)
+        ):
+            return False
+        # Far from zero, a step that is small beside x may still be much of the way to go.
+        return step.length <= SMALL_OF_WAY * trail.way(point) or (
+            evaluator.space.is_small(step.s, step.length, point.x, max(share, 4 * eps))
+        )
 
     def _short_of_gtol(self, point: Point, step: Step, trail: Trail) -> Ending | None:
         if trail.idle >= MOST_IDLE:

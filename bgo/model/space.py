@@ -58,7 +58,7 @@ class Space:
         least = self._least if floor == 1 else floor * self._least
         return np.minimum(np.maximum(np.abs(x), least), self._most)
 
-    def short_steps(self, x: Vector, share: float, floor: float, way: float) -> Vector:
+    def short_steps(self, x: Vector, share: float, floor: float, way: Vector | float) -> Vector:
         """That share of each variable's size, or less where a large x may be a mere offset.
 
         It may be one if a descent has come only a short `way` to it.

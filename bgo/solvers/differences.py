@@ -26,6 +26,7 @@ LEAST_SIGNAL = 30.0  # the second difference is at least this many times the err
 MOST_SIGNAL = 1e5  # and at most this, or a constant added to f would lengthen the steps
 RETUNE = 30.0  # a step that is off by this factor is taken again, and not just changed for later
 MOST_ROUNDS = 4  # of such retaking
+MOST_SHORTENING = 1e-3  # in one round; so long a step says little about the right one
 # Limits on a central step, relative to the size of its variable:
 SHORTEST = 1e-11  # rounding of x itself would show below this
 # But a large x may be a mere offset. Then the limit is this share of the size that the variable
@@ -127,6 +128,10 @@ class Differences:
                 factor = _factor_for_values(a, b, bend, signal)
             else:
                 factor = _factor_for_residuals(a, b)
+            if not math.isfinite(a.slopes.sum() + b.slopes.sum()):
+                # Far from zero, a step that is a small share of x can still make f overflow.
+                long = h[index] > self._space.sizes(0 * x)[index]
+                factor[long & ~np.isfinite(a.slopes + b.slopes)] = MOST_SHORTENING
             h[index] = np.minimum(np.maximum(h[index] * factor, least[index]), most[index])
             change = h[index] / self.steps[index]
             index = index[(change >= RETUNE / 3) | (change <= 1 / RETUNE)]
@@ -199,7 +204,7 @@ def _factor_for_values(a: Secants, b: Secants, bend: Vector, signal: float) -> V
     # Where the slope already stands far above the error, a longer step has nothing to add.
     rise = np.maximum(np.abs(a.slopes * a.offsets), np.abs(b.slopes * b.offsets))
     longest = np.clip(np.nan_to_num(10 * signal / (rise + 1e-300), nan=1.0), 1.0, 30.0)
-    clipped: Vector = np.minimum(np.maximum(factor, 1e-3), longest)
+    clipped: Vector = np.minimum(np.maximum(factor, MOST_SHORTENING), longest)
     return clipped
 
 
@@ -208,5 +213,5 @@ def _factor_for_residuals(a: Secants, b: Secants) -> Vector:
     assert a.rows is not None and b.rows is not None
     slope = np.abs(a.rows + b.rows).max(axis=1)
     curved = np.abs(a.rows - b.rows).max(axis=1) / slope
-    shorter = np.where(curved > CURVED, np.maximum(0.01 * CURVED / curved, 1e-3), 1.0)
+    shorter = np.where(curved > CURVED, np.maximum(0.01 * CURVED / curved, MOST_SHORTENING), 1.0)
     return np.where(a.rows.any(axis=1) | b.rows.any(axis=1), shorter, 30.0)

@@ -39,7 +39,7 @@ class Roughness(NamedTuple):
 
 
 def survey_roughness(
-    evaluator: Evaluator, point: Point, scale: float, way: float = math.inf
+    evaluator: Evaluator, point: Point, scale: float, way: Vector | float = math.inf
 ) -> Solver[Roughness]:
     """Measure, and enter the finding in what the run knows of its noise."""
     record = evaluator.record
@@ -51,7 +51,7 @@ def survey_roughness(
 
 
 def measure_roughness(
-    evaluator: Evaluator, point: Point, scale: float, way: float = math.inf
+    evaluator: Evaluator, point: Point, scale: float, way: Vector | float = math.inf
 ) -> Solver[Roughness]:
     """Examine f near the point, to which a descent has come a distance `way`.
 

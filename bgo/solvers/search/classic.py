@@ -10,6 +10,7 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.sampling import distinct_points
+from bgo.solvers.search.kinks import is_at_kink, past_kinks
 from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
@@ -34,6 +35,8 @@ class Classic:
     def run(self) -> Solver[Ending]:
         plan = self._search.plan
         yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
+        if is_at_kink(self._search.champion):
+            yield from self._finish_at_kink()
         return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:
@@ -45,6 +48,15 @@ class Classic:
                 yield self._probe_round(search.champion.point)
             else:
                 yield self._descend_from(self._window.place(next(self._points)))
+
+    def _finish_at_kink(self) -> Solver[None]:
+        """From the lowest point seen, since a probe may have edged below the stalled descent."""
+        search, evaluator = self._search, self._search.evaluator()
+        assert search.record.best_x is not None
+        start = yield from evaluator.value_at(search.record.best_x)
+        if start.f < math.inf:
+            outcome = yield from past_kinks(search, evaluator, start)
+            yield from enlist(evaluator, self._view, outcome)
 
     def _descend_from_start(self, y: Vector) -> Solver[None]:
         evaluator = self._search.evaluator()

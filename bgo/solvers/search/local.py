@@ -4,20 +4,17 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import Vector, norm
-from bgo.model.minima import Shape
+from bgo.model.arrays import Vector
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.space import ordinary_space
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending
 from bgo.model.units import TINY
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.search.evolution import Evolution
+from bgo.solvers.search.kinks import is_at_kink, past_kinks
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.strategy import MOST_VARIABLES, default_population
 from bgo.solvers.search.view import View, view_of
-from bgo.solvers.search.window import Window
 from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.trb.descent import FAINT, Outcome
 from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT, WRONG_GRADIENT
@@ -26,13 +23,6 @@ RESCUES = 40  # points tried around a start that fails
 # The first trust region, in units of the box (empirical).
 EXACT_RADIUS, SECANT_RADIUS = 0.25, 0.1
 OUTGROWN = 1e12  # units; a round trust region cannot serve variables so unlike in size
-KINK_SPREAD = 1e-3  # of the first samples around a kink, relative to each variable's size
-KINK_REACH = 1e3  # the same for the window in which they are kept
-MOST_GENERATIONS = 1000  # for each variable
-
-PAST_KINKS = Ending(
-    Status.SUCCESS, "converged: f is not smooth here, but no sample nearby is lower", "converged"
-)
 
 
 def search_locally(search: Search) -> Solver[Ending]:
@@ -51,8 +41,8 @@ def search_locally(search: Search) -> Solver[Ending]:
         last, outcome = yield from _past_tiny_starts(search, y, outcome, radius)
         if last is not view:
             evaluator = search.evaluator(last)
-        elif outcome.shape is Shape.KINK and search.n <= MOST_VARIABLES:
-            outcome = yield from _past_kinks(search, evaluator, outcome.point)
+        elif is_at_kink(outcome):
+            outcome = yield from past_kinks(search, evaluator, outcome.point)
         outcomes.append((outcome, evaluator))
         yield from enlist(evaluator, last, outcome)
 
@@ -100,21 +90,3 @@ def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Poi
                 window.fold(first.x + spread * search.rng.standard_normal(y.size))
             )
     return None
-
-
-def _past_kinks(search: Search, evaluator: Evaluator, start: Point) -> Solver[Outcome]:
-    """Go on by sampling, from where the gradient is of no more use."""
-    box, sizes = evaluator.space.box, evaluator.space.sizes(start.x)
-    window = Window(
-        np.maximum(box.lower, start.x - KINK_REACH * sizes),
-        np.minimum(box.upper, start.x + KINK_REACH * sizes),
-    )
-    run = Evolution(window, start.x, KINK_SPREAD * sizes, default_population(search.n))
-    for _ in range(MOST_GENERATIONS * search.n):
-        yield from run.advance(evaluator, search.rng)
-        if run.is_over(evaluator, math.inf):
-            break
-    end = run.best if run.best.f < start.f else start
-    if norm(run.spread / sizes) > KINK_SPREAD and run.best.f < start.f:  # it has not closed in
-        return (yield from search.descend(evaluator, search.view, end, norm(run.spread)))
-    return Outcome(end, PAST_KINKS, Shape.KINK)

@@ -29,11 +29,11 @@ class Measured(NamedTuple):
 
 
 def measure_hessian(
-    evaluator: Evaluator, point: Point, whole: bool, way: float = math.inf
+    evaluator: Evaluator, point: Point, whole: bool, way: Vector | float = math.inf
 ) -> Solver[Measured | None]:
     """By n gradients. From values alone the diagonal is free, and the rest is bought if `whole`.
 
-    `way` is the distance that the descent has come.
+    `way` is how far each variable has come in the descent.
     """
     differences = evaluator.differences
     if differences is None:
@@ -89,7 +89,7 @@ def _relative_step(evaluator: Evaluator, point: Point) -> float:
     return float(accuracy ** (0.25 if evaluator.differences is not None else 0.45))
 
 
-def _from_gradients(evaluator: Evaluator, point: Point, way: float) -> Solver[Matrix]:
+def _from_gradients(evaluator: Evaluator, point: Point, way: Vector | float) -> Solver[Matrix]:
     x, box, share = point.x, evaluator.space.box, _relative_step(evaluator, point)
     floor = min(1.0, NEAR_ZERO * share / EPS**0.45)
     h = evaluator.space.short_steps(x, share, floor, way) + 8 * EPS * abs(x)

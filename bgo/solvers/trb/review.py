@@ -44,6 +44,7 @@ MISJUDGED = 10.0  # the factor by which the error in f must change for a descent
 REAL_GAIN = 3.0  # times the noise
 TELLING = 1e6  # times the error in f: a fall that is exact enough to compare with the slopes
 FIRST_DESCENTS = 3  # of a run, whose steps are compared with their slopes
+INTERRUPTIONS = endings.STALE_MODEL, endings.POOR_TRIALS, endings.LONG_DESCENT
 SHORT_OF_GTOL = endings.ILL_CONDITIONED, endings.TINY_STEP
 
 
@@ -69,22 +70,11 @@ class Review:
     def conclude(
         self, ending: Ending, point: Point, model: Model, trail: Trail
     ) -> Solver[Verdict | Restart]:
-        if ending is endings.STALE_MODEL:
-            found = yield from measure_hessian(self._evaluator, point, True, trail.way(point))
-            return Restart(
-                point, None, DenseBFGS.measured(self._evaluator, found.convex) if found else model
+        if ending in INTERRUPTIONS:
+            return (yield from self._wrong_on_the_way(point, trail)) or (
+                yield from self._go_on(ending, point, model, trail)
             )
-        if ending is endings.POOR_TRIALS:
-            noise = (yield from self._examine(point, trail)).noise
-            return (yield from self._begin_again(point)) if noise else Restart(point, None, model)
-        if ending is endings.LONG_DESCENT:
-            trail.check_at *= 2
-            return (
-                (yield from self._wrong_at_the_start(trail))
-                or (yield from self._wrong_at(point))
-                or Restart(point, None, model)
-            )
-        if self._gives_cause(point, trail):
+        if self._gives_cause(ending, point, trail):
             wrong = yield from self._wrong_at_the_start(trail)
             if wrong is not None:
                 return wrong
@@ -99,6 +89,17 @@ class Review:
             if self._restarts > MOST_RESTARTS:
                 return endings.NOT_STATIONARY, Shape.BOWL
         return verdict
+
+    def _go_on(self, ending: Ending, point: Point, model: Model, trail: Trail) -> Solver[Restart]:
+        """After an interruption, with the model or the differences renewed if that is due."""
+        if ending is endings.STALE_MODEL:
+            found = yield from measure_hessian(self._evaluator, point, True, trail.way(point))
+            model = DenseBFGS.measured(self._evaluator, found.convex) if found else model
+        elif ending is endings.LONG_DESCENT and self._evaluator.differences is not None:
+            return (yield from self._begin_again(point, model))
+        elif ending is endings.POOR_TRIALS and (yield from self._examine(point, trail)).noise:
+            return (yield from self._begin_again(point))
+        return Restart(point, None, model)
 
     def _stalled(
         self, ending: Ending, point: Point, model: Model, trail: Trail
@@ -144,14 +145,14 @@ class Review:
             return endings.BLOCKED, Shape.BOWL
         return (endings.AT_KINK, Shape.KINK) if rough.kink else None
 
-    def _gives_cause(self, point: Point, trail: Trail) -> bool:
+    def _gives_cause(self, ending: Ending, point: Point, trail: Trail) -> bool:
         """Whether this descent or an earlier one casts doubt on the user's gradient."""
         evaluator, record = self._evaluator, self._evaluator.record
         if evaluator.differences is not None:
             return False
-        early = self._thorough or record.trb.runs <= FIRST_DESCENTS
+        telling = self._is_early() and ending is not endings.ABANDONED
         return bool(record.wrong_gradients) or (
-            early and trail.defies_the_slopes(TELLING * evaluator.error(point.f))
+            telling and trail.defies_the_slopes(TELLING * evaluator.error(point.f))
         )
 
     def _wrong_at_the_start(self, trail: Trail) -> Solver[Verdict | None]:
@@ -161,9 +162,21 @@ class Review:
         self._start_tested = True
         return (yield from self._wrong_at(trail.start))
 
+    def _wrong_on_the_way(self, point: Point, trail: Trail) -> Solver[Verdict | None]:
+        """A wrong gradient can make a descent crawl for ever. It is tested ever more rarely."""
+        if self._evaluator.differences is not None or trail.iterations < trail.check_at:
+            return None
+        trail.check_at = 2 * trail.iterations
+        if self._is_early() and not self._start_tested:
+            return (yield from self._wrong_at_the_start(trail))
+        return (yield from self._wrong_at(point))
+
+    def _is_early(self) -> bool:
+        return self._thorough or self._evaluator.record.trb.runs <= FIRST_DESCENTS
+
     def _wrong_at(self, point: Point) -> Solver[Verdict | None]:
         evaluator = self._evaluator
-        if evaluator.differences is not None or not (yield from misses_the_slope(evaluator, point)):
+        if not (yield from misses_the_slope(evaluator, point)):
             return None
         return (
             self._blame_gradient() if (yield from measure_harm(evaluator, point)).matters else None
@@ -207,7 +220,8 @@ class Review:
     def _unlucky_in_noise(self, point: Point) -> Solver[Restart | None]:
         """A few bad draws can shrink the region to nothing. Start again while that pays."""
         evaluator, before = self._evaluator, self._last_stall
-        if not (self._thorough and evaluator.record.noise.notable and evaluator.differences):
+        alone = evaluator.plan.method == "local"  # a search has other ways to go on
+        if not (alone and evaluator.record.noise.notable and evaluator.differences):
             return None
         self._last_stall = point.f
         if before - point.f <= REAL_GAIN * evaluator.error(point.f):
@@ -300,7 +314,7 @@ class Review:
         height = min(abs(point.f), trail.first_f - point.f)
         return bool(change.max() > UNEXPLAINED * math.sqrt(error * max(height, error)))
 
-    def _measure(self, point: Point, model: Model, way: float) -> Solver[Model | None]:
+    def _measure(self, point: Point, model: Model, way: Vector | float) -> Solver[Model | None]:
         """A model with curvature from differences; None if there are too many variables."""
         self._measured = point, None
         if not isinstance(model, DenseBFGS):

@@ -13,12 +13,13 @@ from bgo.solvers.subproblem.matrices import Symmetric
 from bgo.solvers.trb import endings
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.step import Step
-from bgo.solvers.trb.trail import Trail
+from bgo.solvers.trb.trail import FIRST_CHECK, Trail
 
 # Where f tends to zero its rounding sets no limit, so a step this small in every variable does.
 SMALL_STEP = 1e-12
 SMALL_OF_WAY = 1e-8  # and it must be this small beside the distance from the start
 FORWARD_REACH = 4.0  # forward differences cannot place a minimum within this many of their steps
+FORWARD_CRAWL = 1e4  # and a long descent whose steps are within this many may be misled by them
 MOST_IDLE, MOST_IDLE_IN_NOISE = 40, 10  # iterations without progress (empirical)
 MOST_POOR = 4  # trials in a row, after which differences are suspected of noise (empirical)
 
@@ -68,7 +69,7 @@ class StoppingRule:
             return endings.POOR_TRIALS
         if trail.iterations - trail.restarted_at >= model.lifetime:
             return endings.STALE_MODEL
-        if trail.iterations >= trail.check_at:
+        if trail.iterations >= trail.check_at and self._needs_a_look(point, trail, model):
             return endings.LONG_DESCENT
         return None
 
@@ -91,6 +92,8 @@ class StoppingRule:
             noisy = self._evaluator.record.noise.level(point.f) > 0
             if noisy or trail.idle >= MOST_IDLE:
                 return True
+        if trail.iterations > FIRST_CHECK and self._is_beyond_differences(point, step, trail):
+            return True
         if not (step.interior or trail.rejected) or trail.latest is None:
             return False
         # One small step proves little: a secant model may be too stiff in a direction it has not
@@ -112,9 +115,27 @@ class StoppingRule:
         ):
             return False
         # Far from zero, a step that is small beside x may still be much of the way to go.
-        return step.length <= SMALL_OF_WAY * trail.way(point) or (
-            evaluator.space.is_small(step.s, step.length, point.x, max(share, 4 * eps))
-        )
+        way = np.maximum(trail.way(point), evaluator.space.sizes(0 * point.x))
+        limit = max(share, SMALL_OF_WAY) * way + max(share, 4 * eps) * np.abs(point.x)
+        return not np.count_nonzero(np.abs(step.s) > limit)
+
+    def _needs_a_look(self, point: Point, trail: Trail, model: Model) -> bool:
+        """Whether a long descent may be crawling for want of a better gradient."""
+        evaluator, step = self._evaluator, trail.latest
+        if evaluator.differences is None:
+            return model.lifetime == math.inf  # else it is interrupted anyway
+        if evaluator.differences.central or step is None:
+            return False
+        share = FORWARD_CRAWL * math.sqrt(evaluator.record.eps)
+        return evaluator.space.is_small(step.s, step.length, point.x, share, 1.0)
+
+    def _is_beyond_differences(self, point: Point, step: Step, trail: Trail) -> bool:
+        """Whether f is zero to all digits, and the step lies within the stencil."""
+        differences, eps = self._evaluator.differences, self._evaluator.record.eps
+        if differences is None or differences.steps is None:
+            return False
+        vanished = abs(point.f) <= eps**2 * abs(trail.first_f)
+        return vanished and bool((np.abs(step.s) <= differences.steps).all())
 
     def _short_of_gtol(self, point: Point, step: Step, trail: Trail) -> Ending | None:
         if trail.idle >= MOST_IDLE:

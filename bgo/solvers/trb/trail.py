@@ -4,6 +4,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from bgo.model.arrays import Vector, dot, norm
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.solvers.evaluator import Point
@@ -15,7 +17,7 @@ MOST_REJECTIONS = 12  # remembered; the diagnoses look at the latest few
 NO_ESCAPE = 1e-2
 STEADY = 1.2  # the factor within which rises count as proportional to the step
 CLEAR_RISE = 1e-13  # share of f; a smaller rise may be rounding
-FIRST_CHECK = 60  # iterations, beside two for each variable; few sound descents take more
+FIRST_CHECK = 80  # iterations, beside two for each variable; few sound descents take more
 MISFIT, TELLING_STEPS = 0.05, 4  # see `defies_the_slopes` (empirical)
 
 
@@ -98,9 +100,9 @@ class Trail:
         else:
             self.idle += 1
 
-    def way(self, point: Point) -> float:
-        """The distance from the start."""
-        return norm(point.x - self.start.x)
+    def way(self, point: Point) -> Vector:
+        """How far each variable has come from the start."""
+        return np.abs(point.x - self.start.x)
 
     def is_blocked(self) -> bool:
         """Whether one of the last trials failed."""
@@ -131,7 +133,9 @@ class Trail:
                 verdicts.append(abs(fall + 0.5 * (before + dot(g, step.s))) > MISFIT * fall)
                 if len(verdicts) == TELLING_STEPS:
                     break
-        return 2 * sum(verdicts) >= len(verdicts) and bool(verdicts or self.misses)
+        if not verdicts:
+            return bool(self.misses)
+        return verdicts[0] and 2 * sum(verdicts) >= len(verdicts)
 
     def drift(self) -> Vector | None:
         """The last step, if steps shrank only by a steady factor, as they do to an inflection."""

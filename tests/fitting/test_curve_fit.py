@@ -269,3 +269,11 @@ def with_entry(values, value):
 def test_misuse_is_named(change, words):
     with pytest.raises((TypeError, ValueError), match=words):
         curve_fit(**{"f": decay, "xdata": T, "ydata": Y, "bounds": BOUNDS} | change)
+
+
+def test_a_rival_fit_of_one_parameter_is_warned_of():
+    t = np.linspace(1, 2, 20)
+    data = t + 0.01 * np.random.default_rng(0).normal(size=t.size)
+    with pytest.warns(OptimizeWarning, match="Another minimum"):
+        popt, _ = curve_fit(lambda t, a: a * a * t, t, data, bounds=(-3, 2), rng=0)
+    assert abs(popt[0]) == pytest.approx(1, abs=0.01)

@@ -92,3 +92,52 @@ def test_an_inflection_is_passed(derivatives, start):
 def test_a_plateau_is_one_minimum(global_method):
     result = bgo.minimize(lambda x: 2.0, bounds=BOX, jac=np.zeros_like, method=global_method, rng=0)
     assert len(result.minima) == 1
+
+
+def with_gradient(fun):
+    """Exact, by complex steps."""
+    return lambda x: (fun(x), np.array([fun(x + 1e-30j * e).imag * 1e30 for e in np.eye(x.size)]))
+
+
+LANDSCAPES = {
+    "line": (lambda x: (x[0] + 2 * x[1] - 1) ** 2, 2, 1),
+    "parabola": (lambda x: (x[1] - x[0] ** 2 + 2) ** 2, 2, 1),
+    "ring": (lambda x: 1 + (x @ x - 1) ** 2, 2, 1),
+    "sphere": (lambda x: (x @ x - 1) ** 2, 3, 1),
+    "tilted ring": (lambda x: (x @ x - 1) ** 2 + (x[2] - 0.3 * x[0]) ** 2, 3, 1),
+    "flat floor": (lambda x: (x @ x - 1) ** 2 * ((x @ x).real > 1), 2, 1),
+    "long tails": (lambda x: -np.exp(-9 * x @ x), 2, 1),
+    "two lines": (lambda x: (x[0] ** 2 - 1) ** 2, 2, 2),
+    "two branches": (lambda x: (x[0] * x[1] - 1) ** 2, 2, 2),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", LANDSCAPES)
+def test_each_connected_set_of_minima_is_one_entry(name, seed):
+    fun, n, count = LANDSCAPES[name]
+    result = bgo.minimize(
+        with_gradient(fun),
+        bounds=[(-3, 3)] * n,
+        jac=True,
+        method="multistart",
+        max_evals=1200,
+        rng=seed,
+    )
+    assert len(result.minima) == count
+
+
+def test_wells_that_are_close_beside_the_box_are_kept_apart():
+    result = bgo.minimize(
+        lambda x: (x[0] ** 2 - 1) ** 2 + x[1] ** 2,
+        [[3, 1], [-3, 1]],
+        bounds=[(-1e9, 1e9)] * 2,
+        method="local",
+    )
+    assert sorted(m.x[0] for m in result.minima) == pytest.approx([-1, 1])
+
+
+@pytest.mark.parametrize("batch_size", [1, 3])
+def test_tied_wells_of_one_variable_are_all_listed(batch_size):
+    result = bgo.minimize(lambda x: np.sin(x[0]), bounds=[(2, 20)], batch_size=batch_size)
+    assert sorted(m.x[0] / np.pi for m in result.minima) == pytest.approx([1.5, 3.5, 5.5])

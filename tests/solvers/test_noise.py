@@ -1,0 +1,112 @@
+"""Functions that are noisy, rounded, integrated loosely or kinked."""
+
+import zlib
+from functools import lru_cache
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import bgo
+
+BOX, START = [(-2, 3)] * 2, [-1.0, -1.0]
+
+
+def bowl(x):
+    d = x - 0.7
+    return d[0] ** 2 + 2 * d[1] ** 2 + 0.5 * d[0] * d[1]
+
+
+def errors(kind):
+    """A function of x with mean 0 and standard deviation 1."""
+    rng = np.random.default_rng(0)
+    return {
+        "hash": lambda x: 3**0.5 * (zlib.crc32(x.tobytes()) / 2**31 - 1),
+        "ripple": lambda x: 2**0.5 * np.sin(1e9 * x[0] + 1.7e9 * x[1]),
+        "random": lambda x: rng.normal(),
+    }[kind]
+
+
+@pytest.mark.parametrize("method", ["local", "auto"])
+@pytest.mark.parametrize("level", [1e-6, 1e-3])
+@pytest.mark.parametrize("kind", ["hash", "ripple", "random"])
+def test_noise_is_measured_and_the_minimum_listed_once(kind, level, method):
+    error = errors(kind)
+    result = bgo.minimize(
+        lambda x: 2 + bowl(x) + level * error(x), START, bounds=BOX, method=method, rng=0
+    )
+    assert result.success and bowl(result.x) < 10 * level and len(result.minima) == 1
+    assert level / 5 < result.noise < 5 * level
+    assert any("noisy" in caution for caution in result.cautions)
+
+
+@pytest.mark.parametrize("digits", [3, 5, 8])
+def test_a_value_printed_to_few_digits_is_minimised_to_its_last(digits):
+    result = bgo.minimize_local(lambda x: round(1 + bowl(x), digits), START, bounds=BOX)
+    assert result.success and bowl(result.x) < 3 * 10.0**-digits
+
+
+def test_a_stated_level_is_used_without_a_caution():
+    error = errors("random")
+    result = bgo.minimize_local(lambda x: bowl(x) + 1e-4 * error(x), START, noise=1e-4)
+    assert result.noise == 1e-4 and bowl(result.x) < 1e-3 and not result.cautions
+
+
+def test_a_broken_promise_of_exactness_is_pointed_out():
+    error = errors("hash")
+    result = bgo.minimize_local(lambda x: bowl(x) + 1e-4 * error(x), START, noise=0)
+    assert result.noise == 0 and any("noise=0" in caution for caution in result.cautions)
+
+
+def test_harmless_noise_gets_no_caution():
+    error = errors("hash")
+    result = bgo.minimize_local(lambda x: 0.3 + bowl(x) + 1e-9 * error(x), START)
+    assert bowl(result.x) < 1e-8 and not result.cautions
+
+
+def test_an_exact_function_pays_for_one_table_at_most():
+    asked, told = (bgo.minimize_local(lambda x: 1 + bowl(x), START, noise=n) for n in (None, 0))
+    assert asked.nfev <= told.nfev + 7 and asked.noise == 0 and not asked.cautions
+
+
+def test_an_integrators_inexact_sensitivities_are_not_called_wrong():
+    times = np.linspace(0, 8, 15)
+    truth = 3 / (1 + 29 * np.exp(-1.2 * times))
+    data = truth + 0.03 * np.random.default_rng(0).normal(size=times.size)
+
+    def rates(_, state, rate, limit):
+        y, by_rate, by_limit = state
+        pull, growth = rate * (1 - 2 * y / limit), y * (1 - y / limit)
+        return rate * growth, pull * by_rate + growth, pull * by_limit + rate * (y / limit) ** 2
+
+    @lru_cache(1)
+    def run(*p):
+        return solve_ivp(rates, (0, 8), [0.1, 0, 0], args=p, t_eval=times, rtol=1e-3).y
+
+    result = bgo.least_squares(
+        lambda p: run(*p)[0] - data, [1.7, 1], lambda p: run(*p)[1:].T, (0.1, 5), method="local"
+    )
+    assert result.success and not result.cautions
+    assert result.x == pytest.approx([1.2, 3], rel=0.02)
+
+
+KINKED = {
+    "sum": (lambda x: np.abs(x - 0.7).sum(), [0.7, 0.7]),
+    "max": (lambda x: max(abs(x[0] + x[1] - 1), abs(x[0] - 2 * x[1] - 1)), [1, 0]),
+    "lasso": (lambda x: np.sum((x - [0.1, 2]) ** 2) + np.abs(x).sum(), [0, 1.5]),
+    "hinge": (lambda x: np.maximum(0, 1 - x).sum() + 0.1 * x @ x, [1, 1]),
+}
+
+
+@pytest.mark.parametrize("name", KINKED)
+def test_a_convex_function_with_kinks_has_one_minimum_and_a_caution(name, method):
+    fun, solution = KINKED[name]
+    result = bgo.minimize(fun, [-1, 2], bounds=BOX, method=method, rng=0)
+    assert result.success and result.x == pytest.approx(solution, abs=1e-4)
+    assert len(result.minima) == 1
+    assert any("not smooth" in caution for caution in result.cautions)
+
+
+def test_a_staircase_is_descended():
+    result = bgo.minimize(lambda x: np.sum(np.round(4 * x) ** 2), START, bounds=BOX, rng=0)
+    assert result.fun == 0 and len(result.minima) == 1

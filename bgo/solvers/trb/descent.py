@@ -18,6 +18,7 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.subproblem.matrices import ProductError
+from bgo.solvers.trb.bending import DISAPPOINTING, WORTH_BENDING, bend
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import Region
@@ -132,6 +133,8 @@ class Descent:
         new = yield from evaluator.value(step.x)
         if self.options.advanced_start and not self.trail.iterations:
             step, new = yield from self._lengthen(step, new)
+        if new.r is not None and point.f - new.f < DISAPPOINTING * step.decrease:
+            step, new = yield from self._bend(step, new)
         fall, slope, error = point.f - new.f, dot(point.g, step.s), evaluator.error(point.f)
         faint = max(evaluator.record.eps**FAINT * abs(point.f), FAINT_IN_NOISE * error)
         lost = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
@@ -145,6 +148,17 @@ class Descent:
         if ratio >= self.options.eta_successful and (yield from evaluator.gradient(new)) is None:
             fall = ratio = -math.inf
         return Trial(step, new, fall, slope, ratio)
+
+    def _bend(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
+        """Try a step of a fit again, corrected for the curvature of the residuals."""
+        evaluator, point = self.evaluator, self.point
+        if step.decrease > FAINT_IN_NOISE * evaluator.error(point.f) + WORTH_BENDING * point.f:
+            correction = bend(self.model.matrix, evaluator.plan.loss, point, step, new)
+            if correction is not None:
+                bent = yield from evaluator.value(evaluator.space.box.project(step.x + correction))
+                if bent.f < min(new.f, point.f):
+                    return Step(bent.x, bent.x - point.x, step.decrease, step.interior), bent
+        return step, new
 
     def _extend(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
         """Double a step for as long as f keeps falling, as it does down a very steep wall."""

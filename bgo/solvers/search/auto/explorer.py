@@ -31,7 +31,7 @@ class Explorer:
         arms += self._leader.arms()
         if "scout" in moves:
             arms.append(Arm(Scout(terrain, self._leader).move, self._scout_share))
-        if self._is_fit():
+        if terrain.is_fit:
             for arm in arms[1:]:
                 arm.turn = terrain.descent_cost / arm.prior()
         self._portfolio = Portfolio(arms, terrain)
@@ -58,13 +58,9 @@ class Explorer:
         looked = min(1.0, self._leader.tries / (LOOK * n)) ** 2
         stale = looked * (1 - self.terrain.novelty) ** 3
         share = SCREEN_AMONG_FEW if n <= FEW else 1
-        if self._is_fit():
+        if self.terrain.is_fit:
             share = SCREEN_IN_FITS
         return share * (1 + SCREEN_WHEN_STALE * stale)
-
-    def _is_fit(self) -> bool:
-        terrain = self.terrain
-        return terrain.search.plan.problem.residuals or not terrain.view.space.linear
 
     def _scout_share(self) -> float:
         """Looking elsewhere pays once the leader has stalled.

@@ -3,8 +3,8 @@
 With few variables a sample stands out if it is lower than its 2n nearest neighbours, a test whose
 radius shrinks as samples accumulate (Torn & Viitanen's topographical method). Where a quadratic
 explains most samples, it also stands out by dipping further below that trend than they do, which
-reveals a narrow well on a slope. With many variables no sample has near neighbours, and the
-lowest of each handful is taken.
+reveals a narrow well on a slope. With many variables no sample has near neighbours, and in a fit
+a sample's value says little of where it leads. Then the lowest of each handful is taken.
 """
 
 import heapq
@@ -40,6 +40,7 @@ TRUST, TRUST_IN_DIP = 0.5, 0.15
 class Screen:
     def __init__(self, terrain: Terrain) -> None:
         self._terrain, self._n = terrain, terrain.search.n
+        self._by_handful = self._n > FEW or terrain.is_fit
         self._sampler = Sampler(terrain.search, terrain.view)
         self._x: Matrix = np.empty((0, self._n))  # reviewed samples, and minima reached from them
         self._f: Vector = np.empty(0)
@@ -53,12 +54,11 @@ class Screen:
 
     def move(self, evaluator: Evaluator) -> Solver[bool]:
         """Descend from the best waiting start, or sample more, spending about as much on each."""
-        best, n = self._terrain.best, self._n
-        if self._starts and (
-            self._descending <= self._sampling or best is None or self._starts[0][0] < best.f
-        ):
+        best, n, is_fit = self._terrain.best, self._n, self._terrain.is_fit
+        due = is_fit or self._descending <= self._sampling
+        if self._starts and (due or best is None or self._starts[0][0] < best.f):
             return (yield from self._descend(evaluator))
-        size = max(min(2 * n, HANDFULS[0]), self._sampling // GROWTH)
+        size = max(min(2 * n, HANDFULS[0]), 0 if is_fit else self._sampling // GROWTH)
         size = min(size, HANDFULS[1], max(2, MOST_VALUES // n))
         # At first lanes share a handful, or a wide batch would sample for long before descending.
         lanes = evaluator.plan.batch_size if best is None else 1
@@ -66,9 +66,9 @@ class Screen:
         samples = yield from evaluator.samples(x)
         self._sampling += len(x)
         self._fresh.append(samples)
-        if n > FEW and self._sampling >= self._reviewed_at + size:
+        if self._by_handful and self._sampling >= self._reviewed_at + size:
             self._take_lowest()
-        elif n <= FEW and self._review_is_due():
+        elif not self._by_handful and self._review_is_due():
             self._review()
         return False
 
@@ -77,7 +77,7 @@ class Screen:
         _, _, start, radius = heapq.heappop(self._starts)
         found = yield from terrain.descend(evaluator, start, radius, "screen")
         self._descending += evaluator.tally.spent - spent
-        if found is not None and found.hits == 1 and self._n <= FEW:
+        if found is not None and found.hits == 1 and not self._by_handful:
             self._reached.append(found)
         return before is not None and terrain.improves(found, before)
 

@@ -45,6 +45,7 @@ class Terrain:
         first, more = EXACT_ALLOWANCE if self.exact else ALLOWANCE
         self._allowance = first + more * search.n
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
+        self.is_fit = search.plan.problem.residuals or not view.space.linear  # or probably one
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self._paused: Point | None = None  # where the lowest descent is to go on
         self._model: Model | None = None  # from the descent to the best minimum

@@ -10,7 +10,7 @@ import numpy as np
 from bgo.model.arrays import EPS, EPS32
 from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.loss import LINEAR, Loss
-from bgo.model.options import Options
+from bgo.model.options import MOVES, Options
 from bgo.model.problem import Problem
 
 T = TypeVar("T")
@@ -53,8 +53,13 @@ class Plan:
             )
         if self.options.attempts_max is not None and self.method == "local":
             raise ValueError("attempts_max belongs to the global methods; see trb.maxit")
-        if self.method != "auto" and (self.options.patience or self.options.moves != Options.moves):
+        if self.method != "auto" and (self.options.patience or self._restricts_moves()):
             raise ValueError(f"patience and moves belong to method='auto', not {self.method!r}")
+
+    def _restricts_moves(self) -> bool:
+        """Leaving out "evolve" alone is not counted: release 0.1.0's full list lacked it."""
+        moves = self.options.moves
+        return moves is not MOVES and len({*moves, "evolve"}) < len(MOVES)
 
     @property
     def hessian(self) -> str | None:

@@ -18,11 +18,11 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.subproblem.matrices import ProductError
-from bgo.solvers.trb.bending import DISAPPOINTING, WORTH_BENDING, bend
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import Region
 from bgo.solvers.trb.review import Restart, Review
+from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend
 from bgo.solvers.trb.step import Step, Stepper
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail, Trial
@@ -31,7 +31,6 @@ MARGIN = 3.0  # times the error in f: the slack in the ratio test
 # Cancellation often costs f a third of its digits. Changes below eps^FAINT |f|, or a few times the
 # noise, are therefore measured by gradients if the user has them.
 FAINT, FAINT_IN_NOISE = 0.65, 10.0
-MOST_DOUBLINGS = 4  # of a step that falls short
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
 
 
@@ -134,7 +133,7 @@ class Descent:
         if self.options.advanced_start and not self.trail.iterations:
             step, new = yield from self._lengthen(step, new)
         if new.r is not None and point.f - new.f < DISAPPOINTING * step.decrease:
-            step, new = yield from self._bend(step, new)
+            step, new = yield from bend(evaluator, self.model.matrix, point, step, new)
         fall, slope, error = point.f - new.f, dot(point.g, step.s), evaluator.error(point.f)
         faint = max(evaluator.record.eps**FAINT * abs(point.f), FAINT_IN_NOISE * error)
         lost = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
@@ -143,34 +142,11 @@ class Descent:
             fall, error = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
         ratio = self.region.ratio(point.f, fall, step.decrease, MARGIN * error)
         if not lost and self.model.falls_short(step.interior, point.f, fall, slope):
-            step, new = yield from self._extend(step, new)
+            step, new = yield from extend(evaluator, point, step, new, self.region.largest)
             fall, slope = point.f - new.f, dot(point.g, step.s)
         if ratio >= self.options.eta_successful and (yield from evaluator.gradient(new)) is None:
             fall = ratio = -math.inf
         return Trial(step, new, fall, slope, ratio)
-
-    def _bend(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
-        """Try a step of a fit again, corrected for the curvature of the residuals."""
-        evaluator, point = self.evaluator, self.point
-        if step.decrease > FAINT_IN_NOISE * evaluator.error(point.f) + WORTH_BENDING * point.f:
-            correction = bend(self.model.matrix, evaluator.plan.loss, point, step, new)
-            if correction is not None:
-                bent = yield from evaluator.value(evaluator.space.box.project(step.x + correction))
-                if bent.f < min(new.f, point.f):
-                    return Step(bent.x, bent.x - point.x, step.decrease, step.interior), bent
-        return step, new
-
-    def _extend(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
-        """Double a step for as long as f keeps falling, as it does down a very steep wall."""
-        x, box = self.point.x, self.evaluator.space.box
-        for _ in range(MOST_DOUBLINGS):
-            if 2 * step.length > self.region.largest:
-                break
-            further = yield from self.evaluator.value(box.project(x + 2 * step.s))
-            if not further.f < new.f:
-                break
-            step, new = Step(further.x, further.x - x, step.decrease, False), further
-        return step, new
 
     def _lengthen(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
         """Try ever larger first radii, for as long as f keeps falling."""

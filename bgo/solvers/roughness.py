@@ -28,6 +28,9 @@ FINER = 1e-3  # the second table's spacing, relative to the first
 AGREEMENT = 4.0  # the factor within which three orders must agree (More & Wild)
 SMOOTH = 1e-7  # a level below this share of the table's range comes from rounding x
 NOTABLE = 1e-10  # noise above this share of f's scale changes how the search goes about its work
+# An integrator changes its steps within about this share of a parameter. Over a table so wide,
+# scatter beyond the second share of the range is the shape of f itself.
+WIDE, JAGGED = 1e-2, 0.05
 SHARP = 1e-2  # a kink passes for noise of at least this share of its bend
 STRAIGHT = 0.15  # share of the bend at a corner that may remain on either side of it
 SLIGHT = 1e-2  # irregularity beyond this share of f's scale is noise only if a finer table agrees
@@ -82,6 +85,20 @@ def measure_roughness(
     finer = yield from _table(evaluator, point, np.maximum(FINER * d, 8 * eps * np.abs(x)))
     left = noise_level(finer) / level if np.isfinite(finer).all() else 0.0
     return Roughness(level) if left > 0.1 else Roughness(kink=left > 0.03 * FINER)
+
+
+def survey_wide_noise(evaluator: Evaluator, point: Point) -> Solver[float]:
+    """Look for errors that are smooth close up, as an adaptive integrator's are, and enter them."""
+    noise, sizes = evaluator.record.noise, evaluator.space.sizes(point.x)
+    if noise.given is not None:
+        return 0.0
+    values = yield from _table(evaluator, point, WIDE * sizes)
+    level, span = noise_level(values), float(np.ptp(values))
+    if not SMOOTH * span < level < JAGGED * span:
+        return 0.0
+    noise.add(point.f, level)
+    noise.notable = True
+    return level
 
 
 def noise_level(values: Vector) -> float:

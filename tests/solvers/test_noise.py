@@ -90,6 +90,39 @@ def test_an_integrators_inexact_sensitivities_are_not_called_wrong():
     assert result.x == pytest.approx([1.2, 3], rel=0.02)
 
 
+@pytest.mark.parametrize("start", [(1.4, 1.1), (1.6, 0.95)])
+def test_an_integrators_jagged_cost_is_noise_and_no_wrong_gradient(start):
+    times = np.linspace(0, 10, 20)
+
+    def rates(_, state, birth, death):
+        (prey, hunters), slopes = state[:2], state[2:].reshape(2, 2)
+        coupling = np.array([[birth - hunters, -prey], [hunters, prey - death]])
+        forced = coupling @ slopes + np.diag([prey, -hunters])
+        return np.append(coupling.diagonal() * state[:2], forced)
+
+    def run(p, rtol):
+        return solve_ivp(rates, (0, 10), [3, 0.5, 0, 0, 0, 0], args=p, t_eval=times, rtol=rtol).y
+
+    data = run((1.5, 1), 1e-9)[0] + 0.1 * np.random.default_rng(0).normal(size=times.size)
+
+    def cost(p):
+        y = run(tuple(p), 1e-3)
+        return np.sum((y[0] - data) ** 2), 2 * y[2:4] @ (y[0] - data)
+
+    result = bgo.minimize_local(cost, start, bounds=[(0.5, 3)] * 2, jac=True)
+    assert result.success and result.x == pytest.approx([1.5, 1], rel=0.02)
+
+
+def test_a_users_forward_differences_pass_in_many_variables():
+    weights = np.linspace(1, 9, 80)
+    result = bgo.minimize_local(
+        lambda x: weights @ (x - 0.7) ** 2,
+        -np.ones(80),
+        jac=lambda x: weights * (2 * x - 1.4 + 1e-6),
+    )
+    assert result.success and result.fun < 1e-8
+
+
 KINKED = {
     "sum": (lambda x: np.abs(x - 0.7).sum(), [0.7, 0.7]),
     "max": (lambda x: max(abs(x[0] + x[1] - 1), abs(x[0] - 2 * x[1] - 1)), [1, 0]),

@@ -14,7 +14,7 @@ from bgo.model.arrays import Vector, dot, norm
 from bgo.model.requests import Solver
 from bgo.solvers.differences import Differences
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.roughness import measure_roughness
+from bgo.solvers.roughness import measure_roughness, survey_wide_noise
 from bgo.solvers.subproblem.direct import generic_direction
 from bgo.solvers.subproblem.factored import triangle
 from bgo.solvers.subproblem.matrices import DenseMatrix
@@ -29,18 +29,20 @@ GROSS = 0.1  # share of the slope by which no integrator errs, away from a minim
 # An error that hides less than this share of the depth of the well is put down to inexactness.
 # A gradient with three right digits hides no more.
 HARMLESS = 1e-6
-MOST_VARIABLES = 50  # beyond which the harm is too costly to measure, and is assumed
+WITHIN_NOISE = 10.0  # times the error in f: a fall that is not worth having either
+MOST_VARIABLES = 2000  # beyond which the harm is too costly to measure, and is assumed
+MOST_FOR_HESSIAN = 50  # variables, beyond which its diagonal must do
 
 
 class Harm(NamedTuple):
-    """The fall in f that an error in the gradient hides, and the depth of the well around it."""
+    """The fall in f that an error in the gradient hides, and the most that may be overlooked."""
 
     hidden: float = math.inf
-    depth: float = 0.0
+    tolerated: float = 0.0
 
     @property
     def matters(self) -> bool:
-        return not self.hidden <= HARMLESS * self.depth
+        return not self.hidden <= self.tolerated
 
 
 def misses_the_slope(evaluator: Evaluator, point: Point) -> Solver[bool]:
@@ -94,27 +96,41 @@ def falls_against_gradient(evaluator: Evaluator, point: Point, near: Point) -> S
 
 
 def measure_harm(evaluator: Evaluator, point: Point) -> Solver[Harm]:
+    """What the error in the gradient costs, after allowing for an f that is itself inexact."""
+    harm = yield from _harm_by_differences(evaluator, point)
+    if harm.matters and (yield from survey_wide_noise(evaluator, point)):
+        harm = yield from _harm_by_differences(evaluator, point)
+    return harm
+
+
+def _harm_by_differences(evaluator: Evaluator, point: Point) -> Solver[Harm]:
     """The decrease that Newton's model promises for the gap between differences and gradient."""
     space, record, x = evaluator.space, evaluator.record, point.x
     if x.size > MOST_VARIABLES:
         return Harm()
-    differences, sizes = Differences(space, record), space.sizes(x)
+    differences = Differences(space, record)
     differences.refine()
     g = yield from differences.slopes(evaluator.values, x, point.f)
-    if g is None:
+    if g is None or differences.curvature is None:
         return Harm()
-    if point.jacobian is None:
-        measured = yield from measure_hessian(evaluator, point, whole=True)
-        if measured is None:
-            return Harm()
-        h = measured.convex
-    else:
+    gap, least = (g - point.g) * space.box.movable(x, g), np.abs(g) / space.sizes(x) + 1e-300
+    diagonal = np.maximum(np.abs(differences.curvature), least)
+    h = (yield from _curvature(evaluator, point, least)) if x.size <= MOST_FOR_HESSIAN else None
+    newton = None if h is None else h.solve(gap)
+    hidden = 0.5 * dot(gap, gap / diagonal if newton is None else newton)
+    # The size of a variable with a large offset would overstate the depth.
+    at_most, at_least = (0.5 * float((diagonal * space.sizes(z) ** 2).max()) for z in (x, 0 * x))
+    depth = min(at_most, max(at_least, record.worst_f - point.f))
+    return Harm(hidden, max(HARMLESS * depth, WITHIN_NOISE * evaluator.error(point.f)))
+
+
+def _curvature(evaluator: Evaluator, point: Point, least: Vector) -> Solver[DenseMatrix | None]:
+    """A positive definite matrix like the Hessian that the user's derivatives imply."""
+    if point.jacobian is not None:
         r = triangle(point.jacobian)
-        h = convexify(r.T.dot(r), np.abs(g) / sizes, FLOOR_FROM_GRADIENTS)
-    gap = (g - point.g) * space.box.movable(x, g)
-    newton = DenseMatrix(h).solve(gap)
-    hidden = math.inf if newton is None else 0.5 * dot(gap, newton)
-    return Harm(hidden, min(record.worst_f - point.f, 0.5 * float((h.diagonal() * sizes**2).max())))
+        return DenseMatrix(convexify(r.T.dot(r), least, FLOOR_FROM_GRADIENTS))
+    measured = yield from measure_hessian(evaluator, point, whole=True)
+    return None if measured is None else DenseMatrix(measured.convex)
 
 
 def _probe(evaluator: Evaluator, x: Vector) -> Vector:

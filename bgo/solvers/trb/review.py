@@ -15,10 +15,11 @@ from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.model.status import Ending, Status
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.roughness import Roughness, survey_roughness
+from bgo.solvers.roughness import Roughness, survey_roughness, survey_wide_noise
 from bgo.solvers.subproblem.matrices import ProductError, Symmetric
 from bgo.solvers.trb import endings
 from bgo.solvers.trb.contradiction import (
+    WITHIN_NOISE,
     falls_against_gradient,
     lower_nearby,
     measure_harm,
@@ -64,12 +65,17 @@ class Review:
         self._evaluator, self._rule = evaluator, rule
         self._radius, self._thorough = radius, thorough
         self._restarts, self._start_tested = 0, False
+        self._interrupted: Point | None = None  # where a long descent was last looked at
         self._last_stall = math.inf  # f where noise last stopped the descent
         self._measured: tuple[Point, Symmetric | None] | None = None  # the last check of the model
 
     def conclude(
         self, ending: Ending, point: Point, model: Model, trail: Trail
     ) -> Solver[Verdict | Restart]:
+        if ending is endings.STALE_MODEL or ending is endings.LONG_DESCENT:
+            before, self._interrupted = self._interrupted, point
+            if self._rule.gtol is None and self._has_crept(before, point):
+                ending = endings.CONVERGED
         if ending in INTERRUPTIONS:
             return (yield from self._wrong_on_the_way(point, trail)) or (
                 yield from self._go_on(ending, point, model, trail)
@@ -89,6 +95,13 @@ class Review:
             if self._restarts > MOST_RESTARTS:
                 return endings.NOT_STATIONARY, Shape.BOWL
         return verdict
+
+    def _has_crept(self, before: Point | None, point: Point) -> bool:
+        """Whether dozens of steps have changed neither x nor f to speak of."""
+        if before is None or before.f - point.f > STATIONARY[1] * abs(point.f):
+            return False
+        moved = point.x - before.x
+        return self._evaluator.space.is_small(moved, norm(moved), point.x, STATIONARY[0])
 
     def _go_on(self, ending: Ending, point: Point, model: Model, trail: Trail) -> Solver[Restart]:
         """After an interruption, with the model or the differences renewed if that is due."""
@@ -198,7 +211,8 @@ class Review:
             if harm.matters:
                 return self._blame_gradient()
             # f is known no better than the gradient can place its minimum.
-            evaluator.record.noise.add(point.f, harm.hidden)
+            if harm.hidden > evaluator.error(point.f) * WITHIN_NOISE:
+                evaluator.record.noise.add(point.f, harm.hidden)
             return ending, Shape.BOWL
         if near and ending is endings.CONVERGED and not evaluator.record.noise.notable:
             return Restart(near, 4 * norm(near.x - point.x), None)
@@ -345,4 +359,7 @@ class Review:
         if trial.f < point.f - 0.1 * enough and (yield from evaluator.gradient(trial)) is not None:
             return Restart(trial, 4 * step.item(i), None)
         # An f that does not change at all is coarser than it looks, as after cancellation.
-        return None if trial.f == point.f else (endings.NOT_STATIONARY, Shape.BOWL)
+        if trial.f == point.f:
+            return None
+        noise = yield from survey_wide_noise(evaluator, point)
+        return None if promises[i] < UNEXPLAINED * noise else (endings.NOT_STATIONARY, Shape.BOWL)

@@ -51,6 +51,20 @@ def test_a_wrong_jacobian_is_no_success(slip):
     assert not result.success and says(result, "gradient seems wrong")
 
 
+def test_a_missing_entry_is_noticed_where_the_rest_converge():
+    result = bgo.minimize_local(
+        lambda x: (x[0] - 1) ** 2 + np.sin(40 * x[1]), [0, 0.01], jac=lambda x: [2 * x[0] - 2, 0]
+    )
+    assert not result.success and says(result, "gradient seems wrong")
+
+
+def test_a_variable_without_effect_is_no_missing_entry():
+    result = bgo.minimize_local(
+        lambda x: (x[0] - 1) ** 2, [0, 1], bounds=BOX, jac=lambda x: [2 * x[0] - 2, 0]
+    )
+    assert result.success and not result.cautions
+
+
 def test_a_constant_function(method):
     assert says(bgo.minimize(lambda x: 1e10, bounds=BOX, method=method, rng=0), "only a penalty")
 

@@ -45,10 +45,24 @@ class Harm(NamedTuple):
         return not self.hidden <= self.tolerated
 
 
-def misses_the_slope(evaluator: Evaluator, point: Point) -> Solver[bool]:
-    """Whether f changes at a rate far from the gradient's, as all variables move."""
+def lacks_entries(evaluator: Evaluator, point: Point, trail: Trail) -> Solver[bool]:
+    """Whether f depends on variables for which the gradient was exactly zero at both ends."""
+    assert point.g is not None and trail.start.g is not None
+    if np.count_nonzero(point.g) == point.g.size:
+        return False
+    silent = (point.g == 0) & (trail.start.g == 0)
+    if not (silent.any() and (yield from misses_the_slope(evaluator, point, 1.0 * silent))):
+        return False
+    # Noise passes that test now and then, but hardly twice.
+    return (yield from misses_the_slope(evaluator, point, 0.5 * silent))
+
+
+def misses_the_slope(
+    evaluator: Evaluator, point: Point, weights: Vector | float = 1.0
+) -> Solver[bool]:
+    """Whether f changes at a rate far from the gradient's, as the variables move by `weights`."""
     assert point.g is not None
-    box, d = evaluator.space.box, _probe(evaluator, point.x)
+    box, d = evaluator.space.box, _probe(evaluator, point.x) * weights
     d = np.where(point.g == 0, d, np.copysign(d, point.g))  # uphill, so that no terms cancel
     d = box.project(point.x + np.where(box.project(point.x + d) == point.x + d, d, -d)) - point.x
     samples = yield from evaluator.samples(box.project(point.x + SHARES[:, None] * d))

@@ -21,6 +21,7 @@ from bgo.solvers.trb import endings
 from bgo.solvers.trb.contradiction import (
     WITHIN_NOISE,
     falls_against_gradient,
+    lacks_entries,
     lower_nearby,
     measure_harm,
     misses_the_slope,
@@ -203,6 +204,9 @@ class Review:
         if evaluator.differences is not None:
             return None
         assert point.g is not None
+        suspect = self._is_early() or evaluator.record.wrong_gradients
+        if suspect and (yield from lacks_entries(evaluator, point, trail)):
+            return self._blame_gradient()
         wrong = not met_gtol and (yield from rises_against_gradient(evaluator, point, trail))
         vouched = (met_gtol and trail.consistent and point.g.all()) or self._is_measured(point)
         near = None if wrong or vouched else (yield from lower_nearby(evaluator, point))

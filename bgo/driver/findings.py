@@ -54,12 +54,15 @@ def findings(
 
 def _minimum_at(record: Record, y: Vector, f: float) -> LocalMinimum | None:
     """The listed minimum whose value cannot be told from the best, or that lies at its place."""
-    entries = record.minima.entries
-    for entry in record.minima.tied_with(f, 0.0) + entries[:1]:
+    tied = record.minima.tied_with(f, cancellation(record.eps, f, record.worst_f))
+    for entry in tied + record.minima.entries[:1]:
         if _is_at(entry, y):
             return entry
-    slack = cancellation(record.eps, f, record.worst_f)
-    return entries[0] if entries and entries[0].f - f <= entries[0].slack + slack else None
+    return min(tied, key=lambda entry: _distance(entry, y), default=None)
+
+
+def _distance(entry: LocalMinimum, y: Vector) -> float:
+    return min(float(np.abs(place - y).max()) for place in (entry.y, *entry.others))
 
 
 def _is_at(entry: LocalMinimum, y: Vector) -> bool:

@@ -57,9 +57,13 @@ class Minima:
 
     def tied_with(self, f: float, slack: float) -> list[LocalMinimum]:
         """The minima whose values cannot be told from f."""
-        low = max(bisect_left(self._values, f - slack) - 1, 0)
-        near = self.entries[low : bisect_right(self._values, f + slack) + 1]
-        return [entry for entry in near if abs(entry.f - f) <= slack + entry.slack]
+        entries = self.entries
+        low, high = bisect_left(self._values, f - slack), bisect_right(self._values, f + slack)
+        while low > 0 and f - entries[low - 1].f <= slack + entries[low - 1].slack:
+            low -= 1
+        while high < len(entries) and entries[high].f - f <= slack + entries[high].slack:
+            high += 1
+        return entries[low:high]
 
     def add(self, new: LocalMinimum) -> None:
         at = bisect_right(self._values, new.f)

@@ -141,3 +141,17 @@ def test_wells_that_are_close_beside_the_box_are_kept_apart():
 def test_tied_wells_of_one_variable_are_all_listed(batch_size):
     result = bgo.minimize(lambda x: np.sin(x[0]), bounds=[(2, 20)], batch_size=batch_size)
     assert sorted(m.x[0] / np.pi for m in result.minima) == pytest.approx([1.5, 3.5, 5.5])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_point_stands_for_its_own_well_among_tied_ones(seed):
+    starts = np.random.default_rng(seed).uniform(0.5, 2, (4, 2)) * [
+        [1, 1],
+        [1, -1],
+        [-1, 1],
+        [-1, -1],
+    ]
+    result = bgo.minimize(
+        lambda x: np.sum(np.cosh(x * x - 1.7)), starts, bounds=[(-3, 3)] * 2, method="local"
+    )
+    assert len({tuple(np.sign(m.x)) for m in result.minima}) == len(result.minima) > 2

@@ -21,11 +21,12 @@ from bgo.solvers.subproblem.matrices import ProductError
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import Region
-from bgo.solvers.trb.review import Restart, Review
+from bgo.solvers.trb.review import Review
 from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend
 from bgo.solvers.trb.step import Step, Stepper
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail, Trial
+from bgo.solvers.trb.verdict import Restart
 
 MARGIN = 3.0  # times the error in f: the slack in the ratio test
 # Cancellation often costs f a third of its digits. Changes below eps^FAINT |f|, or a few times the

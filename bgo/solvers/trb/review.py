@@ -5,7 +5,6 @@ gradient, a model that is too stiff, a saddle or a plateau, and the review asks 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,21 +17,14 @@ from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.roughness import Roughness, survey_roughness, survey_wide_noise
 from bgo.solvers.subproblem.matrices import ProductError, Symmetric
 from bgo.solvers.trb import endings
-from bgo.solvers.trb.contradiction import (
-    WITHIN_NOISE,
-    falls_against_gradient,
-    lacks_entries,
-    lower_nearby,
-    measure_harm,
-    misses_the_slope,
-    rises_against_gradient,
-)
+from bgo.solvers.trb.audit import GradientAudit
 from bgo.solvers.trb.curvature import measure_hessian
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.secant import DenseBFGS
 from bgo.solvers.trb.neighbourhood import Neighbourhood
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail
+from bgo.solvers.trb.verdict import Restart, Verdict
 
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
 MOST_RESTARTS = 100  # after which a descent that keeps stalling is given up
@@ -44,28 +36,15 @@ SAME_PLACE = 1e-5  # share of each variable's size, within which a Hessian or a 
 STATIONARY = 1e-6, 1e-6
 MISJUDGED = 10.0  # the factor by which the error in f must change for a descent to begin again
 REAL_GAIN = 3.0  # times the noise
-TELLING = 1e6  # times the error in f: a fall that is exact enough to compare with the slopes
-FIRST_DESCENTS = 3  # of a run, whose steps are compared with their slopes
 INTERRUPTIONS = endings.STALE_MODEL, endings.POOR_TRIALS, endings.LONG_DESCENT
 SHORT_OF_GTOL = endings.ILL_CONDITIONED, endings.TINY_STEP
-
-
-class Restart(NamedTuple):
-    """Where to go on. None keeps the trust region, and asks for a new model."""
-
-    point: Point
-    radius: float | None
-    model: Model | None
-
-
-Verdict = tuple[Ending, Shape]
 
 
 class Review:
     def __init__(self, evaluator: Evaluator, rule: StoppingRule, radius: float, thorough: bool):
         self._evaluator, self._rule = evaluator, rule
         self._radius, self._thorough = radius, thorough
-        self._restarts, self._start_tested = 0, False
+        self._restarts, self._audit = 0, GradientAudit(evaluator, thorough)
         self._interrupted: Point | None = None  # where a long descent was last looked at
         self._last_stall = math.inf  # f where noise last stopped the descent
         self._measured: tuple[Point, Symmetric | None] | None = None  # the last check of the model
@@ -78,11 +57,11 @@ class Review:
             if self._rule.gtol is None and self._has_crept(before, point):
                 ending = endings.CONVERGED
         if ending in INTERRUPTIONS:
-            return (yield from self._wrong_on_the_way(point, trail)) or (
+            return (yield from self._audit.on_the_way(point, trail)) or (
                 yield from self._go_on(ending, point, model, trail)
             )
-        if self._gives_cause(ending, point, trail):
-            wrong = yield from self._wrong_at_the_start(trail)
+        if self._audit.has_cause(ending, point, trail):
+            wrong = yield from self._audit.at_the_start(trail)
             if wrong is not None:
                 return wrong
         if ending.status != Status.SUCCESS and ending not in SHORT_OF_GTOL:
@@ -128,7 +107,7 @@ class Review:
             or (yield from self._misjudged_noise(point, model, error))
             or (yield from self._coarse_differences(point, model))
             or self._obstacle(ending, trail, rough)
-            or (yield from self._wrong_at_the_end(ending, point, trail))
+            or (yield from self._audit.at_the_end(ending, point, trail, self._is_measured(point)))
             or (None if ending.status == Status.SUCCESS else (ending, Shape.BOWL))
             or (yield from self._stiff_model(ending, point, model, trail))
             or (yield from self._unlucky_in_noise(point))
@@ -158,73 +137,6 @@ class Review:
         if ending is not endings.SMALL_GRADIENT and trail.is_blocked():
             return endings.BLOCKED, Shape.BOWL
         return (endings.AT_KINK, Shape.KINK) if rough.kink else None
-
-    def _gives_cause(self, ending: Ending, point: Point, trail: Trail) -> bool:
-        """Whether this descent or an earlier one casts doubt on the user's gradient."""
-        evaluator, record = self._evaluator, self._evaluator.record
-        if evaluator.differences is not None:
-            return False
-        telling = self._is_early() and ending is not endings.ABANDONED
-        return bool(record.wrong_gradients) or (
-            telling and trail.defies_the_slopes(TELLING * evaluator.error(point.f))
-        )
-
-    def _wrong_at_the_start(self, trail: Trail) -> Solver[Verdict | None]:
-        """A wrong factor shows best where the gradient was large."""
-        if self._start_tested:
-            return None
-        self._start_tested = True
-        return (yield from self._wrong_at(trail.start))
-
-    def _wrong_on_the_way(self, point: Point, trail: Trail) -> Solver[Verdict | None]:
-        """A wrong gradient can make a descent crawl for ever. It is tested ever more rarely."""
-        if self._evaluator.differences is not None or trail.iterations < trail.check_at:
-            return None
-        trail.check_at = 2 * trail.iterations
-        if self._is_early() and not self._start_tested:
-            return (yield from self._wrong_at_the_start(trail))
-        return (yield from self._wrong_at(point))
-
-    def _is_early(self) -> bool:
-        return self._thorough or self._evaluator.record.trb.runs <= FIRST_DESCENTS
-
-    def _wrong_at(self, point: Point) -> Solver[Verdict | None]:
-        evaluator = self._evaluator
-        if not (yield from misses_the_slope(evaluator, point)):
-            return None
-        return (
-            self._blame_gradient() if (yield from measure_harm(evaluator, point)).matters else None
-        )
-
-    def _wrong_at_the_end(
-        self, ending: Ending, point: Point, trail: Trail
-    ) -> Solver[Verdict | Restart | None]:
-        """Compare the user's gradient with values of f, unless that has been done near here."""
-        evaluator, met_gtol = self._evaluator, ending is endings.SMALL_GRADIENT
-        if evaluator.differences is not None:
-            return None
-        assert point.g is not None
-        suspect = self._is_early() or evaluator.record.wrong_gradients
-        if suspect and (yield from lacks_entries(evaluator, point, trail)):
-            return self._blame_gradient()
-        wrong = not met_gtol and (yield from rises_against_gradient(evaluator, point, trail))
-        vouched = (met_gtol and trail.consistent and point.g.all()) or self._is_measured(point)
-        near = None if wrong or vouched else (yield from lower_nearby(evaluator, point))
-        if wrong or (near and (yield from falls_against_gradient(evaluator, point, near))):
-            harm = yield from measure_harm(evaluator, point)
-            if harm.matters:
-                return self._blame_gradient()
-            # f is known no better than the gradient can place its minimum.
-            if harm.hidden > evaluator.error(point.f) * WITHIN_NOISE:
-                evaluator.record.noise.add(point.f, harm.hidden)
-            return ending, Shape.BOWL
-        if near and ending is endings.CONVERGED and not evaluator.record.noise.notable:
-            return Restart(near, 4 * norm(near.x - point.x), None)
-        return None
-
-    def _blame_gradient(self) -> Verdict:
-        self._evaluator.record.wrong_gradients += 1
-        return endings.WRONG_GRADIENT, Shape.BOWL
 
     def _stiff_model(
         self, ending: Ending, point: Point, model: Model, trail: Trail

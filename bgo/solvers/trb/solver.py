@@ -12,9 +12,10 @@ from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.trb import endings
 from bgo.solvers.trb.descent import Descent, Outcome
 from bgo.solvers.trb.models.base import Model
-from bgo.solvers.trb.review import Restart, Review
+from bgo.solvers.trb.review import Review
 from bgo.solvers.trb.step import Stepper
 from bgo.solvers.trb.stopping import StoppingRule, Watch
+from bgo.solvers.trb.verdict import Restart
 
 # Iterations, beside 10 for each variable. They only guard against a descent that never ends.
 MAXIT_ALONE, MAXIT_IN_SEARCH = 10_000, 1000

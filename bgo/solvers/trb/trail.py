@@ -1,4 +1,4 @@
-"""What has happened so far in one descent. The descent writes it; those who judge only read."""
+"""What has happened so far in one descent."""
 
 import math
 from collections import deque
@@ -99,6 +99,9 @@ class Trail:
             self.idle, self.lowest = 0, (min(f, lowest_f), min(gradient_norm, lowest_norm))
         else:
             self.idle += 1
+
+    def put_off_check(self) -> None:
+        self.check_at = 2 * self.iterations
 
     def way(self, point: Point) -> Vector:
         """How far each variable has come from the start."""

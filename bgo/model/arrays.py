@@ -78,7 +78,7 @@ def real_array(value: Any, name: str) -> Vector:
         raise TypeError(f"{name} must be real, not complex")
     if array.dtype.kind not in "fiub":
         raise TypeError(f"{name} must hold real numbers, got {value!r:.60}")
-    return array.astype(np.float64)
+    return array.astype(np.float64, order="C")  # as a journal returns it, so that sums round alike
 
 
 def real_vector(value: Any, size: int, name: str) -> Vector:

@@ -142,6 +142,18 @@ def test_changed_data_on_one_checkpoint_are_noticed(change, tmp_path):
         local(decay, **given | change)
 
 
+def test_a_transposed_jacobian_replays_from_its_checkpoint(tmp_path):
+    calls = []
+
+    def jac(t, height, rate):
+        calls.append(rate)
+        return np.asfortranarray(decay_jac(t, height, rate))
+
+    given = {"jac": jac, "bounds": BOUNDS, "checkpoint": tmp_path / "fit.db", "rng": 0}
+    first, paid = curve_fit(decay, T, Y, **given)[0], len(calls)
+    assert np.array_equal(curve_fit(decay, T, Y, **given)[0], first) and len(calls) == paid
+
+
 @pytest.mark.parametrize("budget", [100, 101, 102, 150])
 def test_full_output_and_the_budget(budget):
     calls = []

@@ -37,6 +37,13 @@ def test_a_wrong_gradient_is_no_success(method, slip):
     assert not result.success and says(result, "gradient seems wrong")
 
 
+def test_a_wrong_gradient_does_not_keep_the_search_going():
+    result = bgo.minimize(
+        rosen, bounds=BOX, jac=lambda x: -rosen_der(x), rng=0, max_evals=5000, patience=300
+    )
+    assert result.stopped_by == "patience" and not result.success
+
+
 @pytest.mark.parametrize("slip", ["sign", "scale", "entry", "order"])
 def test_a_wrong_jacobian_is_no_success(slip):
     t = np.linspace(0, 4, 20)

@@ -16,7 +16,7 @@ from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 from bgo.solvers.trb.descent import Outcome
-from bgo.solvers.trb.endings import PAUSED
+from bgo.solvers.trb.endings import PAUSED, WRONG_GRADIENT
 from bgo.solvers.trb.models.base import Model
 
 # All empirical.
@@ -174,7 +174,8 @@ class Terrain:
 
     def _consider(self, basin: Basin, outcome: Outcome) -> None:
         standing = self.standing
-        if standing.f > basin.f < standing.f - self.resolution():
+        misled = outcome.ending is WRONG_GRADIENT  # its scraps would keep a run going for ever
+        if not misled and standing.f > basin.f < standing.f - self.resolution():
             standing.credit(self, self.view.space)
         if basin.f <= standing.f:
             standing.y, standing.f = self.view.space.to_frame(basin.x), basin.f

@@ -25,7 +25,7 @@ LEAST_SAMPLES = 8  # before the search may end
 # the range alone says nothing if the ends of the interval are very high.
 NEGLIGIBLE, NEGLIGIBLE_OF_BEST = 1e-6, 1e-5
 SHORTEST = 1e-5  # of the line or of 1, whichever is less, unless `stop_length` is set
-SHORTEST_IN_NOISE = 5e-3  # of the line; over less, slopes differ mainly by their errors
+SHORTEST_IN_NOISE = 1e-3  # of the line; over less, slopes differ mainly by their errors
 GAP = 1 / 32  # the share of the range down to which gaps beside failures are halved
 OFF_CENTRE = 0.47  # where an interval is halved, so that a symmetric f cannot hide
 # The defaults of three options, relative to the steepest slope and the largest constant seen:

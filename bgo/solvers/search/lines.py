@@ -14,7 +14,7 @@ from bgo.solvers.ugo import UGO, Sample
 KEPT_NUMBERS = 1000  # in each point of a line; of larger points only the best is kept
 APART = 0.01  # share of the line beyond which a well is another one than the origin's
 RIVAL = 0.02  # a well rivals the best if it is higher by less than this share of the ridge between
-NOISY_STEP = 3e-3  # share of the line over which a noisy f is differenced
+NOISY_STEP = 3e-4  # share of the line over which a noisy f is differenced
 
 
 class LineProbe:

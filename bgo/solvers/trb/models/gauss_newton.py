@@ -22,7 +22,7 @@ from bgo.solvers.trb.models.base import Model
 
 # A step that gains a share of f in this range has met residuals that grow like a power or faster.
 WALL = 0.75, 0.95
-LINEAR = 0.8
+NEARLY_LINEAR = 0.8  # share of g.s; past it a longer step is a better buy than a new Jacobian
 FAST = 0.2  # a step that gains this share of f shows that residuals are small (Fletcher & Xu)
 # With unit columns, singular values below these are taken for zero.
 RANK_EXACT, RANK_DIFFERENCED = 1e-14, 1e-10
@@ -49,7 +49,7 @@ class GaussNewton(Model):
         return at_once(None)
 
     def falls_short(self, interior: bool, f: float, fall: float, slope: float) -> bool:
-        if self._evaluator.differences is not None and fall > -LINEAR * slope:
+        if self._evaluator.differences is not None and fall > -NEARLY_LINEAR * slope:
             return True
         return WALL[0] * f < fall < WALL[1] * f
 

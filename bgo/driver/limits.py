@@ -19,7 +19,7 @@ class Clock:
     """Shares the run's CPU and wall time among its phases, reading the time when they change."""
 
     def __init__(self, record: Record) -> None:
-        self._record = record
+        self.record = record
         self.start = self._last = time.process_time(), time.perf_counter()
         self.phases: Sequence[str] = [SEARCH]
 
@@ -30,7 +30,7 @@ class Clock:
             share = 1 / len(self.phases)
             cpu, wall = (now[0] - self._last[0]) * share, (now[1] - self._last[1]) * share
             for phase in self.phases:
-                report = self._record.phases[phase]
+                report = self.record.phases[phase]
                 report.cpu_time += cpu
                 report.clock_time += wall
         self._last, self.phases = now, phases
@@ -67,7 +67,7 @@ class Limits:
 
     def follow(self, record: Record) -> None:
         """Apply the limits to a search that begins now."""
-        self._record = record
+        self.record = record
         self.clock = Clock(record)
         self._since = self.clock.start  # the CPU and wall time from which the limits count
         self.inherited = 0  # evaluations of earlier searches, which are no initial failures of this
@@ -102,7 +102,7 @@ class Limits:
 
     def verdict(self) -> Ending | None:
         """A reason in the values seen so far to end the run."""
-        record, plan = self._record, self._plan
+        record, plan = self.record, self._plan
         if self.low < record.best_f < math.inf:
             return None
         if record.best_f == math.inf:
@@ -125,7 +125,7 @@ class Limits:
         if plan.target is not None:
             message += ", without reaching the target"
             return Ending(Status.ITERATION_LIMIT, message, "max_evals")
-        if plan.method != "local" and self._record.minima.entries:
+        if plan.method != "local" and self.record.minima.entries:
             return Ending(Status.SUCCESS, message, "max_evals")
         return Ending(Status.ITERATION_LIMIT, f"{message}, before converging", "max_evals")
 

@@ -85,7 +85,7 @@ class Parallel:
     def close(self) -> None:
         """Keep every value that has arrived, give up the rest, and release the pool."""
         if self._limits is not None:
-            self._limits._record.cautions += [text.format(n) for text, n in self._losses.items()]
+            self._limits.record.cautions += [text.format(n) for text, n in self._losses.items()]
         try:
             # If anything is running, an exception is on its way, which a second must not replace.
             with suppress(Exception):

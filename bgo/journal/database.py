@@ -1,17 +1,17 @@
 """Connections to a journal's SQLite file, and what their errors mean."""
 
 import errno
-import inspect
 import os
 import shutil
 import sqlite3
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from bgo.model.alerts import warn
 
 BUSY_SECONDS = 60.0  # to wait for a connection that is opening or closing the file
 GLANCE_SECONDS = 0.5  # of that, before asking whether locks work at all
@@ -88,11 +88,10 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
                 _view_of_copy(path) if _needs_copy(path) else _view(connect(path, "ro"))
             )
         if _lacks_log(db, path):
-            warnings.warn(
+            warn(
                 f"the journal {path} may lack its latest replies: it was copied or moved without "
                 f"{path.name}-wal. Put that file beside it if you have it",
                 RuntimeWarning,
-                stacklevel=_user_level(),
             )
         yield db
 
@@ -133,14 +132,6 @@ def _lacks_log(db: sqlite3.Connection, path: Path) -> bool:
         return False
     log = Path(f"{path}-wal")
     return not (log.exists() and log.stat().st_size)  # a reader makes an empty one
-
-
-def _user_level() -> int:
-    """The `stacklevel`, for our caller, of the first frame that is the user's."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith(("bgo.", "contextlib")):
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 def has_locks(path: Path) -> bool:

@@ -22,8 +22,9 @@ from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
 from bgo.journal.legacy import Legacy, inherit
 from bgo.journal.outage import final_outage
 from bgo.journal.tape import Tape
-from bgo.journal.warm_start import best_points, mismatch, warn, warn_of_warm_start, with_starts
+from bgo.journal.warm_start import best_points, mismatch, warn_of_warm_start, with_starts
 from bgo.journal.writer import JournalWriter
+from bgo.model.alerts import warn
 from bgo.model.hessian import HessianStructure
 from bgo.model.plan import Plan
 from bgo.model.requests import EvalRequest, Hessian
@@ -62,7 +63,7 @@ class JournalIssuer(Issuer):
         try:
             self._caution = change_of_problem(journal.path, journal.fingerprints, mark)
             if self._caution is not None:
-                warn(self._caution)
+                warn(self._caution, RuntimeWarning)
             self._legacy = Legacy(journal)
             plan, entropy = self._search()
             gate = Gate(plan, self._seeds.reported, entropy, history)

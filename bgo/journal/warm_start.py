@@ -2,8 +2,6 @@
 
 import copy
 import heapq
-import inspect
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 
 from bgo.journal.format import Leg, from_bytes
 from bgo.journal.reader import JournalReader
+from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan
@@ -60,17 +59,6 @@ def mismatch(leg: Leg, plan: Plan, entropy: int) -> str:
 def warn_of_warm_start(path: Path, cause: str, nfev: int) -> None:
     warn(
         f"the journal {path} {cause}. This is a warm start: its {nfev} evaluations are kept, and "
-        "the search begins again from the best of them"
+        "the search begins again from the best of them",
+        RuntimeWarning,
     )
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=_user_level())
-
-
-def _user_level() -> int:
-    """The `stacklevel`, for our caller, of the first frame outside this package."""
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("bgo."):
-        frame, level = frame.f_back, level + 1
-    return level

@@ -5,7 +5,7 @@ import warnings
 from types import FrameType
 
 # SciPy's `minimize` stands between the user and us when we are its `method`.
-_PASSED_OVER = ("bgo.", "scipy.optimize.")
+_PASSED_OVER = ("bgo.", "contextlib", "scipy.optimize.")
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -84,7 +84,10 @@ def measure_roughness(
         return Roughness(kink=True)
     finer = yield from _table(evaluator, point, np.maximum(FINER * d, 8 * eps * np.abs(x)))
     left = noise_level(finer) / level if np.isfinite(finer).all() else 0.0
-    return Roughness(level) if left > 0.1 else Roughness(kink=left > 0.03 * FINER)
+    if left > 0.1:
+        return Roughness(level)
+    # Of a mere jump in curvature, as in max(0, x)^2, the finer table shows only rounding.
+    return Roughness(kink=left > max(0.03 * FINER, 2 * eps * abs(point.f) / level))
 
 
 def survey_wide_noise(evaluator: Evaluator, point: Point) -> Solver[float]:

@@ -127,6 +127,22 @@ def test_an_awkward_but_sound_minimum_gets_none(method, name, given):
     assert result.success and not result.cautions and len(result.minima) == 1
 
 
+@pytest.mark.parametrize("weight", [3, 30])
+def test_a_jump_in_curvature_is_no_kink(weight):
+    centre = np.array([0.3, 0.7, -0.4])
+
+    def fun(x):
+        return 1 + np.sum((x - centre) ** 2 + weight * np.maximum(x - centre, 0) ** 2)
+
+    def jac(x):
+        return 2 * (x - centre) + 2 * weight * np.maximum(x - centre, 0)
+
+    for seed in range(12):
+        assert not bgo.minimize(
+            fun, bounds=[(-2, 2)] * 3, jac=jac, max_evals=300, rng=seed
+        ).cautions
+
+
 def test_a_spent_budget_is_no_cause(global_method):
     result = bgo.minimize(
         well, bounds=BOX, jac=well_jac, method=global_method, max_evals=700, rng=0

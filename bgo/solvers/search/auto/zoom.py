@@ -16,6 +16,7 @@ from bgo.solvers.search.window import Window
 
 # All empirical.
 NEIGHBOURS = 4  # known basins, whose heights above the best one set the level
+COPY = 1e-7  # share of |f|; a basin that is no higher is a relabelled copy, and sets no level
 # The share of the window below which features are worth zooming in on: if the bounds look like a
 # loose guess, and if they do not.
 TINY_IF_LOOSE, TINY = 5e-4, 2e-5
@@ -72,7 +73,7 @@ class Zoom:
         if wide.best is None or curvature is None:
             return None
         rises = wide.catalogue.around(wide.best.x, NEIGHBOURS + 1)[1] - wide.best.f
-        rises = rises[rises > wide.resolution()]
+        rises = rises[rises > max(wide.resolution(), COPY * abs(wide.best.f))]
         level = float(np.sort(rises)[(rises.size - 1) // 2]) if rises.size else abs(wide.best.f)
         features: Vector = np.sqrt(2 * level / curvature) / wide.view.space.stretch(wide.best.x)
         return features if level > ZERO else None

@@ -8,7 +8,7 @@ from bgo.model.requests import Solver
 from bgo.solvers.search.auto.evidence import SIGN, WEAK_SIGN
 from bgo.solvers.search.auto.evolve import Evolve
 from bgo.solvers.search.auto.explorer import Explorer
-from bgo.solvers.search.auto.terrain import Terrain
+from bgo.solvers.search.auto.terrain import SHOWN, Terrain
 from bgo.solvers.search.auto.views import Views
 from bgo.solvers.search.strategy import MOST_VARIABLES
 
@@ -18,8 +18,8 @@ FINDER = 2.0  # the factor on the share of whatever made the last gain
 ZOOM = 5.0
 ZOOM_FADING = 400  # evaluations per variable without a gain, after which that has halved
 ZOOM_BESIDE_LOGARITHMS = 0.2  # the factor on it, where those explain the small features
-EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY, EVOLVE_IF_STUCK = 4.0, 0.5, 1.5
-STUCK = 150  # values per variable without a gain, when there is no gradient
+EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY = 3.0, 0.5
+SETTLING = 150  # values per variable, within which descents by differences settle on a smooth f
 REVIEW = 8  # plays, after which the shares are worked out again
 
 
@@ -83,16 +83,24 @@ class Budget:
         search, problem = self._search, self._search.plan.problem
         if "evolve" not in search.options.moves or search.n > MOST_VARIABLES:
             return 0.0
-        standing = self._standing
         if search.champion.shape is Shape.KINK:
             return EVOLVE_IF_ROUGH
-        if not (problem.gradient or problem.residuals) and search.record.cost > STUCK * search.n:
-            settled = standing.listed is not None and standing.listed.shape is Shape.BOWL
-            if not (settled or self._accounts[1].share):
-                return EVOLVE_IF_ROUGH
-            if standing.wait > STUCK * search.n or standing.finder is self._evolve:
-                return EVOLVE_IF_STUCK
+        differenced = not (problem.gradient or problem.residuals)
+        overdue = differenced and search.record.cost > SETTLING * search.n
+        if overdue and not (self._has_settled() or self._accounts[1].share):
+            return EVOLVE_IF_ROUGH
         return EVOLVE_IF_NOISY * search.is_loud()
+
+    def _has_settled(self) -> bool:
+        """Whether the lowest end is a smooth minimum.
+
+        Fine ripples pass for a valley, but no second descent ever ends in the same one.
+        """
+        listed = self._standing.listed
+        if listed is None or listed.shape is not Shape.VALLEY:
+            return listed is not None and listed.shape is Shape.BOWL
+        lowest = self._search.record.minima.entries[:SHOWN]
+        return any(each.shape is Shape.VALLEY and each.hits > 1 for each in lowest)
 
     def _declared(self) -> Solver[int]:
         return self._explore(self._views.declared)

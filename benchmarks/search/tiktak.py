@@ -6,6 +6,7 @@ it is run again and again, each time with twice the sample.
 """
 
 import math
+from inspect import signature
 from itertools import count
 
 import numpy as np
@@ -18,11 +19,12 @@ from .peers import local_search
 _FIRST_SAMPLE = 3  # per variable, rounded to a power of two; 10 and 30 did no better in tuning
 _KEPT = 0.1
 _PULL = (0.1, 0.995)  # the least and the greatest weight of the best minimum
+_SEED = "rng" if "rng" in signature(qmc.Sobol).parameters else "seed"  # before SciPy 1.15
 
 
 def tiktak(meter: Meter, seed: int) -> None:
     case, finite = meter.case, Finite(meter)
-    sobol, local = qmc.Sobol(case.n, rng=seed), local_search(case, finite)
+    sobol, local = qmc.Sobol(case.n, **{_SEED: seed}), local_search(case, finite)
     for power in count(round(math.log2(_FIRST_SAMPLE * case.n))):
         points = case.lower + (case.upper - case.lower) * sobol.random(2**power)
         order = np.argsort(np.nan_to_num([meter.fun(x) for x in points], nan=np.inf))

@@ -51,8 +51,18 @@ def test_pickle_and_copy(result, clone):
     assert np.array_equal(twin.history[-1].x, result.history[-1].x)
 
 
+class AnyNumPy(pickle.Unpickler):
+    """The fixture was written under NumPy 2, whose arrays name a module that NumPy 1 may lack."""
+
+    def find_class(self, module, name):
+        if np.__version__.startswith("1."):
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
 def test_a_result_pickled_by_release_0_1_0_opens_whole():
-    old = pickle.loads((Path(__file__).parents[1] / "fixtures/result_0_1_0.pickle").read_bytes())
+    with (Path(__file__).parents[1] / "fixtures/result_0_1_0.pickle").open("rb") as file:
+        old = AnyNumPy(file).load()
     assert type(old) is bgo.Result and old.status is bgo.Status.SUCCESS and old.success
     for part in ("wells", "max_evals=120", "-0.6108569674878319", "njev=114", "1 more"):
         assert part in repr(old)

@@ -194,3 +194,15 @@ def test_the_storage_schemes_agree(seed, n, base):
 def test_a_bad_structure_is_refused(build, words):
     with pytest.raises(ValueError, match=words):
         build(bgo.HessianStructure)
+
+
+def test_a_met_gtol_stands_on_a_faint_concave_slope():
+    result = bgo.minimize_local(
+        lambda x: -1e-9 * x @ x,
+        [1.0, 1.0],
+        bounds=[(-100, 100)] * 2,
+        jac=lambda x: -2e-9 * x,
+        hess=lambda x: -2e-9 * np.eye(2),
+        gtol=1e-6,
+    )
+    assert result.success and result.norm_pg <= 1e-6 and result.nfev < 60

@@ -28,6 +28,7 @@ from bgo.solvers.trb.verdict import Restart, Verdict
 
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
 MOST_RESTARTS = 100  # after which a descent that keeps stalling is given up
+MOST_PAST_GTOL = 10  # enough to leave saddles; more would only creep along a floor that meets gtol
 UNEXPLAINED = 30.0  # times the error in f: a rise over a short step that rounding does not explain
 SHORT = 100.0  # times sqrt(eps) of each variable's size: such a short step
 SAME_PLACE = 1e-5  # share of each variable's size, within which a Hessian or a verdict still holds
@@ -72,6 +73,8 @@ class Review:
         verdict = yield from self._stalled(ending, point, model, trail)
         if isinstance(verdict, Restart):
             self._restarts += 1
+            if ending is endings.SMALL_GRADIENT and self._restarts > MOST_PAST_GTOL:
+                return ending, Shape.BOWL
             if self._restarts > MOST_RESTARTS:
                 return endings.NOT_STATIONARY, Shape.BOWL
         return verdict

@@ -72,6 +72,19 @@ def test_a_variable_without_effect_is_no_missing_entry():
     assert result.success and not result.cautions
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_ripples_too_fine_for_differences_are_not_blamed_on_the_gradient(seed):
+    result = bgo.minimize(
+        lambda x: x @ x + 20 * np.sin(1e4 * x).sum(),
+        np.random.default_rng(seed).uniform(5e3, 1e4, 2),
+        bounds=[(-1e4, 2e4)] * 2,
+        jac=lambda x: 2 * x + 2e5 * np.cos(1e4 * x),
+        max_evals=300,
+        rng=seed,
+    )
+    assert not says(result, "gradient seems wrong")
+
+
 def test_a_constant_function(method):
     assert says(bgo.minimize(lambda x: 1e10, bounds=BOX, method=method, rng=0), "only a penalty")
 

@@ -73,6 +73,8 @@ class GradientAudit:
         near = None if wrong or vouched else (yield from lower_nearby(evaluator, point))
         if wrong or (near and (yield from falls_against_gradient(evaluator, point, near))):
             harm = yield from measure_harm(evaluator, point)
+            if harm is None:
+                return endings.NOT_STATIONARY, Shape.BOWL
             if harm.matters:
                 return self._blame()
             # f is known no better than the gradient can place its minimum.
@@ -90,7 +92,7 @@ class GradientAudit:
         if not (yield from misses_the_slope(self._evaluator, point)):
             return None
         harm = yield from measure_harm(self._evaluator, point)
-        return self._blame() if harm.matters else None
+        return self._blame() if harm is not None and harm.matters else None
 
     def _blame(self) -> Verdict:
         self._evaluator.record.wrong_gradients += 1

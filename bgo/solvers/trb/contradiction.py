@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import Vector, dot, norm
+from bgo.model.arrays import EPS, Vector, dot, norm
 from bgo.model.requests import Solver
 from bgo.solvers.differences import Differences
 from bgo.solvers.evaluator import Evaluator, Point
@@ -32,13 +32,21 @@ HARMLESS = 1e-6
 WITHIN_NOISE = 10.0  # times the error in f: a fall that is not worth having either
 MOST_VARIABLES = 2000  # beyond which the harm is too costly to measure, and is assumed
 MOST_FOR_HESSIAN = 50  # variables, beyond which its diagonal must do
+# Ripples far finer than a variable's size mislead differences. Over two successive ones of these
+# shares of that size, a right gradient then errs by less than the last share of their error.
+CLOSE_UP, AGREEMENT = 10.0 ** -np.arange(6, 15), 0.05
+MOST_CLOSE_UPS = 3  # variables that are tested so: those in which differences disagree most
 
 
 class Harm(NamedTuple):
-    """The fall in f that an error in the gradient hides, and the most that may be overlooked."""
+    """The fall in f that an error in the gradient hides, and the most that may be overlooked.
+
+    `gap` is that error, as differences have it.
+    """
 
     hidden: float = math.inf
     tolerated: float = 0.0
+    gap: Vector | None = None
 
     @property
     def matters(self) -> bool:
@@ -109,9 +117,14 @@ def falls_against_gradient(evaluator: Evaluator, point: Point, near: Point) -> S
     return not rough.kink and fall > CLEAR * rough.noise
 
 
-def measure_harm(evaluator: Evaluator, point: Point) -> Solver[Harm]:
-    """What the error in the gradient costs, after allowing for an f that is itself inexact."""
+def measure_harm(evaluator: Evaluator, point: Point) -> Solver[Harm | None]:
+    """What the error in the gradient costs, after allowing for an f that is itself inexact.
+
+    None if the gradient is right after all.
+    """
     harm = yield from _harm_by_differences(evaluator, point)
+    if harm.matters and (yield from _holds_close_up(evaluator, point, harm.gap)):
+        return None
     if harm.matters and (yield from survey_wide_noise(evaluator, point)):
         harm = yield from _harm_by_differences(evaluator, point)
     return harm
@@ -135,7 +148,31 @@ def _harm_by_differences(evaluator: Evaluator, point: Point) -> Solver[Harm]:
     # The size of a variable with a large offset would overstate the depth.
     at_most, at_least = (0.5 * float((diagonal * space.sizes(z) ** 2).max()) for z in (x, 0 * x))
     depth = min(at_most, max(at_least, record.worst_f - point.f))
-    return Harm(hidden, max(HARMLESS * depth, WITHIN_NOISE * evaluator.error(point.f)))
+    return Harm(hidden, max(HARMLESS * depth, WITHIN_NOISE * evaluator.error(point.f)), gap)
+
+
+def _holds_close_up(evaluator: Evaluator, point: Point, gap: Vector | None) -> Solver[bool]:
+    """Whether very short steps side with the gradient, and against the differences."""
+    if gap is None:
+        return False
+    assert point.g is not None
+    box, x, sizes = evaluator.space.box, point.x, evaluator.space.sizes(point.x)
+    disputed = np.abs(gap) * sizes
+    for i in np.argsort(-disputed)[:MOST_CLOSE_UPS].tolist():
+        if disputed[i] < GROSS * disputed.max():
+            break
+        places = np.tile(x, (2 * CLOSE_UP.size, 1))
+        places[:, i] += sizes[i] * np.concatenate([CLOSE_UP, -CLOSE_UP])
+        samples = yield from evaluator.samples(box.project(places))
+        ahead, behind = np.split(samples.f, 2)
+        spans = np.subtract(*np.split(samples.x[:, i], 2))
+        slack = AGREEMENT * spans * abs(gap[i])
+        # An f that rounding or printing leaves unchanged would agree with any small gradient.
+        seen = ((ahead != point.f) | (behind != point.f)) & (slack > 10 * EPS * abs(point.f))
+        agrees = seen & (np.abs(ahead - behind - spans * point.g[i]) < slack)
+        if not (agrees[1:] & agrees[:-1]).any():
+            return False
+    return True
 
 
 def _curvature(evaluator: Evaluator, point: Point, least: Vector) -> Solver[DenseMatrix | None]:

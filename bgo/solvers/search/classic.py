@@ -55,7 +55,7 @@ class Classic:
         assert search.record.best_x is not None
         start = yield from evaluator.value_at(search.record.best_x)
         if start.f < math.inf:
-            outcome = yield from past_kinks(search, evaluator, start)
+            outcome = yield from past_kinks(search, search.view, start)
             yield from enlist(evaluator, self._view, outcome)
 
     def _descend_from_start(self, y: Vector) -> Solver[None]:

@@ -8,10 +8,11 @@ from bgo.model.arrays import norm
 from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Point
 from bgo.solvers.search.evolution import Evolution
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.strategy import MOST_VARIABLES, default_population
+from bgo.solvers.search.view import View
 from bgo.solvers.search.window import Window
 from bgo.solvers.trb.descent import Outcome
 
@@ -29,9 +30,9 @@ def is_at_kink(outcome: Outcome) -> bool:
     return outcome.shape is Shape.KINK and outcome.point.x.size <= MOST_VARIABLES
 
 
-def past_kinks(search: Search, evaluator: Evaluator, start: Point) -> Solver[Outcome]:
+def past_kinks(search: Search, view: View, start: Point) -> Solver[Outcome]:
     """Go on by sampling, from where the gradient is of no more use."""
-    box, sizes = evaluator.space.box, evaluator.space.sizes(start.x)
+    evaluator, box, sizes = search.evaluator(view), view.space.box, view.space.sizes(start.x)
     window = Window(
         np.maximum(box.lower, start.x - KINK_REACH * sizes),
         np.minimum(box.upper, start.x + KINK_REACH * sizes),
@@ -43,5 +44,5 @@ def past_kinks(search: Search, evaluator: Evaluator, start: Point) -> Solver[Out
             break
     end = run.best if run.best.f < start.f else start
     if norm(run.spread / sizes) > KINK_SPREAD and run.best.f < start.f:  # it has not closed in
-        return (yield from search.descend(evaluator, search.view, end, norm(run.spread)))
+        return (yield from search.descend(evaluator, view, end, norm(run.spread)))
     return Outcome(end, PAST_KINKS, Shape.KINK)

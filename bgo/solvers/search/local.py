@@ -2,27 +2,22 @@
 
 import math
 
-import numpy as np
-
 from bgo.model.arrays import Vector
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
-from bgo.model.space import ordinary_space
 from bgo.model.status import Ending
-from bgo.model.units import TINY
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.search.kinks import is_at_kink, past_kinks
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.view import View, view_of
+from bgo.solvers.search.tiny_starts import descend_past_tiny_starts
 from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.trb.descent import FAINT, Outcome
-from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT, WRONG_GRADIENT
+from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT
 
 RESCUES = 40  # points tried around a start that fails
 # The first trust region, in units of the box (empirical).
 EXACT_RADIUS, SECANT_RADIUS = 0.25, 0.1
-OUTGROWN = 1e12  # units; a round trust region cannot serve variables so unlike in size
 
 
 def search_locally(search: Search) -> Solver[Ending]:
@@ -37,12 +32,10 @@ def search_locally(search: Search) -> Solver[Ending]:
         start = yield from _usable_start(search, evaluator, y)
         if start is None:
             return
-        outcome = yield from search.descend(evaluator, view, start, radius, thorough=True)
-        last, outcome = yield from _past_tiny_starts(search, y, outcome, radius)
-        if last is not view:
-            evaluator = search.evaluator(last)
-        elif is_at_kink(outcome):
-            outcome = yield from past_kinks(search, evaluator, outcome.point)
+        last, outcome = yield from descend_past_tiny_starts(search, evaluator, start, radius)
+        evaluator = search.evaluator(last)
+        if is_at_kink(outcome):
+            outcome = yield from past_kinks(search, last, outcome.point)
         outcomes.append((outcome, evaluator))
         yield from enlist(evaluator, last, outcome)
 
@@ -55,26 +48,6 @@ def search_locally(search: Search) -> Solver[Ending]:
     if ending == SMALL_GRADIENT and tied and point.g is not None:
         record.solution = evaluator.estimate(point)
     return ending
-
-
-def _past_tiny_starts(
-    search: Search, start: Vector, outcome: Outcome, radius: float
-) -> Solver[tuple[View, Outcome]]:
-    """Go on in a new view, for as long as further tiny starts prove to have meant nothing."""
-    view, box = search.view, search.box
-    grown = np.zeros(box.n, np.bool_)
-    while search.view.space.linear and np.abs(outcome.point.y).max() > OUTGROWN:
-        y, ending = outcome.point.y, outcome.ending
-        new = (np.abs(y) > OUTGROWN) & (np.abs(start) * box.units < TINY) & (start != 0) & ~grown
-        if not new.any() or ending in (SMALL_GRADIENT, WRONG_GRADIENT) or ending.rule == "maxit":
-            break
-        # The same tiny number for several variables is a placeholder in all of them.
-        grown = grown | np.isin(start * box.units, (start * box.units)[new])
-        view = view_of(search.plan, search.record, ordinary_space(box, start[None], grown), y[None])
-        evaluator = search.evaluator(view)
-        point = yield from evaluator.value_at(y)
-        outcome = yield from search.descend(evaluator, view, point, radius, thorough=True)
-    return view, outcome
 
 
 def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Point | None]:

@@ -40,7 +40,7 @@ class Budget:
         plays = self._declared, self._warped, self._zoom, self._evolution
         self._accounts = [Account(play) for play in plays]
         self._reviewed = (0, float("nan"))  # plays since, and the best value then
-        self._fruitless = 0  # spent in the logarithmic view since it last led
+        self._fruitless = 0  # spent in the logarithmic view since it last gained at a small point
 
     def play(self) -> Solver[None]:
         """Play the line that is furthest behind its share."""
@@ -71,7 +71,8 @@ class Budget:
         if standing.y is not None:
             if views.zoom.is_called_for():
                 fading = 1 + standing.wait / (ZOOM_FADING * self._search.n)
-                shares[2] = ZOOM * (ZOOM_BESIDE_LOGARITHMS if leads else 1.0) / fading
+                explained = leads and views.evidence.is_small
+                shares[2] = ZOOM * (ZOOM_BESIDE_LOGARITHMS if explained else 1.0) / fading
             total = sum(shares)
             shares[3] = (
                 total * self._evolve_share() * (FINDER if standing.finder is self._evolve else 1)
@@ -106,9 +107,10 @@ class Budget:
         return self._explore(self._views.declared)
 
     def _warped(self) -> Solver[int]:
-        views = self._views
+        views, before = self._views, self._standing.improved_at
         cost = yield from self._explore(views.warped() or views.declared)
-        self._fruitless = self._fruitless + cost if views.lead() is views.declared else 0
+        vindicated = self._standing.improved_at != before and views.evidence.is_small
+        self._fruitless = 0 if vindicated else self._fruitless + cost
         return cost
 
     def _explore(self, terrain: Terrain) -> Solver[int]:

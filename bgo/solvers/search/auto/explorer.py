@@ -11,7 +11,7 @@ from bgo.solvers.search.auto.walker import FEW, Walker
 
 # All empirical.
 MOST_IDLE = 10  # plays in a row with nothing to try, after which a random start is taken
-LOOK = 10  # descents per variable around a new best minimum, before samples take over
+LOOK = 3  # descents per variable around a new best minimum, before samples take over
 SCREEN_AMONG_FEW = 4.0  # the screen's share with few variables; otherwise it is 1
 # In a fit, or in logarithmic variables, fresh starts find more than moves from a poor minimum do.
 # There the screen has this share, and the other moves wait for their first turn.

@@ -22,8 +22,18 @@ class Sampler:
         self._sequence = _Kronecker(min(search.n, FEW), search.rng)
         self._hypercube = distinct_points(search.n, search.options, search.rng, search.record)
         self._handfuls = 0
+        self._followed: Quadratic | None = None
 
     def draw(self, size: int, trend: Quadratic | None) -> Matrix:
+        """A handful. The first after each new trend includes that trend's lowest point."""
+        x, window = self._spread(size, trend), self._view.window
+        if trend is not None and trend is not self._followed:
+            self._followed, aim = trend, trend.minimiser()
+            if aim is not None and self._search.options.sampling_strategy == 1:
+                x[0] = np.minimum(np.maximum(aim, window.lower), window.upper)
+        return x
+
+    def _spread(self, size: int, trend: Quadratic | None) -> Matrix:
         search, window = self._search, self._view.window
         n, rng = search.n, search.rng
         self._handfuls += 1

@@ -92,7 +92,7 @@ class WarpedSpace(Space):
 
     def __init__(self, box: Box, typical: Vector, warped: Mask, knee: Vector, rate: Vector) -> None:
         self.warped = warped
-        self._knee, self._rate = np.where(warped, knee, 1.0), np.where(warped, rate, 0.0)
+        self.knees, self._rate = np.where(warped, knee, 1.0), np.where(warped, rate, 0.0)
         self._all = bool(warped.all())
         # A hair wider than the true image, so that projection puts y exactly on its bound.
         lower, upper = self._inverse(box.lower), self._inverse(box.upper)
@@ -103,7 +103,7 @@ class WarpedSpace(Space):
         self._most = np.where(warped, self._least, self._most)
 
     def to_frame(self, x: Vector) -> Vector:
-        y = self._knee * np.sinh(self._rate * x)
+        y = self.knees * np.sinh(self._rate * x)
         return self.frame_box.project(y if self._all else np.where(self.warped, y, x))
 
     def from_frame(self, y: Vector) -> Vector:
@@ -111,7 +111,7 @@ class WarpedSpace(Space):
         return np.where(y <= box.lower, self.box.lower, np.where(y >= box.upper, self.box.upper, x))
 
     def stretch(self, x: Vector) -> Vector:
-        stretch: Vector = self._knee * self._rate * np.cosh(self._rate * x)
+        stretch: Vector = self.knees * self._rate * np.cosh(self._rate * x)
         return stretch if self._all else np.where(self.warped, stretch, 1.0)
 
     def bend(self, x: Vector) -> Vector:
@@ -127,7 +127,7 @@ class WarpedSpace(Space):
         return self.frame_box.gradient_norm(self.to_frame(x), g / self.stretch(x))
 
     def _inverse(self, y: Vector) -> Vector:
-        return np.where(self.warped, np.arcsinh(y / self._knee) / self._rate, y)
+        return np.where(self.warped, np.arcsinh(y / self.knees) / self._rate, y)
 
 
 # Where the logarithm gives way to a straight line, for a range that includes zero:

@@ -34,6 +34,7 @@ SHORTEST = 1e-11  # rounding of x itself would show below this
 SHORTEST_FAR_OUT, LEAST_FLOATS = 1e-6, 100
 LONGEST_EXACT, LONGEST_NOISY = 1e-2, 0.5  # a flat variable would otherwise grow without end
 RESOLVED = 1e3  # times a step that left f unchanged, as cancellation or printing can
+SCATTER = 10.0  # times the noise: the most that it adds to a second difference, as a rule
 CURVED = 1e-3  # residuals whose second difference is this share of the first need a shorter step
 
 
@@ -61,6 +62,13 @@ class Differences:
     def refine(self) -> None:
         """Use central differences from now on, with steps that are tuned afresh."""
         self.central, self._tuned = True, None
+
+    def beyond_noise(self, f: float) -> Vector | None:
+        """The size of each curvature, less what the noise in f may have put there."""
+        if self.curvature is None or self.steps is None:
+            return self.curvature
+        doubt = SCATTER * self._record.noise.level(f) / self.steps**2
+        return np.maximum(np.abs(self.curvature) - doubt, 0.0) if doubt.any() else self.curvature
 
     def slopes(
         self, values: Values, x: Vector, f: float, r: Vector | None = None

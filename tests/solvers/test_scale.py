@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import Spy
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import rosen, rosen_der, rosen_hess
 
 import bgo
 
@@ -161,3 +161,92 @@ def test_multistart_samples_on_the_scale_that_was_asked_for(scale, share):
     )
     inside = [x for x in spy.points if (x > 1e-4).all() and (x < 1e4).all()]
     assert np.mean(np.array(inside) < 1) == pytest.approx(share, abs=0.15)
+
+
+@pytest.mark.parametrize(("centre", "width"), [(1550.0, 0.002), (1e6, 10.0), (1.7e9, 600.0)])
+def test_the_first_step_does_not_leap_over_a_narrow_peak(centre, width):
+    t = centre + width * np.linspace(-5, 5, 60)
+
+    def peak(p):
+        return p[0] / (1 + ((t - p[1]) / p[2]) ** 2) + p[3]
+
+    y = peak([1, centre + 0.5 * width, width, 0.1])
+    result = bgo.minimize_local(lambda p: np.sum((peak(p) - y) ** 2), [2, centre, 2.5 * width, 0])
+    assert (result.x[1] - centre) / width == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_variable_far_below_its_start_is_followed_down():
+    t = np.logspace(6, 9, 30)
+    y = 1e-20 * t**2.5 + np.random.default_rng(0).normal(size=30)
+
+    def fun(p):
+        return np.sum((p[0] * t ** p[1] - y) ** 2)
+
+    least = min(fun([t**b @ y / (t**b @ t**b), b]) for b in np.linspace(2.3, 2.7, 2001))
+    with np.errstate(over="ignore"):
+        result = bgo.minimize(fun, [1, 1], bounds=[(0, None), (0, 5)], max_evals=6000, rng=0)
+    assert result.fun <= least
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_parabola_over_calendar_years_is_fitted_from_values(seed):
+    years = np.arange(1990.0, 2020.0)
+    columns = np.vander(years, 3)
+    y = columns @ [0.010001, -40, 4e4] + 0.1 * np.random.default_rng(seed).normal(size=30)
+    result = bgo.minimize_local(lambda p: np.sum((columns @ p - y) ** 2), [0, 0, 0])
+    assert result.fun == pytest.approx(np.polyfit(years - 2005, y, 2, full=True)[1][0], rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_variable_is_moved_although_noise_hides_its_slope(seed):
+    rng = np.random.default_rng(seed)
+    result = bgo.minimize_local(
+        lambda x: 1 + (x[0] / 1e6 - 1) ** 2 + (x[1] - 1) ** 2 + 1e-4 * rng.normal(),
+        [1, 2],
+        bounds=[(0, 1e8), (0, 10)],
+    )
+    assert result.x == pytest.approx([1e6, 1], rel=0.03)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_gentle_rise_from_a_bound_is_no_plateau(power):
+    result = bgo.minimize_local(
+        lambda x: 1 + (x[0] / 1e5) ** power + (x[1] - 1) ** 2, [0, 0], bounds=[(0, 1e6), (-5, 5)]
+    )
+    assert result.fun == pytest.approx(1) and not result.cautions
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_inflection_is_not_listed(seed):
+    result = bgo.minimize(
+        lambda x: x[0] ** 3 + x[1] ** 2,
+        bounds=[(-1, 2)] * 2,
+        jac=lambda x: [3 * x[0] ** 2, 2 * x[1]],
+        rng=seed,
+    )
+    assert [minimum.fun for minimum in result.minima] == pytest.approx([-1])
+
+
+def test_a_high_descent_that_runs_away_does_not_make_f_unbounded():
+    offset = np.array([1.7e9, 0])
+    result = bgo.minimize(
+        lambda x: rosen(x - offset),
+        offset + np.array([-1.2, 1]),
+        bounds=[(None, None)] * 2,
+        jac=lambda x: rosen_der(x - offset),
+        hess=lambda x: rosen_hess(x - offset),
+        rng=0,
+    )
+    assert result.success and result.fun < 1e-9
+
+
+def test_a_function_that_fails_only_on_its_bounds():
+    cost = np.array([1, 10, 25])
+    with np.errstate(all="ignore"):
+        result = bgo.minimize_local(
+            lambda x: x @ (np.log(x) + cost),
+            np.ones(3),
+            bounds=[(0, 10)] * 3,
+            jac=lambda x: np.log(x) + 1 + cost,
+        )
+    assert result.success and result.fun == pytest.approx(-np.exp(-1.0 - cost).sum(), rel=1e-9)

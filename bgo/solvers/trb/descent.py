@@ -22,7 +22,7 @@ from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import Region
 from bgo.solvers.trb.review import Review
-from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend
+from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend, retreat
 from bgo.solvers.trb.step import Step, Stepper
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail, Trial
@@ -33,6 +33,11 @@ MARGIN = 3.0  # times the error in f: the slack in the ratio test
 # noise, are therefore measured by gradients if the user has them.
 FAINT, FAINT_IN_NOISE = 0.65, 10.0
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
+# A first step is a leap if it gains less than the first share of its promise, and still one after
+# being shortened if it gains less than the next (empirical).
+LEAPS = 0.03, 0.7, 0.7, 0.7
+SHORTEST = 1e-4  # the least factor on it at one go
+CLEAR_FALL = 1e4  # times the error in f, below which a promise is too small to tell
 
 
 class Outcome(NamedTuple):
@@ -46,13 +51,27 @@ class Outcome(NamedTuple):
 
 
 class Descent:
-    """The evaluator brings its space. The start must have a gradient."""
+    """The evaluator brings its space. The start must have a gradient.
 
-    __slots__ = ("evaluator", "model", "options", "point", "region", "rule", "stepper", "trail")
+    A `wary` descent keeps to the basin of its start, which the user chose.
+    """
+
+    __slots__ = (
+        "_wary",
+        "evaluator",
+        "model",
+        "options",
+        "point",
+        "region",
+        "rule",
+        "stepper",
+        "trail",
+    )
 
     def __init__(
-        self, evaluator: Evaluator, stepper: Stepper, rule: StoppingRule, start: Restart
+        self, evaluator: Evaluator, stepper: Stepper, rule: StoppingRule, start: Restart, wary: bool
     ) -> None:
+        self._wary = wary
         self.evaluator, self.stepper, self.rule = evaluator, stepper, rule
         self.options = stepper.options
         self.trail = Trail(start.point)
@@ -133,6 +152,10 @@ class Descent:
         new = yield from evaluator.value(step.x)
         if self.options.advanced_start and not self.trail.iterations:
             step, new = yield from self._lengthen(step, new)
+        if new.f == math.inf and step.room <= 0:
+            step, new = yield from retreat(evaluator, point, step, new)
+        elif self._wary and not self.trail.accepted:
+            step, new = yield from self._shorten(step, new)
         if new.r is not None and point.f - new.f < DISAPPOINTING * step.decrease:
             step, new = yield from bend(evaluator, self.model.matrix, point, step, new)
         fall, slope, error = point.f - new.f, dot(point.g, step.s), evaluator.error(point.f)
@@ -160,6 +183,17 @@ class Descent:
                 break
             step, new = longer, further
             self.region.radius *= BOLDER
+        return step, new
+
+    def _shorten(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
+        """Take back a first step that has leapt over the start's basin onto lower, level ground."""
+        for least in LEAPS:
+            share = (self.point.f - new.f) / step.decrease
+            if not 0 < share < least or step.decrease < CLEAR_FALL * self.evaluator.error(new.f):
+                break
+            self.region.radius = step.length * max(LEAPS[0] * share, SHORTEST)
+            step = self._quick_step() or (yield from self._step(self.region.radius))
+            new = yield from self.evaluator.value(step.x)
         return step, new
 
     def _move_to(self, trial: Trial) -> float:

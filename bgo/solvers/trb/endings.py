@@ -37,6 +37,12 @@ WRONG_GRADIENT = Ending(
     "try bgo.check_derivatives",
     "stalled",
 )
+UNBOUNDED = Ending(
+    Status.UNBOUNDED, "f is unbounded: it was still falling as x passed infinity", "unbounded"
+)
+LEVELS_OFF = Ending(
+    Status.STEP_TOO_SMALL, "f levels off, with no minimum, as x passes infinity", "stalled"
+)
 # By the outer search:
 ABANDONED = Ending(Status.RUNNING, "given up by the outer search", "running")
 PAUSED = Ending(Status.RUNNING, "paused by the outer search", "running")
@@ -45,18 +51,7 @@ POOR_TRIALS = Ending(Status.RUNNING, "trials keep disagreeing with the model", "
 LONG_DESCENT = Ending(Status.RUNNING, "the gradient has long gone unchecked", "running")
 STALE_MODEL = Ending(Status.RUNNING, "the secant model has long gone unchecked", "running")
 
-LEVELLED_OFF = 1e-6  # a last step that gains less than this share of the whole descent's gain
-
 
 def too_many_iterations(count: int) -> Ending:
     message = f"reached the iteration limit, trb.maxit={count}"
     return Ending(Status.ITERATION_LIMIT, message, "maxit")
-
-
-def ran_away(total_fall: float, last_fall: float) -> Ending:
-    """x has passed `infinity`: either f is unbounded, or it levels off out there."""
-    if last_fall > LEVELLED_OFF * total_fall:
-        message = "f is unbounded: it was still falling as x passed infinity"
-        return Ending(Status.UNBOUNDED, message, "unbounded")
-    message = "f levels off, with no minimum, as x passes infinity"
-    return Ending(Status.STEP_TOO_SMALL, message, "stalled")

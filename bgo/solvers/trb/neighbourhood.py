@@ -31,6 +31,10 @@ from bgo.solvers.trb.trail import Trail
 STEPS_BY_DIFFERENCES, STEPS_BY_PRODUCTS, MOST_WORK = 5, 30, 5e7
 TRIAL_LENGTHS = (1e-2, 1e-3, 1e-4, 1e-1)  # relative to each variable's size
 RUNGS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 1e3)  # the same, for crossing a plateau
+FAR_RUNGS = (1e3, 1e6)  # times the last of those
+STRIDE = 10.0  # the factor by which the way off a plateau grows, while f falls
+POWER_LAW = 1.5, 20.0  # the growth of a rise when its distance doubles, for powers 1 to 4
+SOFT, MOST_SOFT = 1e-5, 3  # share of the stiffest axis's curvature; and how many such are tried
 HALVINGS = 3  # of the gap between the last level rung and the first high one, which may hide a dip
 MOST_AXES = 20  # that are followed across a plateau
 LEVEL = 1e-12  # share of |f| within which values count as equal, beside ten times their error
@@ -53,7 +57,16 @@ class Neighbourhood:
     def lower_point(self, h: Symmetric | None, diagonal: Vector | None) -> Solver[Point | None]:
         """A lower point, or None if this one passes for a minimum. Give what is known of H."""
         lower = yield from self._cross_plateau(self._level_axes(diagonal))
+        lower = lower or (yield from self._try_along(self._soft_axes(diagonal), TRIAL_LENGTHS[:1]))
         return lower or (yield from self._leave_saddle(h))
+
+    def _soft_axes(self, diagonal: Vector | None) -> list[Vector]:
+        """Both ways along the axes whose curvature has all but vanished, as at an inflection."""
+        if diagonal is None:
+            return []
+        stiffness = np.abs(diagonal) * self._sizes**2
+        soft = np.flatnonzero((stiffness < SOFT * stiffness.max()) & (stiffness > 0))[:MOST_SOFT]
+        return [sign * (np.arange(diagonal.size) == i) for i in soft for sign in (1.0, -1.0)]
 
     def _level_axes(self, diagonal: Vector | None) -> list[int]:
         """The variables on which f does not seem to depend here."""
@@ -63,7 +76,8 @@ class Neighbourhood:
             return [] if g.any() else list(range(min(g.size, MOST_AXES)))
         noisy = self._evaluator.record.noise.level(self._point.f) > 0
         reach = RUNGS[noisy] * self._sizes
-        change = (np.abs(g) + np.abs(diagonal) * reach) * reach
+        # Where noise has hidden the curvature, the slope is as likely to be noise.
+        change = (np.abs(g) * (diagonal != 0 if noisy else 1) + np.abs(diagonal) * reach) * reach
         level: list[int] = np.flatnonzero(
             change <= (1 if noisy else 100) * self._tolerance
         ).tolist()
@@ -78,14 +92,25 @@ class Neighbourhood:
                 end = yield from self._follow(i, sign)
                 if end is not None and (yield from self._is_lower(end)):
                     return end
-                ends.append(end)
-            open_sides.append(ends.count(None))
+                ends += [end] if end else []
+            if len(ends) != 1 or not (yield from self._is_held_by_bound(i, ends[0])):
+                open_sides.append(2 - len(ends))
         # Level to both bounds, a variable merely has no effect, unless that holds for them all.
         if 1 in open_sides or open_sides.count(2) == min(self._sizes.size, MOST_AXES):
             self.shape = Shape.PLATEAU
-        elif axes:
+        elif open_sides:
             self.shape = Shape.VALLEY
         return None
+
+    def _is_held_by_bound(self, i: int, end: Point) -> Solver[bool]:
+        """Whether x is at a bound, from which f rises as a low power and not as a tail does."""
+        box, x, f = self._evaluator.space.box, self._point.x.item(i), self._point.f
+        offset = end.x.item(i) - x
+        room = x - box.lower.item(i) if offset > 0 else box.upper.item(i) - x
+        if room > abs(offset) or not 0 < end.f - f < math.inf:
+            return False
+        further = yield from self._along_axis(i, 2 * offset)
+        return POWER_LAW[0] * (end.f - f) < further.f - f < POWER_LAW[1] * (end.f - f)
 
     def _follow(self, i: int, sign: float) -> Solver[Point | None]:
         """The first point along an axis at which f differs; None if it is level all the way."""
@@ -96,6 +121,7 @@ class Neighbourhood:
         lengths = [rung * self._sizes.item(i) for rung in RUNGS]
         while lengths[-1] * space.box.units.item(i) < 1:  # a tiny start may have meant nothing
             lengths.append(RUNGS[-1] * lengths[-1])
+        lengths += [lengths[-1] * rung for rung in FAR_RUNGS]
         lengths = [t for t in lengths if t < room]
         lengths = [t for t in lengths if t <= space.longest_step] + [room] * (0 < room < math.inf)
         level = 0.0
@@ -106,6 +132,12 @@ class Neighbourhood:
             level = length
         else:
             return None
+        while end.f < self._point.f and length < min(room, space.longest_step / STRIDE):
+            length *= STRIDE  # a slope so faint says that the variable is far larger
+            further = yield from self._along_axis(i, sign * length)
+            if not further.f < end.f - self._tolerance or length > RUNGS[-1] * lengths[-1]:
+                return end
+            end = further
         for _ in range(HALVINGS if level else 0):
             if end.f < self._point.f:
                 break

@@ -15,7 +15,7 @@ from bgo.model.space import NEAR_ZERO
 from bgo.model.status import Ending, Status
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.roughness import Roughness, survey_roughness, survey_wide_noise
-from bgo.solvers.subproblem.matrices import ProductError, Symmetric
+from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
 from bgo.solvers.trb import endings
 from bgo.solvers.trb.audit import GradientAudit
 from bgo.solvers.trb.curvature import measure_hessian
@@ -24,6 +24,7 @@ from bgo.solvers.trb.models.secant import DenseBFGS
 from bgo.solvers.trb.neighbourhood import Neighbourhood
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail
+from bgo.solvers.trb.valley import along_valley
 from bgo.solvers.trb.verdict import Restart, Verdict
 
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
@@ -35,6 +36,7 @@ SAME_PLACE = 1e-5  # share of each variable's size, within which a Hessian or a 
 # A point is not stationary if moving one variable by more than the first share of its size
 # promises more than the second share of |f|.
 STATIONARY = 1e-6, 1e-6
+REACH = 0.01, 0.1  # of its size, the most that it is moved: if f is exact, and if it is noisy
 MISJUDGED = 10.0  # the factor by which the error in f must change for a descent to begin again
 REAL_GAIN = 3.0  # times the noise
 INTERRUPTIONS = endings.STALE_MODEL, endings.POOR_TRIALS, endings.LONG_DESCENT
@@ -174,9 +176,12 @@ class Review:
                 h = None
         diagonal = None if h is None else h.diagonal()
         if evaluator.differences is not None and not model.exact:
-            diagonal = evaluator.differences.curvature
+            diagonal = evaluator.differences.beyond_noise(point.f)
         around = Neighbourhood(evaluator, point, trail, self._thorough)
         lower = yield from around.lower_point(h, diagonal)
+        by_values = evaluator.differences is not None and not model.exact
+        if lower is None and by_values and isinstance(h, DenseMatrix):
+            lower = yield from along_valley(evaluator, point, h.array, trail.first_f)
         if lower is not None:
             return Restart(lower, 4 * norm(lower.x - point.x), None)
         if ending is endings.CONVERGED and diagonal is not None:
@@ -264,10 +269,11 @@ class Review:
         evaluator, x, g = self._evaluator, point.x, point.g
         assert g is not None
         box, sizes = evaluator.space.box, evaluator.space.sizes(x, NEAR_ZERO)
-        room = np.minimum(np.where(g > 0, x - box.lower, box.upper - x), 0.01 * sizes)
+        noisy = evaluator.record.noise.notable and evaluator.differences is not None
+        room = np.minimum(np.where(g > 0, x - box.lower, box.upper - x), REACH[noisy] * sizes)
         step = np.fmin(np.abs(g / diagonal), room)
         eps, (far, much) = evaluator.record.eps, STATIONARY
-        enough = much * abs(point.f) + 3 * UNEXPLAINED * evaluator.error(point.f)
+        enough = much * abs(point.f) + (1 if noisy else 3) * UNEXPLAINED * evaluator.error(point.f)
         promises = np.abs(g) * step * (step > max(far, eps**0.5) * sizes)
         i = int(promises.argmax())
         if not promises[i] > enough:
@@ -278,7 +284,8 @@ class Review:
         if trial.f < point.f - 0.1 * enough and (yield from evaluator.gradient(trial)) is not None:
             return Restart(trial, 4 * step.item(i), None)
         # An f that does not change at all is coarser than it looks, as after cancellation.
-        if trial.f == point.f:
+        # And the slopes of a noisy one promise much by chance.
+        if trial.f == point.f or noisy:
             return None
         noise = yield from survey_wide_noise(evaluator, point)
         return None if promises[i] < UNEXPLAINED * noise else (endings.NOT_STATIONARY, Shape.BOWL)

@@ -1,5 +1,9 @@
 """Second tries at a step, each of which costs one value where an iteration costs a gradient."""
 
+import math
+
+import numpy as np
+
 from bgo.model.arrays import Vector, dot, norm
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
@@ -8,6 +12,7 @@ from bgo.solvers.trb.step import Step
 
 # All empirical.
 MOST_DOUBLINGS = 4
+SHORT_OF_BOUND = 0.1  # the share of its distance from a failing bound that a variable keeps
 DISAPPOINTING = 0.6  # the ratio of actual to predicted decrease below which a step is bent
 WORTH_BENDING = 1e-8, 10.0  # it must have promised this share of f, and this many times its error
 MOST_BEND = 0.5  # the length of a correction over that of its step, beyond which it is no guide
@@ -24,6 +29,24 @@ def extend(
         if not further.f < trial.f:
             break
         step, trial = Step(further.x, further.x - point.x, step.decrease, False), further
+    return step, trial
+
+
+def retreat(
+    evaluator: Evaluator, point: Point, step: Step, trial: Point
+) -> Solver[tuple[Step, Point]]:
+    """Stop short of the bounds that a failed step ran into, since f may fail only on them.
+
+    Shrinking the region instead would hold back every other variable too.
+    """
+    assert point.g is not None
+    landed = (step.s != 0) & ~evaluator.space.box.inside(step.x)
+    x = np.where(landed, step.x - SHORT_OF_BOUND * step.s, step.x)
+    decrease = min(step.decrease, -dot(point.g, x - point.x))
+    if decrease > 0 and np.count_nonzero(x != step.x):
+        short = yield from evaluator.value(x)
+        if short.f < math.inf:
+            return Step(short.x, short.x - point.x, decrease, step.interior), short
     return step, trial
 
 

@@ -53,7 +53,8 @@ class TRB:
             radius = options.initial_radius / box.unit
         rule = StoppingRule(evaluator, options, start, self._limits, watch)
         first = Restart(start, radius, like and like.copy(evaluator))
-        descent = Descent(evaluator, self._stepper, rule, first)
+        wary = thorough and options.initial_radius is None
+        descent = Descent(evaluator, self._stepper, rule, first, wary)
         try:
             outcome = yield from descent.run(Review(evaluator, rule, radius, thorough))
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308

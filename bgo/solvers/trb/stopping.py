@@ -21,6 +21,9 @@ SMALL_OF_WAY = 1e-8  # and it must be this small beside the distance from the st
 FORWARD_REACH = 4.0  # forward differences cannot place a minimum within this many of their steps
 FORWARD_CRAWL = 1e4  # and a long descent whose steps are within this many may be misled by them
 MOST_IDLE, MOST_IDLE_IN_NOISE = 40, 10  # iterations without progress (empirical)
+# Past `infinity`, f has levelled off if the last step gains less than this share of the descent.
+LEVELLED_OFF = 1e-6
+BESIDE_BEST = 1e-3  # share of |f| by which the descent's own differences may lie below it
 MOST_POOR = 4  # trials in a row, after which differences are suspected of noise (empirical)
 
 
@@ -64,7 +67,7 @@ class StoppingRule:
         if self.gtol is not None and self.gradient_norm(point) <= self.gtol:
             return endings.SMALL_GRADIENT
         if norm(point.y) > self._horizon and trail.accepted:
-            return endings.ran_away(trail.first_f - point.f, trail.accepted[-1].decrease)
+            return self._ran_away(point, trail)
         if trail.poor >= MOST_POOR and self._may_be_noisy(point):
             return endings.POOR_TRIALS
         if trail.iterations - trail.restarted_at >= model.lifetime:
@@ -84,6 +87,14 @@ class StoppingRule:
         if ending is None and trail.iterations >= self._maxit:
             return endings.too_many_iterations(trail.iterations)
         return ending
+
+    def _ran_away(self, point: Point, trail: Trail) -> Ending:
+        """A sum of squares is bounded, and a descent above the best point proves nothing."""
+        evaluator = self._evaluator
+        falling = trail.accepted[-1].decrease > LEVELLED_OFF * (trail.first_f - point.f)
+        lowest = point.f - evaluator.record.best_f <= BESIDE_BEST * abs(point.f)
+        unbounded = falling and lowest and not evaluator.plan.problem.residuals
+        return endings.UNBOUNDED if unbounded else endings.LEVELS_OFF
 
     def _is_stalled(self, point: Point, step: Step, trail: Trail) -> bool:
         if not (step.decrease > 0 and step.length > 0):

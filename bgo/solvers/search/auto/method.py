@@ -54,6 +54,9 @@ class Auto:
             if waited and record.cost > 2 * finished_at:
                 finished_at = record.cost
                 yield from self._finishers(last=False)
+            elif terrain := views.deepened():
+                assert self._standing.y is not None
+                yield self._descend_from(self._standing.y, terrain, "rescale")
             elif record.cost >= self._standing.resume_at and (terrain := views.paused()):
                 assert terrain.best is not None
                 yield terrain.finish(self._search.evaluator(terrain.view), terrain.best, True)

@@ -100,8 +100,5 @@ class Zoom:
         elif features is not None:
             half = half * np.fmin(NARROWEST * features / half, 1.0) ** (1 - self._level)
         half = np.maximum(half, 1e-9 * np.abs(centre) + 1e-15 * window.width)
-        lower, upper = (
-            np.maximum(centre - half, window.lower),
-            np.minimum(centre + half, window.upper),
-        )
+        lower, upper = view.space.box.project(np.array([centre - half, centre + half]))
         return View(search.plan, search.record, view.space, Window(lower, upper))

@@ -60,6 +60,7 @@ class JournalIssuer(Issuer):
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
         self._given, self._layout = plan, _layout(plan.problem.hessian)
         self._asked_anew = False  # whether the user has been asked for an evaluation
+        self._first_offered: EvalRequest | None = None  # of the requests beyond the replay
         try:
             self._caution = change_of_problem(journal.path, journal.fingerprints, mark)
             if self._caution is not None:
@@ -85,11 +86,15 @@ class JournalIssuer(Issuer):
             return DIVERGED
         if self.ready and not tape.unplayed:
             self.gate.limits.release_time()
+            self._first_offered = self._first_offered or self.ready[0]
         self._asked_anew = self._asked_anew or self._evaluation_is_ready()
         return None
 
     def begins_again(self, ending: Ending) -> bool:
         journal, failures = self._journal, 0
+        if self._given.asynchronous and self._first_offered in self.ready:
+            # A stream ends before the user can take what was out when it first ended.
+            self._asked_anew, self._first_offered = False, None
         if self._divergence:
             if journal.nfev:  # first, so that the journal is unchanged if warnings are errors
                 warn_of_warm_start(journal.path, self._divergence, journal.nfev)
@@ -208,13 +213,17 @@ class JournalIssuer(Issuer):
     def _evaluation_is_ready(self) -> bool:
         return any(request._is_evaluation for request in self.ready)
 
+    def _is_spent(self) -> bool:
+        return self._journal.nfev >= self.gate.limits.max_evals
+
     def _mismatch(self) -> str:
         return mismatch(self._journal.leg, self._given, self._seeds.entropy)
 
     def _outage(self, ending: Ending) -> int:
         """The failures of an outage that ended the stored search, if there is budget to go on."""
-        replayed = not (self._asked_anew or self._tape.unplayed)
-        if not replayed or ending.rule in FINAL or self._paid >= self.gate.limits.max_evals:
+        # In a stream even a derivative may still be out, and no new search would expect its reply.
+        went_on = self._asked_anew or (self._given.asynchronous and self._first_offered)
+        if went_on or not self._tape.all_requested or ending.rule in FINAL or self._is_spent():
             return 0
         with self._journal.reader() as reader:
             return final_outage(reader.entries(), self._journal.leg.number)

@@ -37,6 +37,11 @@ class Tape:
             del self.unplayed[entry.position]
 
     @property
+    def all_requested(self) -> bool:
+        """Whether the only replies left are to requests that are out, as when a stream ends."""
+        return all(position in self._cued for position in self.unplayed)
+
+    @property
     def can_play(self) -> bool:
         waiting = self._asked_again is not None and self._asked_again._scaled is PENDING
         return bool(self.unplayed) and not waiting

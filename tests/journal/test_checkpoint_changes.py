@@ -161,6 +161,38 @@ def test_a_mended_function_goes_on_after_an_outage(path, method, good_calls, asy
     assert bgo.minimize(until(0), **keywords).nfev == mended.nfev
 
 
+def stream(path, fun, late, **keywords):
+    """Answers in order. If `late`, also the requests that are out when the run ends."""
+    problem = bgo.Problem([-1.9, -1.8], BOX, gradient=False)
+    keywords |= {"asynchronous": True, "batch_size": 4, "rng": 0, "checkpoint": path}
+    with bgo.iterate(problem, **keywords) as run:
+        out = []
+        while (out := [*out, *iter(run.ask, None)]) and (late or not run.finished):
+            request = out.pop(0)
+            request.reply(fun(request.x))
+    return run.result
+
+
+@pytest.mark.parametrize("late", [True, False])
+@pytest.mark.parametrize("good_calls", [0, 5])
+def test_requests_that_were_out_do_not_make_an_outage_permanent(path, good_calls, late):
+    options = {"max_initial_failures": 20, "patience": 10}
+    broken = stream(path, until(good_calls), late, options=options)
+    fun = Spy(well)
+    mended = stream(path, fun, late, options=options)
+    assert f"after the {broken.nfail} failures" in mended.message
+    assert mended.nfev == broken.nfev + len(fun.values) and mended.fun < -0.6
+    again = stream(path, until(0), late, options=options)
+    assert again.nfev == mended.nfev and again.message.endswith("came from the journal")
+
+
+def test_a_stream_s_unanswered_requests_take_nothing_from_the_budget_after_an_outage(path):
+    keywords = {"options": {"max_initial_failures": 20}, "max_evals": 22}
+    assert stream(path, until(0), False, **keywords).nfev == 20
+    mended = stream(path, well, False, **keywords)
+    assert (mended.nfev, mended.nfail) == (22, 20)
+
+
 def test_an_outage_is_no_reason_to_pass_the_budget(path):
     keywords = {"bounds": BOX, "rng": 0, "checkpoint": path, "options": {"max_initial_failures": 9}}
     counts = [

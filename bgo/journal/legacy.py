@@ -10,6 +10,7 @@ import numpy as np
 
 from bgo.driver.gate import Gate
 from bgo.journal.format import NOT_KEPT, Entry, digest_of, from_bytes, to_bytes, unpack
+from bgo.journal.outage import has_failed
 from bgo.journal.reader import JournalReader
 from bgo.journal.writer import JournalWriter
 from bgo.model.arrays import Vector
@@ -28,12 +29,15 @@ class Legacy:
         # Where a reply is, by what it gives and the digest of its request.
         self._places: dict[tuple[str, bytes], tuple[int, int]] = {}
         self._recalled: set[tuple[type[EvalRequest], bytes]] = set()
+        n = journal.header.lower.size
         with journal.reader() as reader:
             mended = max((leg.number for leg in reader.legs() if leg.after_outage), default=0)
             for entry in map(reader.completed, self._entries(reader)):
                 self.serial, self.is_empty = max(self.serial, entry.serial), False
-                if entry.derivative != NOT_KEPT and not (entry.leg < mended and _failed(entry)):
-                    for part in entry.kind._gives:
+                if entry.derivative == NOT_KEPT:
+                    continue
+                for part in entry.kind._gives:
+                    if not (entry.leg < mended and has_failed(entry, part, n)):
                         self._places[part, entry.digest] = entry.leg, entry.position
 
     def has_tried(self, x: Vector) -> bool:
@@ -92,11 +96,3 @@ def inherit(gate: Gate, entries: Iterable[Entry]) -> None:
             entry.kind._inherit(ledger, entry.value(gate.checks), y, key, entry.serial)
     if record.best_x is not best_before:
         record.solution = None
-
-
-def _failed(entry: Entry) -> bool:
-    if entry.kind._is_evaluation:
-        return not entry.usable
-    # The floats of every layout come last, and a call that fails outright gives NaN throughout.
-    tail = (entry.derivative or b"")[1:][-8:]
-    return entry.derivative is None or not np.isfinite(from_bytes(tail)).all()

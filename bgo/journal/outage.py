@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 
-from bgo.journal.format import Entry
+import numpy as np
+from scipy import sparse
+
+from bgo.journal.format import NOT_KEPT, Entry, unpack
 
 # A region where f is undefined gives runs of failures all through a search. An outage gives one
 # at the end, far longer than any before it. Both figures are empirical.
@@ -10,16 +13,47 @@ LEAST_FAILURES = 4
 TIMES_LONGER = 2
 
 
-def final_outage(entries: Iterable[Entry], leg: int) -> int:
-    """How many failed evaluations end the journal's last leg, or 0 if they look like no outage."""
-    streak = longest = 0
-    any_value = False
-    for entry in entries:
-        any_value |= entry.usable
-        if entry.leg == leg and entry.kind._is_evaluation:
-            if entry.usable:
-                streak, longest = 0, max(longest, streak)
-            else:
-                streak += 1
-    unusual = streak >= LEAST_FAILURES and streak > TIMES_LONGER * longest
-    return streak if unusual or not any_value else 0
+def final_outage(leg: Iterable[Entry], n: int) -> int:
+    """How many failures of f, or else of its gradient, end the leg; 0 if they are no outage."""
+    values, gradients = _Streak(), _Streak()
+    for entry in leg:
+        if entry.kind._is_evaluation:
+            values.add(has_failed(entry, entry.kind._gives[0], n))
+            if not entry.usable:
+                continue
+        if (part := entry.kind._gives[-1]) in ("g", "J"):
+            gradients.add(has_failed(entry, part, n))
+    return values.outage() or gradients.outage()
+
+
+def has_failed(entry: Entry, part: str, n: int) -> bool:
+    """Whether the entry lacks this one of the things that its kind gives."""
+    if entry.kind._is_evaluation and not (part == "g" and entry.usable):
+        return not entry.usable
+    arrays = unpack(entry.derivative, n)
+    if arrays is None:
+        return entry.derivative != NOT_KEPT
+    if isinstance(arrays, tuple):
+        arrays = arrays[1]
+    floats = arrays.data if sparse.issparse(arrays) else arrays
+    # Some infinite slopes are no failure: those of sqrt(x) at a bound of 0, say.
+    return bool(floats.size and (np.isnan(floats).any() or np.isinf(floats).all()))
+
+
+class _Streak:
+    """The runs of failures among the calls of one function."""
+
+    def __init__(self) -> None:
+        self._latest = self._longest = 0
+        self._has_worked = False
+
+    def add(self, failed: bool) -> None:
+        if failed:
+            self._latest += 1
+        else:
+            self._latest, self._longest = 0, max(self._longest, self._latest)
+            self._has_worked = True
+
+    def outage(self) -> int:
+        unusual = self._latest >= LEAST_FAILURES and self._latest > TIMES_LONGER * self._longest
+        return self._latest if unusual or not self._has_worked else 0

@@ -226,7 +226,7 @@ class JournalIssuer(Issuer):
         if went_on or not self._tape.all_requested or ending.rule in FINAL or self._is_spent():
             return 0
         with self._journal.reader() as reader:
-            return final_outage(reader.entries(), self._journal.leg.number)
+            return final_outage(reader.entries(self._journal.leg.number), self.gate.frame.n)
 
 
 def _leg(number: int, seeds: Seeds, plan: Plan, starts: Any) -> Leg:

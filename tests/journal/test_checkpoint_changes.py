@@ -193,6 +193,45 @@ def test_a_stream_s_unanswered_requests_take_nothing_from_the_budget_after_an_ou
     assert (mended.nfev, mended.nfail) == (22, 20)
 
 
+@pytest.mark.parametrize("kind", ["gradient", "joint", "one slope", "jacobian"])
+@pytest.mark.parametrize("good_calls", [0, 1])
+def test_an_outage_of_the_derivative_alone_ends_too(path, kind, good_calls):
+    def solve(count):
+        left = iter(range(count))
+        spoilt = np.array([np.nan, 1 if kind == "one slope" else np.nan])
+
+        def jac(x):
+            return well_jac(x) * (spoilt if next(left, None) is None else 1)
+
+        keywords = {"x0": [-1.9, -1.8], "method": "local", "rng": 0, "checkpoint": path}
+        if kind == "jacobian":
+            return bgo.least_squares(
+                lambda x: (x * x - 1) ** 2 + 0.3 * x,
+                jac=lambda x: np.diag(jac(x)),
+                bounds=(-2, 2),
+                **keywords,
+            )
+        if kind == "joint":
+            return bgo.minimize(lambda x: (well(x), jac(x)), jac=True, bounds=BOX, **keywords)
+        return bgo.minimize(well, jac=jac, bounds=BOX, **keywords)
+
+    assert not solve(good_calls).success
+    assert not solve(0).success  # it is still down
+    mended = solve(1000)
+    assert mended.success and "began again" in mended.message
+    assert solve(0).njev == mended.njev
+
+
+def test_an_infinite_slope_at_a_bound_is_no_outage(path):
+    def jac(x):
+        return np.array([0.5 / np.sqrt(x[0]) if x[0] else np.inf, well_jac(x[1])])
+
+    fun = Spy(lambda x: np.sqrt(x[0]) + well(x[1]))
+    for _ in range(2):
+        result = bgo.minimize_local(fun, [0, 2], bounds=[(0, 2)] * 2, jac=jac, checkpoint=path)
+    assert result.nfev == len(fun.values) and "began again" not in result.message
+
+
 def test_an_outage_is_no_reason_to_pass_the_budget(path):
     keywords = {"bounds": BOX, "rng": 0, "checkpoint": path, "options": {"max_initial_failures": 9}}
     counts = [

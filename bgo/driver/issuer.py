@@ -5,6 +5,7 @@ from collections import deque
 from typing import Any
 
 from bgo.driver.gate import Gate
+from bgo.driver.losses import Losses, LostCall
 from bgo.model.requests import (
     PENDING,
     EvalRequest,
@@ -50,6 +51,7 @@ class Issuer:
     def __init__(self, gate: Gate, desk: Desk | None = None) -> None:
         self.gate = gate
         self.desk = desk or Desk(gate.checks, gate.plan.asynchronous)
+        self._losses = Losses(gate.record.cautions, checkpoint=False)
         self._forget()
 
     def _forget(self) -> None:
@@ -93,6 +95,14 @@ class Issuer:
             request.got_h = request._y is self._product_at
             self._product_at = request._y if self.ready[-1:] == [request] else None
         return request
+
+    def lose(self, request: EvalRequest, lost: LostCall) -> None:
+        """Fail a request whose call gave no reply, and say so on the result."""
+        self._losses.add(lost)
+        request.fail()
+
+    def allow(self, eval_timeout: float) -> None:
+        """Before the first step: bgo will make the calls, and each may take so long."""
 
     def end_batch(self) -> None:
         self.recent, self.fresh = self.fresh, {}

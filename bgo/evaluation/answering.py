@@ -38,6 +38,10 @@ def answerer_for(
 
 
 def answer_all(run: Run, callbacks: Callbacks, answerer: "Answerer | None") -> None:
+    if answerer is None or isinstance(answerer, Vectorized):
+        run._issuer.allow(math.inf)
+    else:
+        answerer.join(run._issuer)
     if answerer is None:
         if not run._serve(callbacks.bound()):
             for request in run:

@@ -3,7 +3,7 @@
 import math
 import time
 import uuid
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
@@ -12,7 +12,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from bgo.driver.issuer import Issuer
 from bgo.driver.limits import Limits
+from bgo.driver.losses import LostCall
 from bgo.evaluation.callbacks import Callbacks, call_of
 from bgo.evaluation.pools import pool_for
 from bgo.evaluation.processes import DiedLoading
@@ -24,14 +26,7 @@ TICK_SECONDS = 0.05  # between looks at the clocks; also, Windows delivers no Ct
 REQUEUE_SECONDS = 1.0  # between looks for jobs that are stuck in a queue; longer than any `lag`
 # Abandoned calls may be merely slow. They get this long to free a worker, if no job can start.
 STALL_TIMEOUTS, STALL_SECONDS = 10, 5.0
-TIMED_OUT = (
-    "{} of the calls passed eval_timeout and counted as failures, so the search avoided those "
-    "points. If they were only slow, raise eval_timeout."
-)
-DIED = (
-    "The worker died twice in {} of the calls, which counted as failures. Look for a crash or a "
-    "lack of memory in your function."
-)
+DIED = LostCall(timeout=None)
 
 
 class Source(Protocol):
@@ -59,6 +54,8 @@ class _Task:
 class Parallel:
     """Replies are given by the calling thread, each as soon as its worker has finished."""
 
+    _issuer: Issuer
+
     def __init__(
         self, callbacks: Callbacks, workers: object, eval_timeout: float | None = None
     ) -> None:
@@ -69,9 +66,12 @@ class Parallel:
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
-        self._losses: Counter[str] = Counter()  # failures that were not the function's own word
-        self._limits: Limits | None = None  # the run's, once it has given us work
         self._last_active = self._last_sent = self._next_look = 0.0  # by `time.monotonic`
+
+    def join(self, issuer: Issuer) -> None:
+        """Be ready to answer this run, which is told of the calls that are lost."""
+        self._issuer = issuer
+        issuer.allow(self._eval_timeout)
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
@@ -84,8 +84,6 @@ class Parallel:
 
     def close(self) -> None:
         """Keep every value that has arrived, give up the rest, and release the pool."""
-        if self._limits is not None:
-            self._limits.record.cautions += [text.format(n) for text, n in self._losses.items()]
         try:
             # If anything is running, an exception is on its way, which a second must not replace.
             with suppress(Exception):
@@ -102,7 +100,7 @@ class Parallel:
     def _work(
         self, ask: Callable[[], EvalRequest | None], stopped: Callable[[], bool], limits: Limits
     ) -> None:
-        self._limits, self._last_active = limits, time.monotonic()
+        self._last_active = time.monotonic()
         while True:
             while self._has_room():
                 if not self._waiting and (request := ask()) is not None:
@@ -175,7 +173,7 @@ class Parallel:
             self._last_active = now
             if now - start >= self._eval_timeout:
                 self._pool.give_up(future)
-                self._fail(self._running.pop(future), TIMED_OUT)
+                self._issuer.lose(self._running.pop(future).request, LostCall(self._eval_timeout))
         if self._pool.abandoned:
             self._relieve_stall(now)
 
@@ -211,20 +209,16 @@ class Parallel:
         if isinstance(error, DiedLoading):
             task.failed_load = True
         elif task.deaths and self._pool.isolated:
-            return self._fail(task, DIED)
+            return self._issuer.lose(task.request, DIED)
         else:
             task.deaths += 1
         self._waiting.append(task)
-
-    def _fail(self, task: _Task, caution: str) -> None:
-        self._losses[caution] += 1
-        task.request.fail()
 
     def _deliver(self, task: _Task, outcome: Any) -> None:
         if isinstance(outcome, Raised):
             raise outcome.error
         if task.only_loads:  # and it has, so it was the call that killed
-            self._fail(task, DIED)
+            self._issuer.lose(task.request, DIED)
         elif isinstance(outcome, Declined):
             task.whole |= outcome is Declined.NO_FUNCTIONS
             task.timed &= outcome is not Declined.TOO_LATE

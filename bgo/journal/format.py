@@ -7,8 +7,8 @@ run opens leg 0, and each warm start opens another. A reply is filed under its l
 of its request in that leg. Numbers are little-endian float64 or int64, in the user's variables.
 
 Format 2 only adds to format 1: the tables of `ADDITIONS`, the last two settings of a leg, rows
-for residuals and Jacobians, and the layouts "r" and `NOT_KEPT`. It also gives a meaning to the
-order of the rows of `replies`: that in which the replies arrived. A journal of format 1 becomes
+for residuals and Jacobians, and the layouts "r", `NOT_KEPT` and `LOST`. It also gives a meaning to
+the order of the rows of `replies`: that in which the replies arrived. A journal of format 1 becomes
 one of format 2 when it is first added to.
 """
 
@@ -21,12 +21,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bgo.driver.losses import LostCall
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import KINDS, EvalRequest, Operator, ReplyChecks
 
 APPLICATION_ID = int.from_bytes(b"BGOJ")
 VERSION = 2
 NOT_KEPT = b"-"  # in place of arrays that were too many to store, or were code
+LOST = b"!"  # for a call that gave no reply; then the `eval_timeout`, unless its worker died
 
 # `f` has no declared type, because a REAL column would turn -0.0 into 0.0.
 SCHEMA = f"""
@@ -111,9 +113,24 @@ class Entry(NamedTuple):
         """Whether this is an objective evaluation that did not fail."""
         return self.f is not None and self.f < np.inf
 
+    @property
+    def lost(self) -> LostCall | None:
+        """Why the call gave no reply, if it gave none."""
+        if self.derivative is None or not self.derivative.startswith(LOST):
+            return None
+        timeout = from_bytes(self.derivative[1:])
+        return LostCall(float(timeout[0]) if timeout.size else None)
+
+    def lost_as(self, lost: LostCall) -> "Entry":
+        """This blank entry with the cause of its failure in it."""
+        timeout = b"" if lost.timeout is None else to_bytes(lost.timeout)
+        return self._replace(derivative=LOST + timeout)
+
     def holding(self, value: Any) -> "Entry":
         """This blank entry with a checked reply in it."""
-        f, arrays = (None, None) if value is None else self.kind._stored(value)
+        if value is None:
+            return self
+        f, arrays = self.kind._stored(value)
         packed = None if arrays is None else _pack(arrays)
         return self._replace(f=f if f == f else None, derivative=packed)
 
@@ -159,7 +176,7 @@ def _pack(value: Any) -> bytes:
 
 def unpack(data: bytes | None, n: int) -> Any:
     """A vector, a dense or CSR matrix of n columns, (index, values), or None."""
-    if data is None or data == NOT_KEPT:
+    if data is None or data == NOT_KEPT or data.startswith(LOST):
         return None
     layout, body, rows = data[:1], data[1:], n
     if layout in (b"v", b"m"):

@@ -31,13 +31,14 @@ class Legacy:
         self._recalled: set[tuple[type[EvalRequest], bytes]] = set()
         n = journal.header.lower.size
         with journal.reader() as reader:
-            mended = max((leg.number for leg in reader.legs() if leg.after_outage), default=0)
+            # The failures of the legs before this one are asked again.
+            self.mended = max((leg.number for leg in reader.legs() if leg.after_outage), default=0)
             for entry in map(reader.completed, self._entries(reader)):
                 self.serial, self.is_empty = max(self.serial, entry.serial), False
                 if entry.derivative == NOT_KEPT:
                     continue
                 for part in entry.kind._gives:
-                    if not (entry.leg < mended and has_failed(entry, part, n)):
+                    if not (entry.leg < self.mended and has_failed(entry, part, n)):
                         self._places[part, entry.digest] = entry.leg, entry.position
 
     def has_tried(self, x: Vector) -> bool:

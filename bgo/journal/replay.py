@@ -15,6 +15,7 @@ import numpy as np
 
 from bgo.driver.gate import Entropy, Gate, frame_for
 from bgo.driver.issuer import Desk, Issuer
+from bgo.driver.losses import Losses, LostCall
 from bgo.driver.seeds import Seeds
 from bgo.journal.database import resolve
 from bgo.journal.fingerprint import change_of_problem, fingerprint
@@ -22,7 +23,13 @@ from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
 from bgo.journal.legacy import Legacy, inherit
 from bgo.journal.outage import final_outage
 from bgo.journal.tape import Tape
-from bgo.journal.warm_start import best_points, mismatch, warn_of_warm_start, with_starts
+from bgo.journal.warm_start import (
+    best_points,
+    mismatch,
+    timed_out_points,
+    warn_of_warm_start,
+    with_starts,
+)
 from bgo.journal.writer import JournalWriter
 from bgo.model.alerts import warn
 from bgo.model.hessian import HessianStructure
@@ -74,6 +81,22 @@ class JournalIssuer(Issuer):
             self._release()
             raise
 
+    def lose(self, request: EvalRequest, lost: LostCall) -> None:
+        if getattr(request, "_entry", None) is not None:
+            request._entry = request._entry.lost_as(lost)
+        super().lose(request, lost)
+
+    def allow(self, eval_timeout: float) -> None:
+        """A replay would go on avoiding the calls that had less time, so begin again at once."""
+        timeouts = [lost.timeout for lost in self._standing_losses() if lost.timeout is not None]
+        hurried = sum(timeout < eval_timeout for timeout in timeouts)
+        if hurried and not self._is_spent() and self._journal.best_f > self.gate.limits.low:
+            self.gate.remarks.append(
+                f"the search began again, as {hurried} of the calls in its journal had passed a "
+                "shorter eval_timeout"
+            )
+            self._begin_leg(after_outage=True, more_time=True)
+
     def review(self) -> Ending | None:
         tape = self._tape
         if self._given.asynchronous:
@@ -104,15 +127,7 @@ class JournalIssuer(Issuer):
             )
         else:
             return False
-        with journal.reader() as reader:
-            starts = best_points(reader, self._given, frame_for(self._given))
-        leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
-        journal.begin(leg._replace(after_outage=failures > 0))
-        self._legacy = Legacy(journal)
-        self.gate.begin_again(*self._search())
-        self.desk.arrivals.clear()
-        self._forget()
-        self._open_leg()
+        self._begin_leg(after_outage=failures > 0)
         return True
 
     @property
@@ -151,6 +166,21 @@ class JournalIssuer(Issuer):
         # A new stream for each leg, or it would spend its time on the samples of the last.
         return with_starts(plan, [*leg.starts, *untried]), [leg.entropy, leg.number]
 
+    def _begin_leg(self, after_outage: bool, more_time: bool = False) -> None:
+        journal, frame = self._journal, frame_for(self._given)
+        with journal.reader() as reader:
+            starts = best_points(reader, self._given, frame)
+            if more_time and self._given.method != "local":
+                slow = timed_out_points(reader, self._legacy.mended, frame)
+                starts = np.concatenate([starts[:1], slow, starts[1:]])
+        leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
+        journal.begin(leg._replace(after_outage=after_outage))
+        self._legacy = Legacy(journal)
+        self.gate.begin_again(*self._search())
+        self.desk.arrivals.clear()
+        self._forget()
+        self._open_leg()
+
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
         self.serial, self._tape = self._legacy.serial, Tape(journal)
@@ -161,6 +191,9 @@ class JournalIssuer(Issuer):
         self._divergence = "" if same else self._mismatch()
         if self._caution is not None:
             gate.record.cautions.append(self._caution)
+        self._losses = Losses(gate.record.cautions, checkpoint=True)
+        for lost in self._standing_losses():
+            self._losses.add(lost)
         self._legacy.bequeath(gate)
         if self._tape.unplayed:
             gate.limits.hold_time()
@@ -212,6 +245,10 @@ class JournalIssuer(Issuer):
 
     def _evaluation_is_ready(self) -> bool:
         return any(request._is_evaluation for request in self.ready)
+
+    def _standing_losses(self) -> list[LostCall]:
+        """The journal's lost calls that this search still takes for failures."""
+        return [lost for leg, lost in self._journal.lost if leg >= self._legacy.mended]
 
     def _is_spent(self) -> bool:
         return self._journal.nfev >= self.gate.limits.max_evals

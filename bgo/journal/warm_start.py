@@ -2,7 +2,7 @@
 
 import copy
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,9 +25,18 @@ def best_points(reader: JournalReader, plan: Plan, frame: Frame) -> Matrix:
     """The journal's best point, then the next best that lie well away from those before."""
     wanted = max(1, len(frame.starts)) if plan.method == "local" else STARTS
     ranked = ((e.f, e.serial, e.x) for e in reader.entries() if e.usable and e.x is not None)
+    return _apart((x for _, _, x in heapq.nsmallest(CANDIDATES, ranked)), wanted, frame)
+
+
+def timed_out_points(reader: JournalReader, leg: int, frame: Frame) -> Matrix:
+    """Some that lie well apart, from this leg on. A search from the best might never go there."""
+    entries = reader.entries(leg)
+    return _apart((e.x for e in entries if e.x and e.lost and e.lost.timeout), STARTS, frame)
+
+
+def _apart(points: Iterable[bytes], wanted: int, frame: Frame) -> Matrix:
     chosen: list[Vector] = []
-    for _, _, data in heapq.nsmallest(CANDIDATES, ranked):
-        x = from_bytes(data)
+    for x in map(from_bytes, points):
         if all((np.abs(frame.select(x - other)) > APART * frame.units).any() for other in chosen):
             chosen.append(x)
             if len(chosen) == wanted:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bgo.driver.losses import LostCall
 from bgo.journal.database import explained
 from bgo.journal.format import ADDITIONS, NOT_KEPT, SCHEMA, Entry, Fingerprint, Header, Leg, sealed
 from bgo.journal.live import LiveFile
@@ -28,10 +29,15 @@ class JournalWriter:
         self.path, self.header, self.leg, self._fingerprint = path, header, first, fingerprint
         self.nfev = 0
         self.fingerprints: list[Fingerprint] = []  # of the runs whose replies it holds
+        self.lost: list[tuple[int, LostCall]] = []  # each with its leg
         self._room = _Room()
         self._mutex, self._process = threading.RLock(), os.getpid()
         self._file: LiveFile | None = None
         self._open(survey=True)
+
+    @property
+    def best_f(self) -> float:
+        return self._room.best[0]
 
     @contextmanager
     def reader(self) -> Iterator[JournalReader]:
@@ -141,6 +147,8 @@ class JournalWriter:
     def _account(self, entry: Entry) -> None:
         self.nfev += entry.kind._is_evaluation
         self._room.charge(entry)
+        if (lost := entry.lost) is not None:
+            self.lost.append((entry.leg, lost))
 
 
 class _Room:
@@ -148,7 +156,7 @@ class _Room:
 
     def __init__(self) -> None:
         self._used: Counter[str | None] = Counter()
-        self._best = (math.inf, 0)  # f and serial
+        self.best = (math.inf, 0)  # f and serial
         self.extra_point: tuple[int, int] | None = None  # the best, if it is beyond the allowance
 
     def holds_point(self, entry: Entry) -> bool:
@@ -156,14 +164,16 @@ class _Room:
 
     def holds_arrays(self, entry: Entry) -> bool:
         allowance = entry.kind._allowance
-        return allowance is None or self._used[allowance] + _size(entry) <= ALLOWANCE
+        if allowance is None or entry.lost is not None:
+            return True
+        return self._used[allowance] + _size(entry) <= ALLOWANCE
 
     def is_best(self, entry: Entry) -> bool:
-        return entry.usable and (entry.f, entry.serial) < self._best
+        return entry.usable and (entry.f, entry.serial) < self.best
 
     def charge(self, entry: Entry) -> None:
         if entry.f is not None and self.is_best(entry):
-            self._best = entry.f, entry.serial
+            self.best = entry.f, entry.serial
             self.extra_point = None if self.holds_point(entry) else (entry.leg, entry.position)
         self._used["points"] += len(entry.x or b"")
         self._used[entry.kind._allowance] += _size(entry)

@@ -1,6 +1,8 @@
 """A journal whose problem has changed, or whose function was out of order."""
 
 import dataclasses
+import datetime as dt
+import enum
 import os
 import shutil
 import subprocess
@@ -80,6 +82,16 @@ def cycle():
     return items
 
 
+class Unreadable(list):
+    def __iter__(self):
+        raise RuntimeError
+
+
+def masked_table(hidden, shown):
+    return np.ma.array([(1, hidden), (2, shown)], mask=[(0, 1), (0, 0)], dtype="i4,f8")
+
+
+Mode, Flags = enum.Enum("Mode", "fast exact"), enum.Flag("Flags", "a b")
 GRID = np.arange(6.0).reshape(2, 3)
 SAME = [
     ({"a": 1, "b": {2, "c"}}, {"b": {"c", 2}, "a": 1}),
@@ -95,6 +107,11 @@ SAME = [
     ),
     (Settings(1, 0), Settings(1, 5)),
     (cycle(), cycle()),
+    (masked_table(1, 2), masked_table(5, 2)),
+    (masked_table(1, 2)[0], masked_table(5, 2)[0]),
+    (Unreadable(), Unreadable()),
+    (Mode.fast, enum.Enum("Mode", "exact fast").fast),
+    (np.array(["2020", "NaT"], "<M8[D]"), np.array(["2020", "NaT"], ">M8[D]")),
 ]
 DIFFERENT = [
     (1.0, 1 + 2**-52),
@@ -112,6 +129,21 @@ DIFFERENT = [
     (sparse.csr_matrix(GRID), sparse.csr_matrix(2 * GRID)),
     ([object(), Settings(1)], [object(), Settings(2)]),
     (Path("a.csv"), Path("b.csv")),
+    (masked_table(1, 2), masked_table(1, 3)),
+    (masked_table(1, 2)[1], masked_table(1, 3)[1]),
+    ([Unreadable(), 1], [Unreadable(), 2]),
+    (np.zeros(1, [("a", "f8")]), np.zeros(1, [("b", "f8")])),
+    (dt.date(2020, 1, 1), dt.date(2020, 1, 2)),
+    (dt.datetime(2020, 1, 1), dt.datetime(2020, 1, 1, tzinfo=dt.UTC)),
+    (dt.time(1), dt.time(2)),
+    (dt.timedelta(1), dt.timedelta(1, 0, 1)),
+    (np.datetime64("2020-01-01"), np.datetime64("2020-01-02")),
+    (np.timedelta64(1, "ns"), np.timedelta64(1, "Y")),
+    (np.array([1], "m8[s]"), np.array([1], "m8[h]")),
+    (Mode.fast, Mode.exact),
+    (Flags(0), Flags.a | Flags.b),
+    (bytearray(b"a"), bytearray(b"b")),
+    (slice(3), slice(5)),
 ]
 
 
@@ -128,11 +160,33 @@ def test_a_fingerprint_reads_data_frames():
     assert first == same != other
 
 
+def test_a_fingerprint_reads_the_labels_and_dates_of_pandas():
+    pd = pytest.importorskip("pandas")
+
+    def marks():
+        data = []
+        for k in (1, 2):
+            day = pd.Timestamp(2020, 1, k)
+            data += [pd.Series([0.0], [k]), pd.Series([0.0], name=k), pd.DataFrame({k: [0.0]})]
+            data += [pd.DataFrame({"y": [0.0]}, [day]), pd.DataFrame({"t": [day], "y": [0.0]})]
+            data += [
+                pd.Series([day.tz_localize("UTC"), pd.NaT]),
+                pd.Series([k, None], dtype="Int8"),
+            ]
+            data += [pd.Series([0.0], pd.MultiIndex.from_tuples([("a", k)])), pd.Timedelta(k)]
+            data += [pd.period_range(day, periods=2), pd.interval_range(0, k, 1), pd.Timestamp(k)]
+        return [fingerprint(PLAN, (item,)) for item in data]
+
+    first = marks()
+    assert first == marks() and len(set(first)) == len(first)
+
+
 def test_a_fingerprint_is_the_same_in_another_process():
     script = """
 import bgo, bgo.model.plan, bgo.journal.fingerprint as module
 plan = bgo.model.plan.Plan(bgo.Problem([0.0]), bgo.Options())
 print(module.fingerprint(plan, (set("abcdefg"), object())).data)
+assert "pandas" not in __import__("sys").modules
 """
     root, environment = Path(bgo.__file__).parents[1], os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, env=environment)

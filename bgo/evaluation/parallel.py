@@ -66,6 +66,7 @@ class Parallel:
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
+        self._streaming = False  # and so any reply may end the run while jobs are queued
         self._last_active = self._last_sent = self._next_look = 0.0  # by `time.monotonic`
 
     def join(self, issuer: Issuer) -> None:
@@ -80,6 +81,7 @@ class Parallel:
 
     def stream(self, run: Source, limits: Limits) -> None:
         """Keep the pool full from `run.ask()` until the run ends, then await what has started."""
+        self._streaming = True
         self._work(run.ask, lambda: run.finished or _interrupted(limits), limits)
 
     def close(self) -> None:
@@ -148,7 +150,7 @@ class Parallel:
             self._token, self._functions, name, arrays, -math.inf if task.only_loads else deadline
         )
         job.whole = task.whole or task.only_loads
-        watched = limits.external or self._eval_timeout < math.inf
+        watched = self._streaming or limits.external or self._eval_timeout < math.inf
         self._running[self._pool.submit(job, watched)] = task
         self._last_sent = time.monotonic()
 

@@ -341,3 +341,23 @@ def test_dask_finishes_calls_under_way_at_max_time_and_abandons_hung_ones(tmp_pa
         result = solve(hang_at_one, **STARTS, args=(release,), **keywords)
         release.touch()
     assert (failed(result), result.nfev) == ([[1, 0]], 12)
+
+
+def test_dask_cancels_queued_jobs_when_a_stream_reaches_its_target(tmp_path, monkeypatch):
+    withdraw, release = parallel.Parallel._withdraw_queued, tmp_path / "release"
+
+    def withdraw_then_release(self):
+        withdraw(self)
+        release.touch()
+
+    def fun(x):
+        if (tmp_path / "called").exists():
+            wait_for_file(release)
+        (tmp_path / "called").touch()
+        return 0.0
+
+    monkeypatch.setattr(parallel.Parallel, "_withdraw_queued", withdraw_then_release)
+    with dask_cluster(1, tmp_path) as client:
+        executor = client.get_executor()
+        result = solve(fun, workers=executor, batch_size=8, asynchronous=True, target=1)
+    assert result.stopped_by == "target" and result.nfev <= 2

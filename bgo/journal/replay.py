@@ -26,6 +26,7 @@ from bgo.journal.tape import Tape
 from bgo.journal.warm_start import (
     best_points,
     mismatch,
+    starved,
     timed_out_points,
     warn_of_warm_start,
     with_starts,
@@ -151,6 +152,8 @@ class JournalIssuer(Issuer):
                     inherit(
                         self.gate, (reader.completed(e) for e in rest if e.position in unplayed)
                     )
+            if self._is_starved():
+                self.gate.remarks.append(starved(self.gate.limits.inherited))
             if journal.nfev and not self._asked_anew:
                 self.gate.remarks.append("every evaluation came from the journal")
         finally:
@@ -174,7 +177,8 @@ class JournalIssuer(Issuer):
                 slow = timed_out_points(reader, self._legacy.mended, frame)
                 starts = np.concatenate([starts[:1], slow, starts[1:]])
         leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
-        journal.begin(leg._replace(after_outage=after_outage))
+        # With no budget for a new search, the stored one should stay open to a replay.
+        journal.begin(leg._replace(after_outage=after_outage), tentative=self._is_spent())
         self._legacy = Legacy(journal)
         self.gate.begin_again(*self._search())
         self.desk.arrivals.clear()
@@ -249,6 +253,12 @@ class JournalIssuer(Issuer):
     def _standing_losses(self) -> list[LostCall]:
         """The journal's lost calls that this search still takes for failures."""
         return [lost for leg, lost in self._journal.lost if leg >= self._legacy.mended]
+
+    def _is_starved(self) -> bool:
+        """Whether a warm start ran out of budget before it had confirmed any minimum."""
+        gate = self.gate
+        spent = gate.ending is not None and gate.ending.rule == "max_evals"
+        return spent and gate.limits.inherited > 0 and not gate.record.minima.entries
 
     def _is_spent(self) -> bool:
         return self._journal.nfev >= self.gate.limits.max_evals

@@ -71,3 +71,12 @@ def warn_of_warm_start(path: Path, cause: str, nfev: int) -> None:
         "the search begins again from the best of them",
         RuntimeWarning,
     )
+
+
+def starved(inherited: int) -> str:
+    """A remark for the result of a warm start that had too little budget to confirm a minimum."""
+    return (
+        f"{inherited} of the evaluations belong to an earlier search in the journal, whose best "
+        "point is kept but whose verdict and minima are not: raise max_evals so that this search "
+        "can confirm a minimum"
+    )

@@ -30,6 +30,7 @@ class JournalWriter:
         self.nfev = 0
         self.fingerprints: list[Fingerprint] = []  # of the runs whose replies it holds
         self.lost: list[tuple[int, LostCall]] = []  # each with its leg
+        self._tentative = False  # whether `leg` has yet to be written
         self._room = _Room()
         self._mutex, self._process = threading.RLock(), os.getpid()
         self._file: LiveFile | None = None
@@ -44,17 +45,20 @@ class JournalWriter:
         with self._mutex, explained(self.path, "read"):
             yield JournalReader(self._db, self.path)
 
-    def begin(self, leg: Leg) -> None:
+    def begin(self, leg: Leg, tentative: bool) -> None:
+        """A `tentative` leg is written only with its first reply."""
         with self._mutex, explained(self.path, "write"):
-            self._upgrade()
-            self._db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", leg.row())
-        self.leg = leg
+            if not tentative:
+                self._insert_leg(leg)
+            self.leg, self._tentative = leg, tentative
 
     def add(self, entry: Entry) -> None:
         with self._mutex, explained(self.path, "write"):
             if self._file is None:
                 self._add_late(entry)
                 return
+            if self._tentative:
+                self.begin(self.leg, tentative=False)
             if self._fingerprint not in self.fingerprints:
                 self._sign()
             if entry.kind._is_evaluation:
@@ -103,6 +107,10 @@ class JournalWriter:
         self._upgrade()
         self._insert_fingerprint(self._fingerprint)
         self.fingerprints.append(self._fingerprint)
+
+    def _insert_leg(self, leg: Leg) -> None:
+        self._upgrade()
+        self._db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", leg.row())
 
     def _insert_fingerprint(self, fingerprint: Fingerprint) -> None:
         self._db.execute("INSERT INTO fingerprints VALUES (?, ?, ?, ?)", fingerprint.row())

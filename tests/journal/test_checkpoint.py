@@ -331,6 +331,28 @@ def test_a_warm_start_with_no_budget_left_returns_the_journal_s_best(path):
         np.testing.assert_array_equal(after[name], before[name])
 
 
+def test_a_warm_start_with_no_budget_left_says_what_to_do_and_spares_the_stored_search(path):
+    spy = Spy(jac=grad, checkpoint=path)
+    before = spy.run()
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match="warm start"):
+            after = spy.run(0, rng=4)
+        assert "80 of the evaluations belong to an earlier search" in after.message
+        assert "raise max_evals" in after.message
+    assert facts(spy.run(0)) == facts(before)
+    with pytest.warns(RuntimeWarning, match="warm start"):
+        after = spy.run(rng=4, max_evals=160)
+    assert after.success and after.minima and "earlier search" not in after.message
+
+
+def test_a_reply_that_needs_no_budget_opens_the_warm_start_s_leg(path):
+    spy = Spy(method="local", x0=[1.7, -0.4, 0.6], max_evals=9, checkpoint=path)
+    spy.run()
+    with pytest.warns(RuntimeWarning, match="warm start"):
+        warm = spy.run(jac=grad)
+    assert warm.njev and facts(spy.run(0, jac=grad)) == facts(warm)
+
+
 def test_a_warning_made_an_error_prevents_the_warm_start(path):
     spy = Spy(checkpoint=path)
     before = spy.run()

@@ -130,8 +130,14 @@ def is_lagging(db: sqlite3.Connection) -> bool:
 def _lacks_log(db: sqlite3.Connection, path: Path) -> bool:
     if not is_lagging(db) or db.execute("PRAGMA journal_mode").fetchall() != [("wal",)]:
         return False
-    log = Path(f"{path}-wal")
-    return not (log.exists() and log.stat().st_size)  # a reader makes an empty one
+    return not _has_log(path)
+
+
+def _has_log(path: Path) -> bool:
+    try:
+        return Path(f"{path}-wal").stat().st_size > 0  # a reader makes an empty one
+    except OSError:
+        return False
 
 
 def has_locks(path: Path) -> bool:
@@ -172,4 +178,11 @@ def foreign(path: Path) -> ValueError:
 
 
 def damaged(path: Path, cause: str) -> ValueError:
-    return ValueError(f"the journal {path} is damaged ({cause}); it was left as it is")
+    message = f"the journal {path} is damaged ({cause}); it was left as it is"
+    if _has_log(path):
+        message += (
+            f". The log {path.name}-wal lies beside it, and is stale if the journal was restored "
+            f"from a backup or replaced. In that case delete {path.name}-wal and {path.name}-shm, "
+            "and copy the backup again"
+        )
+    return ValueError(message)

@@ -254,3 +254,21 @@ def test_a_read_only_folder_can_be_read_and_is_named_when_written(suffixes, path
             for journal in (copy, copy.with_name("new.db")):
                 with pytest.raises(PermissionError, match="folder is read-only"):
                     solve(journal, 10)
+
+
+def test_a_restored_backup_beside_a_stale_log_is_explained(path, clock):
+    with start(path) as run:
+        answer(run, 5)
+        bgo.backup_journal(path, backup := path.with_name("backup.db"))
+        answer(run, 150)
+    with start(path) as run:
+        answer(run, 5)
+        restored = copy_files(path, path.parent / "killed", ["", "-wal"])
+    shutil.copy(backup, restored)
+    with pytest.raises(ValueError, match=r"damaged.*stale.*delete run.db-wal and run.db-shm"):
+        bgo.read_journal(restored)
+    for suffix in ("-wal", "-shm"):
+        Path(f"{restored}{suffix}").unlink(missing_ok=True)
+    shutil.copy(backup, restored)
+    assert bgo.read_journal(restored).nfev == 5
+    assert "stale" not in str(database.damaged(restored, "a cause"))

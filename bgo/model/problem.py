@@ -42,6 +42,11 @@ class Problem:
         As for `minimize`.
     """
 
+    # For a problem that was pickled by a release without these fields.
+    residuals: bool = False
+    scale: str | tuple[str, ...] = "auto"
+    noise: float | None = None
+
     def __init__(
         self,
         x0: Any = None,

@@ -15,6 +15,7 @@ import numpy as np
 
 from bgo.driver.gate import Entropy, Gate, frame_for
 from bgo.driver.issuer import Desk, Issuer
+from bgo.driver.losses import Losses, LostCall
 from bgo.driver.seeds import Seeds
 from bgo.journal.database import resolve
 from bgo.journal.fingerprint import change_of_problem, fingerprint
@@ -22,7 +23,14 @@ from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
 from bgo.journal.legacy import Legacy, inherit
 from bgo.journal.outage import final_outage
 from bgo.journal.tape import Tape
-from bgo.journal.warm_start import best_points, mismatch, warn_of_warm_start, with_starts
+from bgo.journal.warm_start import (
+    best_points,
+    mismatch,
+    starved,
+    timed_out_points,
+    warn_of_warm_start,
+    with_starts,
+)
 from bgo.journal.writer import JournalWriter
 from bgo.model.alerts import warn
 from bgo.model.hessian import HessianStructure
@@ -60,6 +68,7 @@ class JournalIssuer(Issuer):
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
         self._given, self._layout = plan, _layout(plan.problem.hessian)
         self._asked_anew = False  # whether the user has been asked for an evaluation
+        self._first_offered: EvalRequest | None = None  # of the requests beyond the replay
         try:
             self._caution = change_of_problem(journal.path, journal.fingerprints, mark)
             if self._caution is not None:
@@ -73,6 +82,22 @@ class JournalIssuer(Issuer):
             self._release()
             raise
 
+    def lose(self, request: EvalRequest, lost: LostCall) -> None:
+        if getattr(request, "_entry", None) is not None:
+            request._entry = request._entry.lost_as(lost)
+        super().lose(request, lost)
+
+    def allow(self, eval_timeout: float) -> None:
+        """A replay would go on avoiding the calls that had less time, so begin again at once."""
+        timeouts = [lost.timeout for lost in self._standing_losses() if lost.timeout is not None]
+        hurried = sum(timeout < eval_timeout for timeout in timeouts)
+        if hurried and not self._is_spent() and self._journal.best_f > self.gate.limits.low:
+            self.gate.remarks.append(
+                f"the search began again, as {hurried} of the calls in its journal had passed a "
+                "shorter eval_timeout"
+            )
+            self._begin_leg(after_outage=True, more_time=True)
+
     def review(self) -> Ending | None:
         tape = self._tape
         if self._given.asynchronous:
@@ -85,11 +110,15 @@ class JournalIssuer(Issuer):
             return DIVERGED
         if self.ready and not tape.unplayed:
             self.gate.limits.release_time()
+            self._first_offered = self._first_offered or self.ready[0]
         self._asked_anew = self._asked_anew or self._evaluation_is_ready()
         return None
 
     def begins_again(self, ending: Ending) -> bool:
         journal, failures = self._journal, 0
+        if self._given.asynchronous and self._first_offered in self.ready:
+            # A stream ends before the user can take what was out when it first ended.
+            self._asked_anew, self._first_offered = False, None
         if self._divergence:
             if journal.nfev:  # first, so that the journal is unchanged if warnings are errors
                 warn_of_warm_start(journal.path, self._divergence, journal.nfev)
@@ -99,15 +128,7 @@ class JournalIssuer(Issuer):
             )
         else:
             return False
-        with journal.reader() as reader:
-            starts = best_points(reader, self._given, frame_for(self._given))
-        leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
-        journal.begin(leg._replace(after_outage=failures > 0))
-        self._legacy = Legacy(journal)
-        self.gate.begin_again(*self._search())
-        self.desk.arrivals.clear()
-        self._forget()
-        self._open_leg()
+        self._begin_leg(after_outage=failures > 0)
         return True
 
     @property
@@ -131,6 +152,8 @@ class JournalIssuer(Issuer):
                     inherit(
                         self.gate, (reader.completed(e) for e in rest if e.position in unplayed)
                     )
+            if self._is_starved():
+                self.gate.remarks.append(starved(self.gate.limits.inherited))
             if journal.nfev and not self._asked_anew:
                 self.gate.remarks.append("every evaluation came from the journal")
         finally:
@@ -146,6 +169,22 @@ class JournalIssuer(Issuer):
         # A new stream for each leg, or it would spend its time on the samples of the last.
         return with_starts(plan, [*leg.starts, *untried]), [leg.entropy, leg.number]
 
+    def _begin_leg(self, after_outage: bool, more_time: bool = False) -> None:
+        journal, frame = self._journal, frame_for(self._given)
+        with journal.reader() as reader:
+            starts = best_points(reader, self._given, frame)
+            if more_time and self._given.method != "local":
+                slow = timed_out_points(reader, self._legacy.mended, frame)
+                starts = np.concatenate([starts[:1], slow, starts[1:]])
+        leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
+        # With no budget for a new search, the stored one should stay open to a replay.
+        journal.begin(leg._replace(after_outage=after_outage), tentative=self._is_spent())
+        self._legacy = Legacy(journal)
+        self.gate.begin_again(*self._search())
+        self.desk.arrivals.clear()
+        self._forget()
+        self._open_leg()
+
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
         self.serial, self._tape = self._legacy.serial, Tape(journal)
@@ -156,6 +195,9 @@ class JournalIssuer(Issuer):
         self._divergence = "" if same else self._mismatch()
         if self._caution is not None:
             gate.record.cautions.append(self._caution)
+        self._losses = Losses(gate.record.cautions, checkpoint=True)
+        for lost in self._standing_losses():
+            self._losses.add(lost)
         self._legacy.bequeath(gate)
         if self._tape.unplayed:
             gate.limits.hold_time()
@@ -208,16 +250,30 @@ class JournalIssuer(Issuer):
     def _evaluation_is_ready(self) -> bool:
         return any(request._is_evaluation for request in self.ready)
 
+    def _standing_losses(self) -> list[LostCall]:
+        """The journal's lost calls that this search still takes for failures."""
+        return [lost for leg, lost in self._journal.lost if leg >= self._legacy.mended]
+
+    def _is_starved(self) -> bool:
+        """Whether a warm start ran out of budget before it had confirmed any minimum."""
+        gate = self.gate
+        spent = gate.ending is not None and gate.ending.rule == "max_evals"
+        return spent and gate.limits.inherited > 0 and not gate.record.minima.entries
+
+    def _is_spent(self) -> bool:
+        return self._journal.nfev >= self.gate.limits.max_evals
+
     def _mismatch(self) -> str:
         return mismatch(self._journal.leg, self._given, self._seeds.entropy)
 
     def _outage(self, ending: Ending) -> int:
         """The failures of an outage that ended the stored search, if there is budget to go on."""
-        replayed = not (self._asked_anew or self._tape.unplayed)
-        if not replayed or ending.rule in FINAL or self._paid >= self.gate.limits.max_evals:
+        # In a stream even a derivative may still be out, and no new search would expect its reply.
+        went_on = self._asked_anew or (self._given.asynchronous and self._first_offered)
+        if went_on or not self._tape.all_requested or ending.rule in FINAL or self._is_spent():
             return 0
         with self._journal.reader() as reader:
-            return final_outage(reader.entries(), self._journal.leg.number)
+            return final_outage(reader.entries(self._journal.leg.number), self.gate.frame.n)
 
 
 def _leg(number: int, seeds: Seeds, plan: Plan, starts: Any) -> Leg:

@@ -1,6 +1,8 @@
 """A journal whose problem has changed, or whose function was out of order."""
 
 import dataclasses
+import datetime as dt
+import enum
 import os
 import shutil
 import subprocess
@@ -80,6 +82,16 @@ def cycle():
     return items
 
 
+class Unreadable(list):
+    def __iter__(self):
+        raise RuntimeError
+
+
+def masked_table(hidden, shown):
+    return np.ma.array([(1, hidden), (2, shown)], mask=[(0, 1), (0, 0)], dtype="i4,f8")
+
+
+Mode, Flags = enum.Enum("Mode", "fast exact"), enum.Flag("Flags", "a b")
 GRID = np.arange(6.0).reshape(2, 3)
 SAME = [
     ({"a": 1, "b": {2, "c"}}, {"b": {"c", 2}, "a": 1}),
@@ -95,6 +107,11 @@ SAME = [
     ),
     (Settings(1, 0), Settings(1, 5)),
     (cycle(), cycle()),
+    (masked_table(1, 2), masked_table(5, 2)),
+    (masked_table(1, 2)[0], masked_table(5, 2)[0]),
+    (Unreadable(), Unreadable()),
+    (Mode.fast, enum.Enum("Mode", "exact fast").fast),
+    (np.array(["2020", "NaT"], "<M8[D]"), np.array(["2020", "NaT"], ">M8[D]")),
 ]
 DIFFERENT = [
     (1.0, 1 + 2**-52),
@@ -112,6 +129,21 @@ DIFFERENT = [
     (sparse.csr_matrix(GRID), sparse.csr_matrix(2 * GRID)),
     ([object(), Settings(1)], [object(), Settings(2)]),
     (Path("a.csv"), Path("b.csv")),
+    (masked_table(1, 2), masked_table(1, 3)),
+    (masked_table(1, 2)[1], masked_table(1, 3)[1]),
+    ([Unreadable(), 1], [Unreadable(), 2]),
+    (np.zeros(1, [("a", "f8")]), np.zeros(1, [("b", "f8")])),
+    (dt.date(2020, 1, 1), dt.date(2020, 1, 2)),
+    (dt.datetime(2020, 1, 1), dt.datetime(2020, 1, 1, tzinfo=dt.UTC)),
+    (dt.time(1), dt.time(2)),
+    (dt.timedelta(1), dt.timedelta(1, 0, 1)),
+    (np.datetime64("2020-01-01"), np.datetime64("2020-01-02")),
+    (np.timedelta64(1, "ns"), np.timedelta64(1, "Y")),
+    (np.array([1], "m8[s]"), np.array([1], "m8[h]")),
+    (Mode.fast, Mode.exact),
+    (Flags(0), Flags.a | Flags.b),
+    (bytearray(b"a"), bytearray(b"b")),
+    (slice(3), slice(5)),
 ]
 
 
@@ -128,11 +160,33 @@ def test_a_fingerprint_reads_data_frames():
     assert first == same != other
 
 
+def test_a_fingerprint_reads_the_labels_and_dates_of_pandas():
+    pd = pytest.importorskip("pandas")
+
+    def marks():
+        data = []
+        for k in (1, 2):
+            day = pd.Timestamp(2020, 1, k)
+            data += [pd.Series([0.0], [k]), pd.Series([0.0], name=k), pd.DataFrame({k: [0.0]})]
+            data += [pd.DataFrame({"y": [0.0]}, [day]), pd.DataFrame({"t": [day], "y": [0.0]})]
+            data += [
+                pd.Series([day.tz_localize("UTC"), pd.NaT]),
+                pd.Series([k, None], dtype="Int8"),
+            ]
+            data += [pd.Series([0.0], pd.MultiIndex.from_tuples([("a", k)])), pd.Timedelta(k)]
+            data += [pd.period_range(day, periods=2), pd.interval_range(0, k, 1), pd.Timestamp(k)]
+        return [fingerprint(PLAN, (item,)) for item in data]
+
+    first = marks()
+    assert first == marks() and len(set(first)) == len(first)
+
+
 def test_a_fingerprint_is_the_same_in_another_process():
     script = """
 import bgo, bgo.model.plan, bgo.journal.fingerprint as module
 plan = bgo.model.plan.Plan(bgo.Problem([0.0]), bgo.Options())
 print(module.fingerprint(plan, (set("abcdefg"), object())).data)
+assert "pandas" not in __import__("sys").modules
 """
     root, environment = Path(bgo.__file__).parents[1], os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, env=environment)
@@ -159,6 +213,77 @@ def test_a_mended_function_goes_on_after_an_outage(path, method, good_calls, asy
     assert mended.nfev == broken.nfev + len(fun.values)
     assert f"after the {broken.nfail} failures" in mended.message
     assert bgo.minimize(until(0), **keywords).nfev == mended.nfev
+
+
+def stream(path, fun, late, **keywords):
+    """Answers in order. If `late`, also the requests that are out when the run ends."""
+    problem = bgo.Problem([-1.9, -1.8], BOX, gradient=False)
+    keywords |= {"asynchronous": True, "batch_size": 4, "rng": 0, "checkpoint": path}
+    with bgo.iterate(problem, **keywords) as run:
+        out = []
+        while (out := [*out, *iter(run.ask, None)]) and (late or not run.finished):
+            request = out.pop(0)
+            request.reply(fun(request.x))
+    return run.result
+
+
+@pytest.mark.parametrize("late", [True, False])
+@pytest.mark.parametrize("good_calls", [0, 5])
+def test_requests_that_were_out_do_not_make_an_outage_permanent(path, good_calls, late):
+    options = {"max_initial_failures": 20, "patience": 10}
+    broken = stream(path, until(good_calls), late, options=options)
+    fun = Spy(well)
+    mended = stream(path, fun, late, options=options)
+    assert f"after the {broken.nfail} failures" in mended.message
+    assert mended.nfev == broken.nfev + len(fun.values) and mended.fun < -0.6
+    again = stream(path, until(0), late, options=options)
+    assert again.nfev == mended.nfev and again.message.endswith("came from the journal")
+
+
+def test_a_stream_s_unanswered_requests_take_nothing_from_the_budget_after_an_outage(path):
+    keywords = {"options": {"max_initial_failures": 20}, "max_evals": 22}
+    assert stream(path, until(0), False, **keywords).nfev == 20
+    mended = stream(path, well, False, **keywords)
+    assert (mended.nfev, mended.nfail) == (22, 20)
+
+
+@pytest.mark.parametrize("kind", ["gradient", "joint", "one slope", "jacobian"])
+@pytest.mark.parametrize("good_calls", [0, 1])
+def test_an_outage_of_the_derivative_alone_ends_too(path, kind, good_calls):
+    def solve(count):
+        left = iter(range(count))
+        spoilt = np.array([np.nan, 1 if kind == "one slope" else np.nan])
+
+        def jac(x):
+            return well_jac(x) * (spoilt if next(left, None) is None else 1)
+
+        keywords = {"x0": [-1.9, -1.8], "method": "local", "rng": 0, "checkpoint": path}
+        if kind == "jacobian":
+            return bgo.least_squares(
+                lambda x: (x * x - 1) ** 2 + 0.3 * x,
+                jac=lambda x: np.diag(jac(x)),
+                bounds=(-2, 2),
+                **keywords,
+            )
+        if kind == "joint":
+            return bgo.minimize(lambda x: (well(x), jac(x)), jac=True, bounds=BOX, **keywords)
+        return bgo.minimize(well, jac=jac, bounds=BOX, **keywords)
+
+    assert not solve(good_calls).success
+    assert not solve(0).success  # it is still down
+    mended = solve(1000)
+    assert mended.success and "began again" in mended.message
+    assert solve(0).njev == mended.njev
+
+
+def test_an_infinite_slope_at_a_bound_is_no_outage(path):
+    def jac(x):
+        return np.array([0.5 / np.sqrt(x[0]) if x[0] else np.inf, well_jac(x[1])])
+
+    fun = Spy(lambda x: np.sqrt(x[0]) + well(x[1]))
+    for _ in range(2):
+        result = bgo.minimize_local(fun, [0, 2], bounds=[(0, 2)] * 2, jac=jac, checkpoint=path)
+    assert result.nfev == len(fun.values) and "began again" not in result.message
 
 
 def test_an_outage_is_no_reason_to_pass_the_budget(path):

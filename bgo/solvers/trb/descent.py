@@ -33,10 +33,9 @@ MARGIN = 3.0  # times the error in f: the slack in the ratio test
 # noise, are therefore measured by gradients if the user has them.
 FAINT, FAINT_IN_NOISE = 0.65, 10.0
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
-# A first step is a leap if it gains less than the first share of its promise, and still one after
-# being shortened if it gains less than the next (empirical).
-LEAPS = 0.03, 0.7, 0.7, 0.7
-SHORTEST = 1e-4  # the least factor on it at one go
+# After a leap (all empirical), a step that gains less than these shares of its promise is another.
+STILL_LEAPS = 0.7, 0.7, 0.7
+CAUTIOUS, SHORTEST = 0.03, 1e-4  # the next promises this share of the leap's gain; the least factor
 CLEAR_FALL = 1e4  # times the error in f, below which a promise is too small to tell
 
 
@@ -53,11 +52,11 @@ class Outcome(NamedTuple):
 class Descent:
     """The evaluator brings its space. The start must have a gradient.
 
-    A `wary` descent keeps to the basin of its start, which the user chose.
+    A first step that gains less than the share `leap` of its promise is taken back.
     """
 
     __slots__ = (
-        "_wary",
+        "_leap",
         "evaluator",
         "model",
         "options",
@@ -69,9 +68,14 @@ class Descent:
     )
 
     def __init__(
-        self, evaluator: Evaluator, stepper: Stepper, rule: StoppingRule, start: Restart, wary: bool
+        self,
+        evaluator: Evaluator,
+        stepper: Stepper,
+        rule: StoppingRule,
+        start: Restart,
+        leap: float,
     ) -> None:
-        self._wary = wary
+        self._leap = leap
         self.evaluator, self.stepper, self.rule = evaluator, stepper, rule
         self.options = stepper.options
         self.trail = Trail(start.point)
@@ -154,7 +158,7 @@ class Descent:
             step, new = yield from self._lengthen(step, new)
         if new.f == math.inf and step.room <= 0:
             step, new = yield from retreat(evaluator, point, step, new)
-        elif self._wary and not self.trail.accepted:
+        elif self._leap and not self.trail.accepted:
             step, new = yield from self._shorten(step, new)
         if new.r is not None and point.f - new.f < DISAPPOINTING * step.decrease:
             step, new = yield from bend(evaluator, self.model.matrix, point, step, new)
@@ -187,11 +191,11 @@ class Descent:
 
     def _shorten(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
         """Take back a first step that has leapt over the start's basin onto lower, level ground."""
-        for least in LEAPS:
+        for least in (self._leap, *STILL_LEAPS):
             share = (self.point.f - new.f) / step.decrease
             if not 0 < share < least or step.decrease < CLEAR_FALL * self.evaluator.error(new.f):
                 break
-            self.region.radius = step.length * max(LEAPS[0] * share, SHORTEST)
+            self.region.radius = step.length * max(CAUTIOUS * share, SHORTEST)
             step = self._quick_step() or (yield from self._step(self.region.radius))
             new = yield from self.evaluator.value(step.x)
         return step, new

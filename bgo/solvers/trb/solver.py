@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bgo.model.arrays import abs_sum
 from bgo.model.plan import Plan
 from bgo.model.record import LOCAL, Record
 from bgo.model.requests import Solver
@@ -19,6 +20,9 @@ from bgo.solvers.trb.verdict import Restart
 
 # Iterations, beside 10 for each variable. They only guard against a descent that never ends.
 MAXIT_ALONE, MAXIT_IN_SEARCH = 10_000, 1000
+# A descent keeps to the basin of a start that the user chose, so a first step is taken back if it
+# gains less than this share of its promise. In a search of a whole box, long steps often pay.
+LEAP, LEAP_IN_BOX = 0.03, 0.002  # empirical
 
 
 class TRB:
@@ -27,6 +31,8 @@ class TRB:
     def __init__(self, plan: Plan, record: Record, space: Space) -> None:
         self._options, self._report, self._space = plan.options.trb, record.trb, space
         self._stepper = Stepper(plan, record.trb, space)
+        covered = plan.method != "local" and abs_sum(space.width) < math.inf
+        self._leap = LEAP_IN_BOX if covered else LEAP
         self._limits = _iteration_limit(plan, space.box.n), plan.infinity / space.frame_box.unit
 
     def descend(
@@ -53,8 +59,8 @@ class TRB:
             radius = options.initial_radius / box.unit
         rule = StoppingRule(evaluator, options, start, self._limits, watch)
         first = Restart(start, radius, like and like.copy(evaluator))
-        wary = thorough and options.initial_radius is None
-        descent = Descent(evaluator, self._stepper, rule, first, wary)
+        leap = self._leap if thorough and options.initial_radius is None else 0.0
+        descent = Descent(evaluator, self._stepper, rule, first, leap)
         try:
             outcome = yield from descent.run(Review(evaluator, rule, radius, thorough))
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308

@@ -22,13 +22,13 @@ class Sampler:
         self._sequence = _Kronecker(min(search.n, FEW), search.rng)
         self._hypercube = distinct_points(search.n, search.options, search.rng, search.record)
         self._handfuls = 0
-        self._followed: Quadratic | None = None
+        self._aimed = False
 
     def draw(self, size: int, trend: Quadratic | None) -> Matrix:
-        """A handful. The first after each new trend includes that trend's lowest point."""
+        """A handful. The first to have a trend includes its lowest point."""
         x, window = self._spread(size, trend), self._view.window
-        if trend is not None and trend is not self._followed:
-            self._followed, aim = trend, trend.minimiser()
+        if trend is not None and not self._aimed:
+            self._aimed, aim = True, trend.minimiser()
             if aim is not None and self._search.options.sampling_strategy == 1:
                 x[0] = np.minimum(np.maximum(aim, window.lower), window.upper)
         return x

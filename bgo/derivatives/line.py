@@ -16,9 +16,13 @@ from bgo.model.frame import Frame
 
 Map = Callable[[Vector], Vector]
 
-# Both empirical.
+# All empirical.
 _RUNG = 5.3  # the ratio of neighbouring steps; not whole, so that no period divides them all
 _SAFETY = 10.0  # times the estimated error, before an entry counts as wrong
+_SHORTEST = 1e-11  # the ladder's first step, relative to x
+_LEAST_FLOATS = 4  # in any step
+_SHRINKS = 3.0  # the least factor by which curvature's effect on a secant falls from rung to rung
+_BENT = 1e-3  # share of the slope by which two secants differ if their step is too long
 
 
 def sizes(frame: Frame, x: Vector, index: Index) -> Vector:
@@ -62,8 +66,7 @@ class Line:
         if passed.all() and secants.any():
             return Verdict(estimate, ~passed, ~passed)
         passed &= secants.any()
-        steps = self._ladder()
-        rungs = [self._difference(t) for t in steps]
+        steps, rungs = self._climb()
         estimates, slopes = np.array([r[0] for r in rungs]), np.array([r[1] for r in rungs])
         estimate, error = _best_estimate(steps, estimates, slopes, self._base)
         # A slope is no better defined than its two sides agree, as at a minimum where f is 0.
@@ -76,13 +79,30 @@ class Line:
         wrong = missed & np.isfinite(allowed) & ~passed
         return Verdict(estimate, wrong, vague & ~wrong & ~passed)
 
+    def _climb(self) -> tuple[Vector, list[tuple[Vector, Matrix]]]:
+        """The ladder and its differences, with shorter steps added for a narrow feature."""
+        steps = self._ladder().tolist()
+        rungs = [self._difference(t) for t in steps]
+        floor = _LEAST_FLOATS * self._eps * float((np.abs(self._x[self._block]) / self._size).max())
+        while floor and steps[0] / _RUNG >= floor:
+            bends = [float(np.fmax.reduce(np.abs(a - b))) for _, (a, b) in rungs[:3]]
+            # Curvature, unlike noise, parts the two secants less as the step shrinks.
+            curved = _SHRINKS * bends[0] < bends[1] and _SHRINKS * bends[1] < bends[2]
+            # A large x may be a mere offset, and the feature narrower than every step so far.
+            coarse = steps[0] * float(self._size.max()) > _RUNG * _SHORTEST
+            if not (curved or (coarse and bends[0] > _BENT * np.fmax.reduce(abs(rungs[0][0])))):
+                break
+            steps.insert(0, steps[0] / _RUNG)
+            rungs.insert(0, self._difference(steps[0]))
+        return np.array(steps), rungs
+
     def _ladder(self) -> Vector:
         """Rising steps that span every scale which x and the box suggest."""
         relative = np.abs(self._x[self._block]) / self._size
         width = self._ahead + self._behind
         longest = 0.02 * (min(width, 1e8) if width < math.inf else 1.0)
         smallest = max(float(relative[relative > 0].min(initial=1.0)), 1e-12)
-        shortest = max(1e-11 * smallest, 4 * self._eps * float(relative.max()))
+        shortest = max(_SHORTEST * smallest, _LEAST_FLOATS * self._eps * float(relative.max()))
         count = int(math.log(max(longest / shortest, 1.0), _RUNG)) + 1
         return longest / _RUNG ** np.arange(max(count, 3), dtype=np.float64)[::-1]
 

@@ -80,3 +80,29 @@ def test_misuse_is_named():
         bgo.check_derivatives(decay, [2, 1], jac=lambda p: decay_jac(p).T)
     with pytest.raises(ValueError, match="residuals, which have no hess"):
         bgo.check_derivatives(decay, [2, 1], jac=decay_jac, hess=np.diag)
+
+
+@pytest.mark.parametrize("summed", [False, True])
+@pytest.mark.parametrize(
+    ("centre", "width"), [(1.7e9, 30), (1.7e9, 0.01), (2459000.5, 0.05), (0.5, 1e-8)]
+)
+def test_a_narrow_peak_at_a_large_offset(centre, width, summed):
+    t = centre + width * np.linspace(-8, 12, 100)
+
+    def peak(p):
+        return p[0] * np.exp(-0.5 * ((t - p[1]) / width) ** 2)
+
+    def misfit(p):
+        r = peak(p) - peak([5, centre]) + 0.1 * np.sin(np.arange(100))
+        return 0.5 * r @ r if summed else r
+
+    def slopes(p, slip):
+        columns = np.column_stack([peak(p) / p[0], slip * peak(p) * (t - p[1]) / width**2])
+        r = peak(p) - peak([5, centre]) + 0.1 * np.sin(np.arange(100))
+        return r @ columns if summed else columns
+
+    x = [4, centre + 0.3 * width]
+    right = bgo.check_derivatives(misfit, x, jac=lambda p: slopes(p, 1))
+    assert right.ok and not right.unchecked
+    wrong = bgo.check_derivatives(misfit, x, jac=lambda p: slopes(p, 1.05)).wrong
+    assert {miss.entry[-1] for miss in wrong} == {1}

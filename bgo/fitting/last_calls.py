@@ -1,0 +1,178 @@
+"""Calls of the user's functions after the search, made as the run's were and within its limits."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bgo.driver.limits import Limits
+from bgo.evaluation.answering import answerer_for
+from bgo.evaluation.callbacks import Callbacks
+from bgo.fitting.jacobian import differenced
+from bgo.model.arrays import Matrix, Vector, norm
+from bgo.model.bounds import Sides
+from bgo.model.options import Options
+from bgo.model.plan import Plan
+from bgo.model.record import Record
+from bgo.model.requests import PENDING, EvalRequest, Jacobian, ReplyChecks, Residuals
+from bgo.model.result import Evaluation, Result
+
+_LEAST_GRACE = 1.0  # seconds
+_REPLAYED = "every evaluation came from the journal"
+
+
+class _Unchecked(Residuals):
+    given: Any = None
+
+    def reply(self, value: Any) -> None:
+        self.given = value
+        self.fail()
+
+
+class LastCalls:
+    """Each call is counted in `result`. One that a limit forbids gives no value."""
+
+    def __init__(
+        self,
+        result: Result,
+        plan: Plan,
+        callbacks: Callbacks,
+        keywords: Mapping[str, Any],
+        budget: float,
+    ) -> None:
+        self.result, self.plan, self.checks = result, plan, ReplyChecks(plan.problem, plan.loss)
+        self.checks.m = result.fun.size or None
+        self.box = Sides(plan.problem.lower, plan.problem.upper)
+        self.out_of_time = False
+        self._callbacks, self._budget = callbacks, budget
+        self._timeout = keywords.get("eval_timeout")
+        self._who = bool(keywords.get("vectorized")), keywords.get("workers"), self._timeout
+        self._answerer: Any = None
+        self._limits: Limits | None = None
+        self._made = 0
+        # The search found its minimum within max_time, so as long again is ample.
+        limit = plan.time_limit("clock_time_limit")
+        self._deadline = time.perf_counter() + max(limit, _LEAST_GRACE)
+
+    @property
+    def left(self) -> float:
+        """The evaluations that may still be made."""
+        return 0.0 if self.out_of_time else float(self._budget - self.result.nfev)
+
+    @property
+    def noise(self) -> float:
+        """The length of the error in the residuals."""
+        # An error e in each of m residuals gives the cost an error of about |r| e.
+        result, size = self.result, norm(self.result.fun)
+        return float(math.sqrt(result.fun.size) * result.noise / size) if size else 0.0
+
+    def residuals(self, points: Matrix) -> Matrix:
+        """A row for each point, of NaN where there is no value."""
+        rows = np.full((len(points), self.checks.m or 1), math.nan)
+        if len(points) <= self.left:
+            for i, reply in enumerate(self._ask([Residuals(x) for x in points])):
+                if reply is not None and reply is not PENDING:
+                    rows[i] = reply[1]
+        return rows
+
+    def unchecked(self, x: Vector) -> Any:
+        """The residuals at x as they were given, finite or not; None if no call is allowed."""
+        if self.left < 1:
+            return None
+        request = _Unchecked(x)
+        try:
+            self._ask([request])
+        finally:
+            if request._value is PENDING and not self.out_of_time:  # the call raised
+                request.fail()
+        return request.given
+
+    def jacobian(self, x: Vector) -> Any:
+        """The user's Jacobian, or None."""
+        reply = self._ask([Jacobian(x)])[0]
+        return None if reply is PENDING else reply
+
+    def add_jacobian(self) -> None:
+        result = self.result
+        if self.plan.problem.gradient:
+            result.jac = self.jacobian(result.x)
+        else:
+            given = result.x, result.fun, self.box, self.noise, self.left
+            result.jac = differenced(self.residuals, *given)
+
+    def receive(self, request: EvalRequest, value: Any) -> None:
+        """Take a request's checked reply."""
+        result = self.result
+        if isinstance(request, Jacobian):
+            result.njev += 1
+            value = value if value is not None and _is_finite(value, self.box) else None
+        else:
+            result.nfev += 1
+            if result.history is not None:
+                cost = math.nan if value is None else value[0]
+                result.history.append(Evaluation(request._y, cost))
+        result.nfail += value is None
+        request._value = value
+        self._made += 1
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        """At its end any workers are released, and the result says what happened."""
+        result = self.result
+        try:
+            yield
+        except BaseException as error:
+            with suppress(AttributeError):  # a frozen exception
+                error.bgo_result = result  # type: ignore[attr-defined]
+            raise
+        finally:
+            if self._answerer is not None:
+                self._answerer.close()
+            if self._limits is not None:
+                lost = self._limits.record.cautions
+                result.cautions = [*result.cautions, *(f"After the search: {c}" for c in lost)]
+            if self._made:
+                truth = f"the search came from the journal, and calls made after it: {self._made}"
+                result.message = result.message.replace(_REPLAYED, truth)
+            if self.out_of_time:
+                result.message += "; the calls after the search ran out of time"
+
+    def _ask(self, requests: list[EvalRequest]) -> list[Any]:
+        """The checked replies, with PENDING where the time did not allow a call."""
+        for request in requests:
+            request._desk, request._value = self, PENDING
+            request._y, request.x = request.x.copy(), request.x.copy()
+        if not self.out_of_time:
+            self._answer(requests)
+        replies = [request._value for request in requests]
+        self.out_of_time |= any(reply is PENDING for reply in replies)
+        return replies
+
+    def _answer(self, requests: list[EvalRequest]) -> None:
+        self._answerer = self._answerer or answerer_for(self._callbacks, *self._who)
+        if self._answerer is not None:
+            self._answerer.answer(requests, self._limits_for(len(requests)))
+            return
+        for request in requests:
+            if time.perf_counter() < self._deadline:
+                request.reply(self._callbacks.evaluate(request))
+
+    def _limits_for(self, count: int) -> Limits:
+        seconds = max(self._deadline - time.perf_counter(), 0.0)
+        if self._timeout is not None and hasattr(self._who[1], "submit"):
+            from bgo.evaluation.parallel import STALL_SECONDS, STALL_TIMEOUTS
+
+            # Calls that the run abandoned may hold every worker of the user's executor.
+            seconds = min(seconds, max((STALL_TIMEOUTS + count) * self._timeout, STALL_SECONDS))
+        plan = Plan(self.plan.problem, Options(clock_time_limit=seconds))
+        self._limits = Limits(plan, Record(1) if self._limits is None else self._limits.record)
+        return self._limits
+
+
+def _is_finite(jacobian: Any, box: Sides) -> bool:
+    free = jacobian[:, np.flatnonzero(box.lb < box.ub)]
+    return bool(np.isfinite(free.data if sparse.issparse(free) else free).all())

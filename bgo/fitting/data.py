@@ -14,6 +14,12 @@ from bgo.model.controls import truth
 _ASYMMETRY = 1e-6
 
 
+class WrongShape(ValueError):
+    """The model's value does not match ydata."""
+
+    shape: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """`sigma` is None, a standard deviation for each point, or a covariance's Cholesky factor."""
@@ -51,10 +57,12 @@ class Curve:
         if values.shape == (() if p.ndim == 1 else (len(p), 1)):
             return np.broadcast_to(values, wanted)
         if values.shape != wanted and not (y.size == 1 and values.ndim == p.ndim):
-            raise ValueError(
+            error = WrongShape(
                 f"ydata has {y.size} values, so the model must return shape {wanted}, but it "
                 f"returned shape {values.shape}{_of_xdata(self.data.x)}"
             )
+            error.shape = values.shape
+            raise error
         return values
 
     def residuals(self, p: Matrix) -> Matrix:

@@ -6,7 +6,7 @@ decide neither the accuracy of the inverse nor which directions count as undeter
 
 import numpy as np
 
-from bgo.model.arrays import EPS, Mask, Matrix
+from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector
 
 # A parameter belongs to an undetermined direction if its share of that unit vector is above this.
 # The error of a differenced Jacobian gives the others far smaller shares.
@@ -29,10 +29,18 @@ class Sensitivity:
         self._lengths = lengths * largest
         self._rounding = EPS * max(m, n)
 
-    def undetermined(self, tolerance: float) -> Mask:
-        """The parameters of directions whose singular value is at most `tolerance`."""
-        weak = self._directions[self._values <= max(tolerance, self._rounding)]
-        involved: Mask = np.linalg.norm(weak, axis=0) > _SHARE
+    def weak(self, tolerance: float) -> Index:
+        """The directions whose singular value is at most `tolerance`."""
+        return np.flatnonzero(self._values <= max(tolerance, self._rounding))
+
+    def direction(self, k: int) -> tuple[float, Vector]:
+        """A singular value, 0 if lost in rounding, and a step that changes the residuals by it."""
+        value = float(self._values[k])
+        return value if value > self._rounding else 0.0, self._directions[k] / self._lengths
+
+    def involved(self, directions: Index) -> Mask:
+        """The parameters that move along these directions."""
+        involved: Mask = np.linalg.norm(self._directions[directions], axis=0) > _SHARE
         return involved
 
     def covariance(self, variance: float) -> Matrix:
@@ -41,6 +49,6 @@ class Sensitivity:
         with np.errstate(all="ignore"):
             root = self._directions[kept] / self._values[kept, None] / self._lengths
             inverse: Matrix = variance * (root.T @ root)
-        lost = self.undetermined(0.0)
+        lost = self.involved(self.weak(0.0))
         inverse[lost] = inverse[:, lost] = np.inf
         return np.where(np.isnan(inverse), np.inf, inverse)

@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from bgo.fitting import doubts
+from bgo.fitting import doubts, huge, resolution
 from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac, read_sides, size_of
 from bgo.fitting.covariance import Sensitivity
 from bgo.fitting.data import Curve, read_data
-from bgo.fitting.fit import Functions, fit
+from bgo.fitting.fit import Functions, fit, is_at_minimum, is_interrupted
+from bgo.fitting.last_calls import LastCalls
+from bgo.fitting.ties import tolerance_of
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.bounds import Sides, read_starts
 from bgo.model.controls import truth
 from bgo.model.result import Result
-from bgo.model.status import Status
 
-# Fits to exact data differ only by rounding. So when minima are compared, the data are taken to
-# have errors of at least this size, relative to their own.
-_LEAST_ERROR = 1e-6
 _CONVERGED = 1  # SciPy's `ier` is positive for a fit that it returns
 
 
@@ -52,7 +50,7 @@ def curve_fit(
         Lists, arrays or pandas columns. Several predictors are the rows of `xdata`.
     p0
         Starting values, which are optional. Without them, `bounds` or the signature of `f` gives
-        the number of parameters.
+        the number of parameters. Of minima that fit equally well, the nearest is returned.
     sigma, absolute_sigma
         The errors of `ydata`: a standard deviation, one for each point, or a covariance matrix.
         Unless `absolute_sigma` is true only their ratios count, and the residuals set their size.
@@ -87,10 +85,14 @@ def curve_fit(
         keywords["variable_names"] = _names(f, box.lb.size)
     functions = Functions(curve.residuals, curve.slopes and curve.jacobian)
     inputs = {"xdata": data.x, "ydata": data.y, "sigma": data.sigma}
-    result = fit(functions, starts, box, inputs, keywords | {"method": method}, needs_jacobian=True)
-    _refuse_failure(result)
     names = [str(name) for name in keywords["variable_names"]]
-    pcov, found = _assess(result, curve, box, absolute, names)
+    keywords["method"] = method
+    with fit(
+        functions, starts, box, inputs, keywords, needs_jacobian=True, own_start=p0 is None
+    ) as calls:
+        result = calls.result
+        _refuse_failure(result)
+        pcov, found = _assess(calls, box, absolute, names)
     result.cautions = [*result.cautions, *found]
     for caution in result.cautions:
         warn(caution, OptimizeWarning)
@@ -135,8 +137,10 @@ def _starts_and_box(
             f"the model takes {len(named)} parameter{'s' * (len(named) != 1)} after xdata, but "
             f"{'bounds' if starts is None else 'p0'} has {n}"
         )
-    if starts is None and (method == "local" or not np.isfinite(box).all()):
-        starts = _default_start(box)[None]
+    if starts is None:
+        searched = huge.opened(box, None)
+        if method == "local" or not np.isfinite(searched).all():
+            starts = _default_start(searched)[None]
     return starts, box
 
 
@@ -149,9 +153,7 @@ def _default_start(box: Sides) -> Vector:
 
 def _refuse_failure(result: Result) -> None:
     """A search that the clock or the user ended has a fit, if its best point is a minimum."""
-    interrupted = result.status in (Status.TIME_LIMIT, Status.STOPPED_BY_USER)
-    at_minimum = bool(result.minima) and result.minima[0].fun <= result.cost
-    if not (result.success or (interrupted and at_minimum)):
+    if not (result.success or (is_interrupted(result) and is_at_minimum(result))):
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         for note in (*result.cautions, "The result so far is this exception's `bgo_result`."):
             error.add_note(note)
@@ -160,10 +162,10 @@ def _refuse_failure(result: Result) -> None:
 
 
 def _assess(
-    result: Result, curve: Curve, box: Sides, absolute: bool, names: list[str]
+    calls: LastCalls, box: Sides, absolute: bool, names: list[str]
 ) -> tuple[Matrix, list[str]]:
     """The covariance, in which fixed parameters have zeros, and the doubts about the fit."""
-    free = np.flatnonzero(box.lb < box.ub)
+    result, free = calls.result, np.flatnonzero(box.lb < box.ub)
     pcov, block = np.zeros((len(names), len(names))), np.ix_(free, free)
     found = list(doubts.on_bounds(result.x, result.active_mask, box, names))
     if result.stopped_by == "target":
@@ -173,15 +175,19 @@ def _assess(
     m, unknown = result.fun.size, "Covariance of the parameters could not be estimated"
     pcov[block] = np.inf
     if result.jac is None:
-        return pcov, [*found, f"{unknown}: the model or its Jacobian fails beside the fit."]
+        reason = "the model or its Jacobian fails beside the fit"
+        if calls.left < free.size:
+            reason = "a limit on time or evaluations left no calls for the Jacobian"
+        return pcov, [*found, f"{unknown}: {reason}."]
     sensitivity = Sensitivity(np.asarray(result.jac[:, free], dtype=np.float64))
-    found += doubts.on_dependence(sensitivity, [names[i] for i in free], curve.slopes is not None)
+    undetermined = resolution.undetermined(calls, sensitivity, free)
+    found += doubts.on_dependence(sensitivity.idle, undetermined, [names[i] for i in free])
     if m <= free.size and not absolute:
         reason = f"{m} points leave no residual to judge {free.size} parameters by"
         return pcov, [*found, f"{unknown}: {reason}. Give sigma, with absolute_sigma=True."]
     variance = 1.0 if absolute else 2 * result.cost / (m - free.size)
     pcov[block] = sensitivity.covariance(variance)
-    variance = max(variance, float(np.mean((_LEAST_ERROR * curve.data.weigh(curve.data.y)) ** 2)))
-    errors = np.zeros(len(names))
-    errors[free] = np.sqrt(sensitivity.covariance(variance).diagonal())
-    return pcov, [*found, *doubts.on_rivals(result, variance, errors, names)]
+    tolerance, errors = tolerance_of(result), np.zeros(len(names))
+    # Exact data leave no variance, but rounding still blurs the parameters.
+    errors[free] = np.sqrt(sensitivity.covariance(max(variance, tolerance)).diagonal())
+    return pcov, [*found, *doubts.on_rivals(result, variance, tolerance, errors, names)]

@@ -4,15 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bgo.fitting.covariance import Sensitivity
 from bgo.model.arrays import Mask, Vector
 from bgo.model.bounds import Sides
 from bgo.model.result import Minimum, Result
-
-# Columns of unit length count as dependent below these singular values: about a hundred times the
-# error of forward differences, and of an exact Jacobian that lost a few digits to rounding.
-_DEPENDENT_IF_DIFFERENCED = 1e-6
-_DEPENDENT_IF_EXACT = 1e-11
 
 # A rise in chi-squared of 4 is two standard errors along one parameter: the data do not reject it.
 _RIVAL_CHI_SQUARED = 4.0
@@ -20,20 +14,18 @@ _SAME_CHI_SQUARED = 1e-3  # closer than chance would put the fits of two differe
 _SAME_VALUE = 1e-3  # the relative accuracy to count on in a minimum that is not the best
 
 
-def on_dependence(sensitivity: Sensitivity, names: Sequence[str], exact: bool) -> Iterator[str]:
-    idle = sensitivity.idle
+def on_dependence(idle: Mask, undetermined: Mask, names: Sequence[str]) -> Iterator[str]:
     if idle.any():
         yield (
             f"The curve does not depend on {_listed(names, idle)} at the fit, so the data do not "
             "determine the value returned."
         )
-    tolerance = _DEPENDENT_IF_EXACT if exact else _DEPENDENT_IF_DIFFERENCED
-    tied = sensitivity.undetermined(tolerance) & ~idle
+    tied = undetermined & ~idle
     if tied.any():
         yield (
             f"The parameters {_listed(names, tied)} cannot be told apart: other values give "
             "the same curve, so their values and covariance mean little. Fix one of them with "
-            "equal bounds, or simplify the model."
+            "equal bounds, or simplify the model. If xdata is far from zero, centre it."
         )
 
 
@@ -48,27 +40,27 @@ def on_bounds(x: Vector, active: Vector, box: Sides, names: Sequence[str]) -> It
 
 
 def on_rivals(
-    result: Result, variance: float, errors: Vector, names: Sequence[str]
+    result: Result, variance: float, tolerance: float, errors: Vector, names: Sequence[str]
 ) -> Iterator[str]:
     """Of the other minima that the data do not reject, the one that matters most.
 
     `variance` is that of one residual, and `errors` are the parameters' standard errors. A minimum
-    within those errors tells nothing that pcov does not.
+    within those errors tells nothing that pcov does not. Costs within `tolerance` are equal.
     """
     x = result.x
     rivals = [
         minimum
         for minimum in result.minima
-        if 2 * (minimum.fun - result.cost) <= _RIVAL_CHI_SQUARED * variance
+        if 2 * (minimum.fun - result.cost - tolerance) <= _RIVAL_CHI_SQUARED * variance
         and (np.abs(minimum.x - x) > errors).any()
     ]
 
     def ties(minimum: Minimum) -> bool:
-        return bool(2 * (minimum.fun - result.cost) <= _SAME_CHI_SQUARED * variance)
+        return bool(2 * (minimum.fun - result.cost - tolerance) <= _SAME_CHI_SQUARED * variance)
 
     def relabels(minimum: Minimum) -> bool:
         ours, theirs = np.sort(np.abs(x)), np.sort(np.abs(minimum.x))
-        slack = _SAME_VALUE * errors.max()
+        slack = errors.max() * (_SAME_VALUE if variance > tolerance else 1.0)
         return ties(minimum) and np.allclose(ours, theirs, rtol=_SAME_VALUE, atol=slack)
 
     if not rivals:
@@ -89,7 +81,8 @@ def on_rivals(
         yield (
             f"A different minimum fits about as well ({where}; cost {rival.fun:.6g} against "
             f"{result.cost:.6g}). The data do not choose between them, and pcov describes only "
-            "the one returned."
+            "the one returned. A better fit than both may have been missed: narrow the bounds, or "
+            f"set max_nfev to several times the {result.nfev} evaluations made."
         )
 
 

@@ -36,9 +36,11 @@ def least_squares(
     Parameters
     ----------
     fun
-        ``fun(x, *args, **kwargs)`` gives the residuals. NaN or inf marks a failed evaluation.
+        ``fun(x, *args, **kwargs)`` gives the residuals. NaN or inf marks a failed evaluation,
+        as does an overflow or a division by zero anywhere but at `x0`.
     x0
-        One point, several as rows, or None if `bounds` gives the number of variables.
+        One point, several as rows, or None if `bounds` gives the number of variables. Of minima
+        with the same cost, the nearest to it is returned.
     jac
         ``jac(x, *args, **kwargs)`` gives an array or a sparse matrix with a row for each
         residual. None, "2-point", "3-point" and "cs" all mean finite differences inside the box.
@@ -72,4 +74,6 @@ def least_squares(
     keywords.update(method=method, gtol=gtol, loss=loss, f_scale=f_scale, max_nfev=max_nfev)
     keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
     keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
-    return fit(functions, starts, read_box(bounds, starts, "x0"), functions.kwargs, keywords)
+    box = read_box(bounds, starts, "x0")
+    with fit(functions, starts, box, functions.kwargs, keywords) as calls:
+        return calls.result

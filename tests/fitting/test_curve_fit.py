@@ -289,3 +289,34 @@ def test_a_rival_fit_of_one_parameter_is_warned_of():
     with pytest.warns(OptimizeWarning, match="Another minimum"):
         popt, _ = curve_fit(lambda t, a: a * a * t, t, data, bounds=(-3, 2), rng=0)
     assert abs(popt[0]) == pytest.approx(1, abs=0.01)
+
+
+def test_a_large_baseline_makes_no_rivals():
+    model = lambda t, a, b: 1e7 + a * a + 0.002 * a * t + b * t * t  # noqa: E731
+    given = {"sigma": 0.0002, "absolute_sigma": True, "bounds": (-3, 2), "maxfev": 400}
+    assert "minimum fits" not in warned(model, T, model(T, 1.0, 0.5), **given)[2]
+
+
+def test_a_rival_that_is_no_mirror_image_suggests_a_longer_search():
+    model = lambda t, a: a * a + 0.002 * a * t  # noqa: E731
+    text = warned(model, T, model(T, 1.0) + NOISE, bounds=(-3, 2))[2]
+    assert "may have been missed" in text and "max_nfev" in text
+
+
+@pytest.mark.parametrize(("origin", "span", "degree"), [(1.7e9, 3600, 1), (2000, 20, 3)])
+def test_nearly_parallel_columns_are_no_fault_if_the_jacobian_resolves_them(origin, span, degree):
+    u = T / 4
+    y = 1 + u + u**degree + NOISE
+    best, covariance = np.polyfit(u * span, y, degree, cov=True)
+    start = np.poly1d(best)(np.poly1d([1, -origin])).coeffs
+    model = lambda t, *p: np.polyval(p, t)  # noqa: E731
+    _, pcov, text = warned(model, origin + u * span, y, 1.01 * start, method="local")
+    assert "told apart" not in text and pcov[0, 0] == pytest.approx(covariance[0, 0], rel=0.1)
+
+
+def test_a_pinned_point_does_not_hide_the_others():
+    model = lambda t, a, k, c: decay(t, a, k) + c  # noqa: E731
+    sigma = np.r_[1e-8, np.full(T.size - 1, 0.05)]
+    assert "told apart" not in warned(model, T, Y, [2, 1, 1], sigma, method="local")[2]
+    redundant = lambda t, a, k, c: decay(t, a * c, k)  # noqa: E731
+    assert "told apart" in warned(redundant, T, Y, [2, 1, 1], sigma, method="local")[2]

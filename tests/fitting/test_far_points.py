@@ -1,0 +1,103 @@
+"""Huge bounds and starts, and models that break at points which only the search chose."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from helpers import Spy
+
+from bgo import curve_fit, least_squares
+
+T = np.linspace(0, 4, 12)
+Y = np.exp(-T / 1.3) * (1 + 0.01 * np.sin(40 * T))
+QUICK = {"max_nfev": 300, "rng": 0}
+
+
+def decay(t, height, life):
+    return height * np.exp(-t / life)
+
+
+@pytest.mark.parametrize(
+    ("height", "given"),
+    [
+        (3e20, {"bounds": ([0, 0.1], [1e22, 10])}),
+        (3e21, {"bounds": ([1e20, 0.1], [1e23, 10])}),
+        (3e25, {"p0": [1e24, 1], "bounds": (0, [np.inf, 10])}),
+        (2.0, {"bounds": (0, 1e20)}),
+        (2.0, {"bounds": (0, 1e300), "method": "local"}),
+        (2.0, {"p0": [1, 1], "bounds": (-1e300, 1e300)}),
+    ],
+)
+def test_huge_bounds_and_starts(height, given):
+    popt, _ = curve_fit(decay, T, height * Y, **given, **QUICK)
+    assert popt == pytest.approx([height, 1.3], rel=0.02)
+
+
+@pytest.mark.parametrize(("upper", "x0"), [([1e19, 10], None), ([1e20, 1e20], [5e9, 1])])
+def test_a_huge_bound_holds(upper, x0):
+    fun = Spy(lambda p: decay(T, *p) - 3 * upper[0] * Y)
+    result = least_squares(fun, x0, bounds=([0, 0.1], upper), max_nfev=1500, rng=0)
+    assert np.max(fun.points) <= upper[0] and result.x[0] == pytest.approx(upper[0], rel=0.1)
+
+
+@pytest.mark.parametrize("given", [{"infinity": 1e19}, {"options": {"infinity": 1e10}}])
+def test_the_users_infinity_stands(given):
+    with pytest.raises(ValueError, match="beyond infinity"):
+        least_squares(lambda x: x, bounds=([1e20], [1e21]), **given)
+
+
+def brittle(t, height, life):
+    """Works only for life between 0.5 and 5."""
+    math.exp(142 * np.max(life))
+    return decay(t, height, life) * (1 / int(np.min(life) > 0.5))
+
+
+@pytest.mark.parametrize("who", ["alone", "vectorized", "workers"])
+def test_an_overflow_far_from_the_start_is_a_failed_point(who):
+    def loud(t, height, life):
+        np.exp(200 * life)  # a RuntimeWarning, which the test settings make an error
+        return brittle(t, height, life)
+
+    quick = {"batch_size": 4, **QUICK}
+    with ThreadPoolExecutor(2) as pool:
+        given = {"vectorized": who == "vectorized", "workers": pool if who == "workers" else None}
+        output = curve_fit(loud, T, Y, [2, 1], bounds=(0, 10), full_output=True, **given, **quick)
+    assert output[0] == pytest.approx([1, 1.3], rel=0.02) and output[2]["result"].nfail
+
+
+def test_numpys_errors_fail_a_point_if_they_are_set_to_raise():
+    def capped(p):
+        return np.minimum(np.exp(200 * p), 1) - 1 + p - 1
+
+    with np.errstate(over="raise"):
+        assert least_squares(capped, 2, bounds=(0, 10), **QUICK).nfail
+    assert not least_squares(capped, 2, bounds=(0, 10), **QUICK).nfail
+
+
+def test_trouble_at_the_users_start_is_not_hidden():
+    with pytest.raises(OverflowError):
+        curve_fit(brittle, T, Y, [1, 9])
+    with pytest.warns(RuntimeWarning, match="overflow"):
+        least_squares(lambda p: np.exp(p) - 2, 800, max_nfev=1)
+
+
+def test_the_cause_is_named_if_no_point_works():
+    with pytest.raises(RuntimeError, match=r"OverflowError.*height=.*life="):
+        curve_fit(brittle, T, Y, bounds=(6, 10), maxfev=20, rng=0)
+    result = least_squares(lambda p: np.r_[p, np.nan], [1, 1], max_nfev=20, rng=0)
+    assert "residual 2 was NaN" in result.message and result.nfev <= 20
+
+
+def test_a_truncated_result_is_blamed_on_its_parameters():
+    def gives_up(t, height, life):
+        return decay(t, height, life)[: 5 if life > 4 else None]
+
+    given = {"bounds": (0.1, 10), **QUICK}
+    with pytest.raises(ValueError, match=r"shape \(5,\) at height=.*life=.*return NaN"):
+        curve_fit(gives_up, T, Y, [1, 1], **given)
+    with pytest.raises(ValueError, match=r"from 12 to 5 at x\[0\]=.*return NaN"):
+        least_squares(lambda p: gives_up(T, *p) - 1, [1, 1], **given)
+    with pytest.raises(ValueError, match="broadcast") as caught:
+        least_squares(lambda p: gives_up(T, *p) - Y, [1, 1], **given)
+    assert "x[1]=" in caught.value.__notes__[0]

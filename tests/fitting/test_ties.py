@@ -1,0 +1,57 @@
+"""Of minima that fit equally well, a fit returns the nearest to its start."""
+
+import numpy as np
+import pytest
+from helpers import Spy
+
+from bgo import curve_fit, least_squares
+
+T = np.linspace(0, 10, 30)
+NOISE = 0.1 * np.random.default_rng(0).normal(size=T.size)
+START = [1.8, 3.03, 0.9]
+
+
+def wave(t, height, frequency, phase):
+    return height * np.sin(frequency * t + phase)
+
+
+def wave_jac(p):
+    angle = p[1] * T + p[2]
+    return np.column_stack([np.sin(angle), p[0] * T * np.cos(angle), p[0] * np.cos(angle)])
+
+
+@pytest.mark.parametrize(("jac", "noise"), [(None, NOISE), (wave_jac, NOISE), (None, 1e-9 * NOISE)])
+def test_the_mirror_image_nearest_to_the_start_is_returned(jac, noise):
+    def misfit(p):
+        return wave(T, *p) - wave(T, 2, 3, 1) - noise
+
+    for seed in range(3):
+        fun, slopes = Spy(misfit), jac and Spy(jac)
+        result = least_squares(fun, START, slopes, max_nfev=500, history=True, rng=seed)
+        assert result.x == pytest.approx([2, 3, 1], abs=0.1)
+        assert result.nfev == len(fun.points) == len(result.history) <= 500
+        assert jac is None or result.njev == len(slopes.points)
+        assert np.array_equal(result.fun, misfit(result.x))
+        assert result.cost == pytest.approx(0.5 * result.fun @ result.fun, abs=0)
+        assert result.jac == pytest.approx(wave_jac(result.x), abs=1e-4)
+        assert result.grad == pytest.approx(result.jac.T @ result.fun)
+        first, *others = result.minima
+        assert np.array_equal(first.x, result.x) and first.fun == result.cost
+        assert [m.fun for m in others] == sorted(m.fun for m in others)
+
+
+def test_the_minimum_beside_the_start_counts_even_if_the_search_did_not_list_it():
+    fun = Spy(lambda x: np.array([np.sin(x[0]), 1.0]))
+    result = least_squares(fun, 500 * np.pi + 1.2, bounds=(0, 5000), rng=0, ugo={"maxit": 30})
+    assert result.x == pytest.approx([500 * np.pi]) and result.nfev == len(fun.points)
+
+
+def test_a_minimum_that_is_better_by_a_hair_still_wins():
+    result = least_squares(lambda x: [x[0] ** 2 - 1, 1 + 1e-7 * x[0]], 1.1, bounds=(-2, 2), rng=0)
+    assert result.x == pytest.approx([-1], abs=1e-5)
+
+
+def test_the_mirror_image_is_the_one_warned_of():
+    with pytest.warns(Warning, match=r"equally well.*\(a=-"):
+        popt, _ = curve_fit(lambda t, a: a * a * t, T, T + NOISE, [0.8], bounds=(-3, 2), rng=0)
+    assert popt == pytest.approx([1], abs=0.01)

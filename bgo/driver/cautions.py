@@ -9,6 +9,8 @@ from bgo.model.record import Record
 # Noise below this share of f, or of 1, leaves x about four digits, and gets no caution.
 WORTH_SAYING = 5e-8
 UNDERSTATED = 30.0  # the factor by which measured noise must exceed the stated level
+# Values that scatter do not come within this share of their scatter of zero by chance.
+NO_CHANCE = 1e-3
 
 WRONG_GRADIENT = (
     "The gradient seems wrong: f does not change as it says. Test it with "
@@ -62,11 +64,21 @@ def about_best(record: Record, best: LocalMinimum | None, rule: str, method: str
     return [REACHED_ONCE] if unbudgeted and hits == 1 else []
 
 
+def scatter(record: Record, f: float) -> float:
+    """The measured noise at the best value, unless that value shows that it belongs elsewhere.
+
+    Zero itself shows nothing, as rounded output gives it, unless f is a sum of squares.
+    """
+    level = record.noise.measured(f)
+    telling = f != 0 or record.best_residuals is not None
+    return 0.0 if telling and abs(f) < NO_CHANCE * level else level
+
+
 def about_f(record: Record, f: float, best: LocalMinimum | None) -> list[str]:
     noise = record.noise
     if best is not None and best.shape is Shape.KINK:
         return [NOT_SMOOTH]
-    level, depth = noise.measured(f), record.worst_f - f
+    level, depth = scatter(record, f), record.worst_f - f
     if not level > max(WORTH_SAYING, 100 * record.eps) * min(max(abs(f), 1.0), depth):
         return []
     if noise.given is None:

@@ -34,6 +34,9 @@ WIDE, JAGGED = 1e-2, 0.05
 SHARP = 1e-2  # a kink passes for noise of at least this share of its bend
 STRAIGHT = 0.15  # share of the bend at a corner that may remain on either side of it
 SLIGHT = 1e-2  # irregularity beyond this share of f's scale is noise only if a finer table agrees
+# A nudge is meant to change f by about the first share of the noise. Rounding allows no change as
+# small as the second.
+NUDGE, FRACTION = 1e-3, 0.1
 
 
 class Roughness(NamedTuple):
@@ -60,7 +63,7 @@ def measure_roughness(
 
     `scale` is the size of the changes in f that matter.
     """
-    eps, space, x = evaluator.record.eps, evaluator.space, point.x
+    eps, space, x, flat = evaluator.record.eps, evaluator.space, point.x, False
     for spacing in SPACINGS:
         spacing = max(spacing, 100 * eps)
         fine = spacing <= SPACINGS[0]
@@ -70,11 +73,14 @@ def measure_roughness(
             return Roughness()
         if np.count_nonzero(np.diff(values)) >= len(PLACES) - 3:
             break
+        flat = True
     else:
         return Roughness()  # a plateau
     level = noise_level(values)
     if level <= max(10 * eps * np.abs(values).max(), SMOOTH * np.ptp(values)):
         return Roughness()
+    if flat and (yield from _is_unrounded(evaluator, point, d, values, level)):
+        return Roughness()  # a level floor, and the jump in curvature at its edge
     bends = _differencing(2).dot(values - values[0])
     one_way = min(bends.max(), -bends.min()) < 0.05 * np.abs(bends).max()
     one_way = one_way and level > SHARP * np.abs(bends).max()  # else that is plain curvature
@@ -92,7 +98,7 @@ def measure_roughness(
 
 def survey_wide_noise(evaluator: Evaluator, point: Point) -> Solver[float]:
     """Look for errors that are smooth close up, as an adaptive integrator's are, and enter them."""
-    noise, sizes = evaluator.record.noise, evaluator.space.sizes(point.x)
+    noise, sizes = evaluator.record.noise, evaluator.space.sizes(point.x, NEAR_ZERO)
     if noise.given is not None:
         return 0.0
     values = yield from _table(evaluator, point, WIDE * sizes)
@@ -130,8 +136,15 @@ def _differencing(order: int) -> Matrix:
 
 
 def _table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Vector]:
-    """f at PLACES along a line, around the point if the bounds allow, and else from it."""
-    box, x = evaluator.space.box, point.x
+    """f at PLACES along a line."""
+    places, middle = _line(evaluator, point.x, spacing)
+    values = (yield from evaluator.samples(np.delete(places, middle, axis=0))).f
+    return np.insert(values, middle, point.f)
+
+
+def _line(evaluator: Evaluator, x: Vector, spacing: Vector) -> tuple[Matrix, int]:
+    """The points of a table, around x if the bounds allow and else from it, and the row of x."""
+    box = evaluator.space.box
     d = spacing * generic_direction(x.size)
     grain = GRID * np.spacing(np.abs(x))  # multiples of it are not rounded, which would be noise
     d = np.where(np.abs(d) > grain, d - np.fmod(d, grain), d)
@@ -141,9 +154,21 @@ def _table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Vector
     else:
         middle = 0
         d = np.abs(d) * np.where(box.upper - x > x - box.lower, 1.0, -1.0)
-    places = np.delete(PLACES - PLACES[middle], middle)
-    values = (yield from evaluator.samples(box.project(x + places[:, None] * d))).f
-    return np.insert(values, middle, point.f)
+    return box.project(x + (PLACES - PLACES[middle])[:, None] * d), middle
+
+
+def _is_unrounded(
+    evaluator: Evaluator, point: Point, spacing: Vector, values: Vector, level: float
+) -> Solver[bool]:
+    """Whether f can change by far less than `level`, off the floor on which the point lies.
+
+    If rounding made the finer tables flat, f is as flat there, or else jumps by a whole digit.
+    """
+    heights = np.abs(values - point.f)
+    far = int(heights.argmax())
+    x = _line(evaluator, point.x, spacing)[0][far]
+    nudged = yield from evaluator.value(x + NUDGE * level / heights[far] * (point.x - x))
+    return bool(0 < abs(nudged.f - values[far]) < FRACTION * level)
 
 
 def _is_one_corner(bends: Vector) -> bool:

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from bgo.driver import cautions
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
@@ -14,7 +12,9 @@ from bgo.model.record import Record
 from bgo.model.result import Minimum
 from bgo.model.status import Ending, Status
 
-SAME_PLACE = 1e-4  # share of each variable within which a lower trial is the listed minimum itself
+# Share of the frame's unit, and of f's scale, within which a lower point is in a kink's well.
+BESIDE_KINK = 1e-2
+ASKED_FOR = ("target", "obj_sufficient")  # rules by which a value is a success, minimum or not
 SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
 
 
@@ -49,34 +49,37 @@ def findings(
         doubts += cautions.about_best(record, at_best, rule, plan.method)
     doubts += cautions.about_f(record, f, at_best)
     minima = _shown(frame, record, at_best, y, f)
-    return Findings(status, message, minima, doubts, record.noise.level(f))
+    if status == Status.SUCCESS and not (minima or rule in ASKED_FOR or plan.method == "local"):
+        status, message = _without_minima(ending)
+    noise = cautions.scatter(record, f) if record.noise.given is None else record.noise.given
+    return Findings(status, message, minima, doubts, noise)
 
 
 def _minimum_at(record: Record, y: Vector, f: float) -> LocalMinimum | None:
-    """The listed minimum whose value cannot be told from the best, or that lies at its place."""
-    tied = record.minima.tied_with(f, cancellation(record.eps, f, record.worst_f))
-    for entry in tied + record.minima.entries[:1]:
-        if _is_at(entry, y):
-            return entry
-    return min(tied, key=lambda entry: _distance(entry, y), default=None)
+    """The listed minimum for which the best point stands."""
+    found = record.minima.at_best(y, f, cancellation(record.eps, f, record.worst_f))
+    if found is not None or not record.minima.entries:
+        return found
+    # A descent stalls short of a kink's bottom, so later points often edge below it.
+    lowest, scale = record.minima.entries[0], max(abs(f), min(record.worst_f - f, 1.0))
+    beside = lowest.distance(y) <= BESIDE_KINK and lowest.f - f <= BESIDE_KINK * scale
+    return lowest if beside and lowest.shape is Shape.KINK else None
 
 
-def _distance(entry: LocalMinimum, y: Vector) -> float:
-    return min(float(np.abs(place - y).max()) for place in (entry.y, *entry.others))
-
-
-def _is_at(entry: LocalMinimum, y: Vector) -> bool:
-    return entry.y is y or bool((np.abs(entry.y - y) <= SAME_PLACE * np.abs(y)).all())
+def _without_minima(ending: Ending) -> tuple[Status, str]:
+    """The verdict on a global search that ended normally, and has no minimum to show."""
+    status = Status.ITERATION_LIMIT if ending.rule == "max_evals" else Status.STEP_TOO_SMALL
+    return status, f"{ending.message}; no minimum was confirmed"
 
 
 def _shown(
     frame: Frame, record: Record, at_best: LocalMinimum | None, y: Vector, f: float
 ) -> list[Minimum]:
-    """A plateau is shown only at the best point, and a kink also if two descents agree on it."""
+    """A plateau is shown only at the best point, and a kink also if it is known to be no slope."""
     others = [
         Minimum(frame.point_out(entry.y), entry.f, entry.hits)
         for entry in record.minima.entries
-        if entry is not at_best and (entry.proven or (entry.shape is Shape.KINK and entry.hits > 1))
+        if entry is not at_best and (entry.proven or (entry.shape is Shape.KINK and entry.pinned))
     ]
     # A later trial may have tied with or edged below the best minimum, without being another one.
     return others if at_best is None else [Minimum(frame.point_out(y), f, at_best.hits), *others]

@@ -4,11 +4,14 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+import numpy as np
+
 from bgo.model.arrays import Vector
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima
 TERM_ROUNDINGS = 100.0  # that may add up in one value of f
+SAME_PLACE = 1e-4  # share of each variable within which a lower trial is the listed minimum itself
 
 
 class Shape(Enum):
@@ -31,10 +34,17 @@ class LocalMinimum:
     hits: int = 1
     others: list[Vector] = field(default_factory=list)
     bridged: float = 0.0  # the highest hill between two of its points that proved to be a bend
+    pinned: bool = False  # of a kink: sampling closed in on it, or two descents ended right here
 
     @property
     def proven(self) -> bool:
         return self.shape in (Shape.BOWL, Shape.VALLEY)
+
+    def is_at(self, y: Vector) -> bool:
+        return self.y is y or bool((np.abs(self.y - y) <= SAME_PLACE * np.abs(y)).all())
+
+    def distance(self, y: Vector) -> float:
+        return min(float(np.abs(place - y).max()) for place in (self.y, *self.others))
 
 
 def cancellation(eps: float, f: float, worst_f: float) -> float:
@@ -64,6 +74,14 @@ class Minima:
         while high < len(entries) and entries[high].f - f <= slack + entries[high].slack:
             high += 1
         return entries[low:high]
+
+    def at_best(self, y: Vector, f: float, slack: float) -> LocalMinimum | None:
+        """The minimum whose value cannot be told from the best, f, or that lies at its place."""
+        tied = self.tied_with(f, slack)
+        for entry in tied + self.entries[:1]:
+            if entry.is_at(y):
+                return entry
+        return min(tied, key=lambda entry: entry.distance(y), default=None)
 
     def add(self, new: LocalMinimum) -> None:
         at = bisect_right(self._values, new.f)

@@ -24,6 +24,8 @@ ROUNDINGS, DEVIATIONS, PROMISES = 1e4, 6.0, 100.0
 # Noise that no descent has noticed can part two values by this share of f, if the points are
 # within this share of each variable's size.
 UNNOTICED, CLOSE = 1e-7, 1e-4
+FLOATS = 4.0  # by which each variable may miss the minimiser, since the steps to it are rounded
+PINNED = 1e-5  # share of each variable's size, within which two descents agree on a kink
 BETWEEN = 0.382  # where a hill is looked for; off centre, as a third well often lies halfway
 BESIDE = 0.05  # the same from a kink, which is no minimum if f falls from it towards a lower one
 MOST_NEIGHBOURS = 2  # of the tied minima, nearest first, that are tested
@@ -48,10 +50,12 @@ def enlist(evaluator: Evaluator, view: View, outcome: Outcome) -> Solver[LocalMi
     if outcome.ending.status != Status.SUCCESS and shape is not Shape.KINK:
         return None
     new = LocalMinimum(point.y, point.f, _slack(evaluator, outcome), shape)
+    new.pinned = shape is Shape.KINK and outcome.ending.status == Status.SUCCESS  # by sampling
     old = yield from _same_minimum(evaluator, view, End(point.x, new), _rivals(evaluator, new))
     if old is None:
         minima.add(new)
         return new
+    old.pinned = _is_pinned(view, old, new, old in minima.entries[:1])
     _merge(evaluator, old, new)
     # Two parts of one valley may have been listed apart. They are tried ever more rarely.
     if old.shape is Shape.VALLEY and old.hits.bit_count() == 1:
@@ -65,8 +69,24 @@ def _rivals(evaluator: Evaluator, new: LocalMinimum) -> list[LocalMinimum]:
     minima = evaluator.record.minima
     slack = new.slack + _cancellation(evaluator, new.f) + UNNOTICED * abs(new.f)
     rivals = minima.tied_with(new.f, slack)
-    lowest = [entry for entry in minima.entries[:1] if Shape.KINK in (new.shape, entry.shape)]
-    return rivals + [entry for entry in lowest if entry not in rivals]
+    others = [entry for entry in minima.entries[:1] if Shape.KINK in (new.shape, entry.shape)]
+    if new.shape is Shape.KINK and minima.entries:
+        places = np.array([entry.y for entry in minima.entries])
+        others.append(minima.entries[np.abs(places - new.y).max(axis=1).argmin()])
+    return list(dict.fromkeys(rivals + others))
+
+
+def _is_pinned(view: View, old: LocalMinimum, new: LocalMinimum, lowest: bool) -> bool:
+    """Whether the lower of two ends in one well is known to be its bottom.
+
+    Descents stall all along a kinked valley, so only two that end at one place are evidence. Even
+    they are none at the `lowest` entry, from which the search itself sets out again.
+    """
+    x = view.space.from_frame(new.y)
+    gap = view.space.from_frame(old.y) - x
+    if view.space.is_small(gap, norm(gap), x, PINNED, 1.0):
+        return old.pinned or new.pinned or not lowest
+    return new.pinned if new.f < old.f else old.pinned
 
 
 def _merge(evaluator: Evaluator, old: LocalMinimum, new: LocalMinimum) -> None:
@@ -106,7 +126,19 @@ def _slack(evaluator: Evaluator, outcome: Outcome) -> float:
     promise = 0.0 if outcome.step is None else abs(outcome.step.decrease)
     promise *= 1.0 if outcome.ending is endings.SMALL_GRADIENT else PROMISES  # that step was taken
     rounding = min(ROUNDINGS * record.eps, 1e-6) * abs(f)
-    return max(rounding, DEVIATIONS * record.noise.level(f), promise)
+    return max(
+        rounding, DEVIATIONS * record.noise.level(f), promise, _graininess(evaluator, outcome)
+    )
+
+
+def _graininess(evaluator: Evaluator, outcome: Outcome) -> float:
+    """How much f changes between neighbouring floats, which counts where x is a large offset."""
+    point, model = outcome.point, outcome.model
+    grain = FLOATS * np.spacing(np.abs(point.y)) / evaluator.space.stretch(point.x)
+    diagonal = None if model is None else model.matrix.diagonal()
+    change = 0.0 if point.g is None else np.abs(point.g).dot(grain)
+    change += 0.0 if diagonal is None else 0.5 * np.abs(diagonal).dot(grain**2)
+    return float(change) if change < math.inf else 0.0
 
 
 def _cancellation(evaluator: Evaluator, f: float) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import BOX, well, well_jac
+from scipy.optimize import rosen, rosen_der
 
 import bgo
 
@@ -155,3 +156,49 @@ def test_the_best_point_stands_for_its_own_well_among_tied_ones(seed):
         lambda x: np.sum(np.cosh(x * x - 1.7)), starts, bounds=[(-3, 3)] * 2, method="local"
     )
     assert len({tuple(np.sign(m.x)) for m in result.minima}) == len(result.minima) > 2
+
+
+@pytest.mark.parametrize(("budget", "seed"), [(300, 0), (300, 1), (1000, 1)])
+def test_a_point_that_edges_below_a_kink_stands_for_it(budget, seed):
+    result = bgo.minimize(lambda x: np.abs(x).sum(), bounds=BOX, max_evals=budget, rng=seed)
+    assert result.success and [m.fun for m in result.minima] == [result.fun]
+
+
+def kinked_valley(x):
+    side = 100 * np.sign(x[1] - x[0] ** 2)
+    return side * (x[1] - x[0] ** 2) + (1 - x[0]) ** 2, [2 * (x[0] - 1 - side * x[0]), side]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stalls_along_a_kinked_valley_are_not_listed(seed):
+    result = bgo.minimize(
+        kinked_valley, [-1.2, 1], bounds=[(-5, 5)] * 2, jac=True, max_evals=2500, rng=seed
+    )
+    assert [m.fun for m in result.minima] == [result.fun] * result.success
+
+
+@pytest.mark.parametrize("method", ["local", "multistart"])
+def test_separate_kinked_wells_are_listed_once_each(method):
+    starts = [[a, b] for a in (-1.3, -0.8, 0.9, 1.4) for b in (-1.2, 1.2)]
+    result = bgo.minimize(
+        lambda x: np.sum(np.abs(x * x - 1) + 0.3 * x),
+        starts if method == "multistart" else starts[:2] + starts[-2:],
+        bounds=BOX,
+        method=method,
+        rng=0,
+    )
+    assert [m.fun for m in result.minima] == pytest.approx([-0.6, 0, 0, 0.6], abs=1e-4)
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_the_rounding_of_a_large_x_makes_no_copies(given):
+    offset = np.array([1.7e9, 0])
+    result = bgo.minimize(
+        lambda x: rosen(x - offset),
+        offset + np.array([-1.2, 1]),
+        bounds=[(1.7e9 - 1000, 1.7e9 + 2000), (-5, 5)],
+        jac=(lambda x: rosen_der(x - offset)) if given else None,
+        method="multistart",
+        rng=0,
+    )
+    assert result.fun < 1e-9 and len(result.minima) == 1

@@ -143,3 +143,46 @@ def test_a_convex_function_with_kinks_has_one_minimum_and_a_caution(name, method
 def test_a_staircase_is_descended():
     result = bgo.minimize(lambda x: np.sum(np.round(4 * x) ** 2), START, bounds=BOX, rng=0)
     assert result.fun == 0 and len(result.minima) == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "unit"), [("local", 1e-4), ("local", 1e-9), ("probe", 1e-6), ("auto", 1e-6)]
+)
+def test_kinks_in_mixed_units_are_passed(method, unit):
+    rng = np.random.default_rng(0)
+    t = rng.normal(size=40)
+    columns, data = np.c_[np.full(40, unit), t / unit], 1 + t + 0.3 * rng.laplace(size=40)
+    result = bgo.minimize(
+        lambda p: np.abs(columns @ p - data).sum(),
+        [0, 0],
+        bounds=[(-100 / unit, 100 / unit)] * 2,
+        jac=lambda p: np.sign(columns @ p - data) @ columns,
+        method=method,
+        rng=0,
+    )
+    assert result.success and len(result.minima) == 1
+    assert result.fun == pytest.approx(11.393325885)  # by linear programming
+
+
+def test_the_edge_of_a_level_floor_is_not_noise():
+    result = bgo.minimize(
+        lambda x: np.sum(np.maximum(np.abs(x) - 1, 0) ** 2),
+        [3, 3, 4],
+        bounds=[(-5, 6)] * 3,
+        max_evals=400,
+        rng=0,
+    )
+    assert result.fun == 0 and result.noise == 0 and not result.cautions
+
+
+def test_scatter_far_away_is_not_reported_of_an_exact_fit():
+    def wave(t, height, rate, phase, level):
+        return height * np.sin(rate * t + phase) + level
+
+    t, truth, rng = np.linspace(0, 10, 100), np.array([2, 7, 1, 0.5]), np.random.default_rng(1)
+    rng.normal(size=100)
+    start = truth * (1 + 0.2 * rng.uniform(-1, 1, 4))
+    # At the huge rates that the search tries, the cost looks like noise.
+    result = bgo.least_squares(lambda p: wave(t, *p) - wave(t, *truth), start, rng=1)
+    assert result.cost < 1e-20 and result.noise == 0
+    assert not any("noisy" in caution for caution in result.cautions)

@@ -10,7 +10,7 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.sampling import distinct_points
-from bgo.solvers.search.kinks import is_at_kink, past_kinks
+from bgo.solvers.search.kinks import check_kink, doubtful_kinks, is_at_kink, past_kinks
 from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
@@ -37,6 +37,8 @@ class Classic:
         yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
         if is_at_kink(self._search.champion):
             yield from self._finish_at_kink()
+        for kink in doubtful_kinks(self._search):
+            yield from check_kink(self._search, self._view, self._search.evaluator(), kink)
         return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:

@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
+from bgo.model.arrays import Vector
+from bgo.model.minima import Shape, cancellation
 from bgo.model.requests import Solver
+from bgo.model.space import NEAR_ZERO, Space, typical_sizes
 from bgo.model.status import Ending, Status
 from bgo.solvers.evaluator import Point
 from bgo.solvers.roughness import survey_roughness
 from bgo.solvers.search.lines import LineProbe
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.view import View
+from bgo.solvers.search.view import View, view_of
 from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.ugo import CROWDED, Sample
 
@@ -19,6 +22,9 @@ MAXIT = 1000  # samples, unless ugo.maxit is set
 RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval, if no slope says
 MOST_RIVALS = 20  # other wells that are descended, so that they can be listed
 TIED = 1e-6  # share of the range of f within which the best samples of two pieces are rivals
+MOST_RESIZINGS = 5  # descents with a newly found size; each can follow x down four decades or more
+RESIZED_RADIUS = 0.1  # of such a descent, as a share of that size
+UNFINISHED = 1e-9  # share of f's scale; a descent that converged leaves far less of it in doubt
 SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
 GAVE_UP = Ending(
     Status.SUCCESS, f"UGO stopped after {MAXIT} samples, with intervals left to search", "patience"
@@ -35,6 +41,7 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
     statuses: list[Status] = []
     found: list[tuple[Point, float]] = []
     rivals: list[tuple[Point, float]] = []
+    probes: list[LineProbe] = []
     starts = yield from _starts(search, view)
 
     def piece(low: float, high: float) -> Solver[None]:
@@ -46,6 +53,9 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
                 known.append((yield from probe.known(start, start.x.item() * unit)))
         statuses.append((yield from _cover(probe, known, maxit)))
         if probe.best is not None:
+            if statuses[-1] == Status.SUCCESS and probe.best.f >= _enough(search):
+                yield from probe.look_beside_zero()
+            probes.append(probe)
             radius = abs(probe.ugo.newton_step() or RADIUS * (high - low))
             found.append((probe.best, radius / unit))
             rivals.extend((point, 0.5 * gap / unit) for point, gap in probe.rival_wells())
@@ -56,11 +66,14 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
         edges = (np.linspace(*searched, plan.batch_size + 1) * unit).tolist()
         yield from side_by_side(map(piece, edges, edges[1:]), plan.batch_size, plan.asynchronous)
         best, radius = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
-        enough = search.options.ugo.obj_sufficient
-        if best is not None and best.f < (-math.inf if enough is None else enough):
+        if best is not None and best.f < _enough(search):
             return SUFFICIENT
-        if best is not None:
+        if best is not None and not _is_outdone(search, view, best):
             yield from _descend(search, view, best, radius)
+    for probe in probes if search.champion.shape is Shape.PLATEAU else ():
+        if probe.best is best:
+            yield from probe.look_beside_zero(plateau=True)
+    yield from _confirm_best(search)
     # The best of each piece may be a well too, as good as the best of all.
     ceiling = -math.inf if best is None else best.f + TIED * (search.record.worst_f - best.f)
     rivals += [pair for pair in found if pair[0] is not best and pair[0].f < ceiling]
@@ -71,7 +84,56 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
             return GAVE_UP
         message = f"reached the iteration limit, ugo.maxit={maxit}"
         return Ending(Status.ITERATION_LIMIT, message, "maxit")
-    return COVERED
+    if search.record.minima.entries or search.champion.point.f == math.inf:
+        return COVERED
+    status, cause, rule = search.champion.ending
+    return Ending(status, f"UGO has searched the interval, but no descent converged: {cause}", rule)
+
+
+def _enough(search: Search) -> float:
+    enough = search.options.ugo.obj_sufficient
+    return -math.inf if enough is None else enough
+
+
+def _is_outdone(search: Search, view: View, best: Point) -> bool:
+    """Whether a clearly lower point, of quite another size, lies too near for this view to tell."""
+    record, y = search.record, search.record.best_x
+    if y is None or best.f - record.best_f <= TIED * (record.worst_f - best.f):
+        return False
+    gap = abs(view.space.from_frame(y) - best.x).item()
+    return abs(best.y.item()) < abs((y - best.y).item()) and gap < RADIUS * view.window.extent
+
+
+def _confirm_best(search: Search) -> Solver[None]:
+    """While the lowest point is no listed minimum, descend from it with its own size as the scale.
+
+    The interval may be many decades wider than the well, and then so were the difference steps.
+    """
+    record, size = search.record, math.inf
+    for _ in range(MOST_RESIZINGS):
+        y, f = record.best_x, record.best_f
+        if y is None or _is_confirmed(search, y, f):
+            return
+        space = Space(search.box, typical_sizes(search.box, y[None]))
+        if size == (size := space.sizes(y).item()):
+            return
+        view = view_of(search.plan, record, space, y[None])
+        start = yield from search.evaluator(view).value_at(y)
+        unfinished = [entry for entry in record.minima.entries[:1] if entry.is_at(y)]
+        yield from _descend(search, view, start, RESIZED_RADIUS * size)
+        for entry in unfinished:
+            if entry is not record.minima.entries[0]:  # the descent from it has ended lower
+                record.minima.remove(entry)
+
+
+def _is_confirmed(search: Search, y: Vector, f: float) -> bool:
+    """Whether this is a listed minimum, and not one whose steps were small only beside the box."""
+    record = search.record
+    minimum = record.minima.at_best(y, f, cancellation(record.eps, f, record.worst_f))
+    if minimum is None:
+        return False
+    tiny = abs(y.item()) < NEAR_ZERO * typical_sizes(search.box, search.starts).item()
+    return not tiny or minimum.slack <= UNFINISHED * max(abs(f), min(record.worst_f - f, 1.0))
 
 
 def _cover(probe: LineProbe, known: list[Sample], maxit: float) -> Solver[Status]:

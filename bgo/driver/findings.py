@@ -12,8 +12,8 @@ from bgo.model.record import Record
 from bgo.model.result import Minimum
 from bgo.model.status import Ending, Status
 
-# Share of the frame's unit, and of f's scale, within which a lower point is in a kink's well.
-BESIDE_KINK = 1e-2
+# Shares of the frame's unit, and of f's scale, within which a lower point is in a kink's well.
+BESIDE_KINK, BELOW_KINK = 1e-2, 0.1  # empirical
 ASKED_FOR = ("target", "obj_sufficient")  # rules by which a value is a success, minimum or not
 SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
 
@@ -62,7 +62,7 @@ def _minimum_at(record: Record, y: Vector, f: float) -> LocalMinimum | None:
         return found
     # A descent stalls short of a kink's bottom, so later points often edge below it.
     lowest, scale = record.minima.entries[0], max(abs(f), min(record.worst_f - f, 1.0))
-    beside = lowest.distance(y) <= BESIDE_KINK and lowest.f - f <= BESIDE_KINK * scale
+    beside = lowest.distance(y) <= BESIDE_KINK and lowest.f - f <= BELOW_KINK * scale
     return lowest if beside and lowest.shape is Shape.KINK else None
 
 

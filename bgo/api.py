@@ -1,6 +1,5 @@
 """The front doors: `iterate`, whose caller answers, and `minimize` and `minimize_local`."""
 
-import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -23,9 +22,8 @@ from bgo.model.hessian import HessianStructure
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
 from bgo.model.plan import Plan, plan_from
-from bgo.model.problem import Problem, read_noise
+from bgo.model.problem import Problem
 from bgo.model.result import Result
-from bgo.model.scales import read_scale
 from bgo.scipy_style import translate, undo_memoising
 
 if TYPE_CHECKING:
@@ -73,11 +71,7 @@ def iterate(
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bgo.Problem, got {problem!r:.60}")
     if scale is not None or noise is not None:
-        problem = copy.copy(problem)
-        if scale is not None:
-            problem.scale = read_scale(scale, problem.lower, problem.upper)
-        if noise is not None:
-            problem.noise = read_noise(noise)
+        problem = problem._overridden(scale, noise)
     plan = plan_from(
         problem,
         options,
@@ -152,8 +146,9 @@ def minimize(
     method
         "auto" (the default), or the specification's "probe" or "multistart".
     max_evals, max_time, target
-        Hard limits on calls of `fun` and on wall seconds, and a value at which to stop. Given any
-        of them, the search goes on until it is met. Given none, it stops by `Options.patience`.
+        A limit on calls of `fun`, the wall seconds after which no call starts, and a value at
+        which to stop. Given any of them, the search goes on until it is met. Given none, it stops
+        by `Options.patience`.
     gtol
         Descents end when the projected gradient's 2-norm is at most this. The default test does
         not depend on the scale of f.

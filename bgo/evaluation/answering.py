@@ -41,7 +41,8 @@ def answer_all(run: Run, callbacks: Callbacks, answerer: "Answerer | None") -> N
     if answerer is None or isinstance(answerer, Vectorized):
         run._issuer.allow(math.inf)
     else:
-        answerer.join(run._issuer)
+        run._issuer.allow(answerer.eval_timeout)
+        answerer.report_to(run._issuer.lose)
     if answerer is None:
         if not run._serve(callbacks.bound()):
             for request in run:

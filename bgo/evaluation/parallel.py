@@ -12,7 +12,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bgo.driver.issuer import Issuer
 from bgo.driver.limits import Limits
 from bgo.driver.losses import LostCall
 from bgo.evaluation.callbacks import Callbacks, call_of
@@ -27,6 +26,8 @@ REQUEUE_SECONDS = 1.0  # between looks for jobs that are stuck in a queue; longe
 # Abandoned calls may be merely slow. They get this long to free a worker, if no job can start.
 STALL_TIMEOUTS, STALL_SECONDS = 10, 5.0
 DIED = LostCall(timeout=None)
+
+Lose = Callable[[EvalRequest, LostCall], None]
 
 
 class Source(Protocol):
@@ -54,14 +55,14 @@ class _Task:
 class Parallel:
     """Replies are given by the calling thread, each as soon as its worker has finished."""
 
-    _issuer: Issuer
+    _lose: Lose
 
     def __init__(
         self, callbacks: Callbacks, workers: object, eval_timeout: float | None = None
     ) -> None:
         self._pool = pool_for(workers)
         self.batch_size = min(self._pool.size, MAX_BATCH)
-        self._eval_timeout = math.inf if eval_timeout is None else eval_timeout
+        self.eval_timeout = math.inf if eval_timeout is None else eval_timeout
         self._functions = Functions(callbacks.by_name(), callbacks.args)
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
@@ -69,10 +70,9 @@ class Parallel:
         self._streaming = False  # and so any reply may end the run while jobs are queued
         self._last_active = self._last_sent = self._next_look = 0.0  # by `time.monotonic`
 
-    def join(self, issuer: Issuer) -> None:
-        """Be ready to answer this run, which is told of the calls that are lost."""
-        self._issuer = issuer
-        issuer.allow(self._eval_timeout)
+    def report_to(self, lose: Lose) -> None:
+        """Before any request: `lose` is to fail those whose calls give no reply."""
+        self._lose = lose
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
@@ -150,7 +150,7 @@ class Parallel:
             self._token, self._functions, name, arrays, -math.inf if task.only_loads else deadline
         )
         job.whole = task.whole or task.only_loads
-        watched = self._streaming or limits.external or self._eval_timeout < math.inf
+        watched = self._streaming or limits.external or self.eval_timeout < math.inf
         self._running[self._pool.submit(job, watched)] = task
         self._last_sent = time.monotonic()
 
@@ -160,7 +160,7 @@ class Parallel:
         if future is not None:
             self._settle(future)
             self._last_active = time.monotonic()
-        if self._eval_timeout < math.inf and time.monotonic() >= self._next_look:
+        if self.eval_timeout < math.inf and time.monotonic() >= self._next_look:
             self._expire()
 
     def _expire(self) -> None:
@@ -173,9 +173,9 @@ class Parallel:
             if start is None:
                 continue
             self._last_active = now
-            if now - start >= self._eval_timeout:
+            if now - start >= self.eval_timeout:
                 self._pool.give_up(future)
-                self._issuer.lose(self._running.pop(future).request, LostCall(self._eval_timeout))
+                self._lose(self._running.pop(future).request, LostCall(self.eval_timeout))
         if self._pool.abandoned:
             self._relieve_stall(now)
 
@@ -184,12 +184,12 @@ class Parallel:
         stuck = now - max(self._last_active, self._last_sent) >= REQUEUE_SECONDS
         if stuck and not self._pool.has_one_queue:
             self._withdraw_queued()  # to be sent again, to a worker that is free
-        patience = max(STALL_TIMEOUTS * self._eval_timeout, STALL_SECONDS)
+        patience = max(STALL_TIMEOUTS * self.eval_timeout, STALL_SECONDS)
         if now - self._last_active >= patience:
             raise TimeoutError(
                 f"no job has started on your executor for {patience:g} s, and "
                 f"{len(self._pool.abandoned)} of its workers are still in calls that passed "
-                f"eval_timeout={self._eval_timeout:g}. bgo cannot end those calls; with an "
+                f"eval_timeout={self.eval_timeout:g}. bgo cannot end those calls; with an "
                 "integer `workers` it kills them"
             )
 
@@ -211,7 +211,7 @@ class Parallel:
         if isinstance(error, DiedLoading):
             task.failed_load = True
         elif task.deaths and self._pool.isolated:
-            return self._issuer.lose(task.request, DIED)
+            return self._lose(task.request, DIED)
         else:
             task.deaths += 1
         self._waiting.append(task)
@@ -220,7 +220,7 @@ class Parallel:
         if isinstance(outcome, Raised):
             raise outcome.error
         if task.only_loads:  # and it has, so it was the call that killed
-            self._issuer.lose(task.request, DIED)
+            self._lose(task.request, DIED)
         elif isinstance(outcome, Declined):
             task.whole |= outcome is Declined.NO_FUNCTIONS
             task.timed &= outcome is not Declined.TOO_LATE

@@ -90,7 +90,7 @@ def fit(
     if held_back and result.stopped_by == "max_evals":
         result.message += f"; {held_back} more of the {budget} were held back to finish the fit"
     calls = LastCalls(result, plan, callbacks, keywords, math.inf if budget is None else budget)
-    with calls.session():
+    with calls.finishing():
         if result.cost < math.inf:
             _finish(calls, inside, needs_jacobian)
         elif result.nfev:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bgo.driver.limits import Limits
+from bgo.driver.losses import Losses, LostCall
 from bgo.evaluation.answering import answerer_for
 from bgo.evaluation.callbacks import Callbacks
 from bgo.fitting.jacobian import differenced
@@ -52,7 +53,8 @@ class LastCalls:
         self._timeout = keywords.get("eval_timeout")
         self._who = bool(keywords.get("vectorized")), keywords.get("workers"), self._timeout
         self._answerer: Any = None
-        self._limits: Limits | None = None
+        self._lost: list[str] = []
+        self._losses = Losses(self._lost, checkpoint=False)
         self._made = 0
         # The search found its minimum within max_time, so as long again is ample.
         limit = plan.time_limit("clock_time_limit")
@@ -120,7 +122,7 @@ class LastCalls:
         self._made += 1
 
     @contextmanager
-    def session(self) -> Iterator[None]:
+    def finishing(self) -> Iterator[None]:
         """At its end any workers are released, and the result says what happened."""
         result = self.result
         try:
@@ -132,9 +134,7 @@ class LastCalls:
         finally:
             if self._answerer is not None:
                 self._answerer.close()
-            if self._limits is not None:
-                lost = self._limits.record.cautions
-                result.cautions = [*result.cautions, *(f"After the search: {c}" for c in lost)]
+            result.cautions = [*result.cautions, *(f"After the search: {c}" for c in self._lost)]
             if self._made:
                 truth = f"the search came from the journal, and calls made after it: {self._made}"
                 result.message = result.message.replace(_REPLAYED, truth)
@@ -153,13 +153,20 @@ class LastCalls:
         return replies
 
     def _answer(self, requests: list[EvalRequest]) -> None:
-        self._answerer = self._answerer or answerer_for(self._callbacks, *self._who)
+        if self._answerer is None:
+            self._answerer = answerer_for(self._callbacks, *self._who)
+            if self._who[1] is not None:
+                self._answerer.report_to(self._lose)
         if self._answerer is not None:
             self._answerer.answer(requests, self._limits_for(len(requests)))
             return
         for request in requests:
             if time.perf_counter() < self._deadline:
                 request.reply(self._callbacks.evaluate(request))
+
+    def _lose(self, request: EvalRequest, lost: LostCall) -> None:
+        self._losses.add(lost)
+        request.fail()
 
     def _limits_for(self, count: int) -> Limits:
         seconds = max(self._deadline - time.perf_counter(), 0.0)
@@ -169,8 +176,7 @@ class LastCalls:
             # Calls that the run abandoned may hold every worker of the user's executor.
             seconds = min(seconds, max((STALL_TIMEOUTS + count) * self._timeout, STALL_SECONDS))
         plan = Plan(self.plan.problem, Options(clock_time_limit=seconds))
-        self._limits = Limits(plan, Record(1) if self._limits is None else self._limits.record)
-        return self._limits
+        return Limits(plan, Record(1))
 
 
 def _is_finite(jacobian: Any, box: Sides) -> bool:

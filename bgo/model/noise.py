@@ -27,7 +27,10 @@ class Noise:
 
     def measured(self, f: float) -> float:
         """The level that was seen nearest to f, whatever the user has stated."""
-        return min(self._measured, key=lambda entry: _remoteness(entry, f), default=(0, 0.0))[1]
+        nearest = min(self._measured, key=lambda entry: _remoteness(entry, f), default=(0, 0.0))
+        # Only a finding of no noise can speak for f from further away than the nearest.
+        overruled = not _covers(nearest, f) and any(_covers(e, f) for e in self._measured)
+        return 0.0 if overruled else nearest[1]
 
     def is_known_at(self, f: float) -> bool:
         return self.given is not None or any(_covers(entry, f) for entry in self._measured)

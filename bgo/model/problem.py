@@ -1,5 +1,6 @@
 """What is to be minimised, and what the caller can evaluate."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -86,6 +87,13 @@ class Problem:
             raise ProblemError(
                 f"variable_names must hold {self.n} names, got {len(self.variable_names)}"
             )
+
+    def _overridden(self, scale: Any, noise: Any) -> "Problem":
+        """A copy with these settings, where they are not None."""
+        problem = copy.copy(self)
+        problem.scale = self.scale if scale is None else read_scale(scale, self.lower, self.upper)
+        problem.noise = self.noise if noise is None else read_noise(noise)
+        return problem
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: n={self.n}, hessian={self.hessian!r}>"

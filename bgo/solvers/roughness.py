@@ -33,6 +33,7 @@ NOTABLE = 1e-10  # noise above this share of f's scale changes how the search go
 WIDE, JAGGED = 1e-2, 0.05
 SHARP = 1e-2  # a kink passes for noise of at least this share of its bend
 STRAIGHT = 0.15  # share of the bend at a corner that may remain on either side of it
+ROUNDED = 0.05  # share of that bend which a smooth corner shows all along the finer table
 SLIGHT = 1e-2  # irregularity beyond this share of f's scale is noise only if a finer table agrees
 # A nudge is meant to change f by about the first share of the noise. Rounding allows no change as
 # small as the second.
@@ -86,9 +87,13 @@ def measure_roughness(
     one_way = one_way and level > SHARP * np.abs(bends).max()  # else that is plain curvature
     if not fine or (not one_way and level <= SLIGHT * scale):
         return Roughness(level)
-    if _is_one_jump(values) or (one_way and _is_one_corner(bends)):
+    if _is_one_jump(values):
         return Roughness(kink=True)
     finer = yield from _table(evaluator, point, np.maximum(FINER * d, 8 * eps * np.abs(x)))
+    if one_way and _is_rounded(finer, bends):
+        return Roughness()
+    if one_way and _is_one_corner(bends):
+        return Roughness(kink=True)
     left = noise_level(finer) / level if np.isfinite(finer).all() else 0.0
     if left > 0.1:
         return Roughness(level)
@@ -174,6 +179,12 @@ def _is_unrounded(
 def _is_one_corner(bends: Vector) -> bool:
     """Whether f is straight at both ends of the table, and does all its bending in between."""
     return bool(max(abs(bends[0]), abs(bends[-1])) < STRAIGHT * np.abs(bends).max())
+
+
+def _is_rounded(finer: Vector, bends: Vector) -> bool:
+    """Whether a corner is a parabola close up, as that of a robust loss is."""
+    close = _differencing(2).dot(finer - finer[0]) / FINER**2
+    return bool(close.min() > ROUNDED * max(close.max(), bends.max()) > 0)
 
 
 def _is_one_jump(values: Vector) -> bool:

@@ -320,3 +320,12 @@ def test_a_pinned_point_does_not_hide_the_others():
     assert "told apart" not in warned(model, T, Y, [2, 1, 1], sigma, method="local")[2]
     redundant = lambda t, a, k, c: decay(t, a * c, k)  # noqa: E731
     assert "told apart" in warned(redundant, T, Y, [2, 1, 1], sigma, method="local")[2]
+
+
+@pytest.mark.parametrize("loss", ["soft_l1", "huber"])
+def test_the_corner_of_a_robust_loss_is_no_kink(loss):
+    x = 1.7e9 + np.linspace(0, 86400, 100)
+    y = 20 + 1e-4 * (x - x[0]) + 0.05 * np.random.default_rng(0).normal(size=100)
+    y[::9] += 2.5
+    popt, _ = curve_fit(lambda x, a, b: a * x + b, x, y, loss=loss, f_scale=0.05, rng=0)
+    assert popt[0] == pytest.approx(1e-4, rel=0.01)  # and a caution would have been a warning

@@ -54,7 +54,7 @@ class Gradient(EvalRequest):
 
     @staticmethod
     def _check(value: Any, checks: ReplyChecks) -> Vector:
-        return checks.vector(value, "the gradient (jac)")
+        return checks.gradient(value)
 
     @classmethod
     def _enter(

@@ -34,6 +34,7 @@ WIDE, JAGGED = 1e-2, 0.05
 SHARP = 1e-2  # a kink passes for noise of at least this share of its bend
 STRAIGHT = 0.15  # share of the bend at a corner that may remain on either side of it
 ROUNDED = 0.05  # share of that bend which a smooth corner shows all along the finer table
+PENALTY = 100.0  # times the scale of f: a jump that is no digit of a printed value
 SLIGHT = 1e-2  # irregularity beyond this share of f's scale is noise only if a finer table agrees
 # A nudge is meant to change f by about the first share of the noise. Rounding allows no change as
 # small as the second.
@@ -72,6 +73,8 @@ def measure_roughness(
         values = yield from _table(evaluator, point, d)
         if not np.isfinite(values).all():
             return Roughness()
+        if fine and np.ptp(values) > PENALTY * scale and _is_one_jump(values):
+            return Roughness(kink=True)
         if np.count_nonzero(np.diff(values)) >= len(PLACES) - 3:
             break
         flat = True

@@ -186,3 +186,25 @@ def test_scatter_far_away_is_not_reported_of_an_exact_fit():
     result = bgo.least_squares(lambda p: wave(t, *p) - wave(t, *truth), start, rng=1)
     assert result.cost < 1e-20 and result.noise == 0
     assert not any("noisy" in caution for caution in result.cautions)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_loud_noise_does_not_hide_the_way_off_a_saddle(seed):
+    rng = np.random.default_rng(seed)
+    result = bgo.minimize_local(
+        lambda x: (x[0] ** 2 - 1) ** 2 + x[1] ** 2 + 0.01 * rng.normal(),
+        [0, 1],
+        bounds=[(-2, 2)] * 2,
+        jac=lambda x: [4 * x[0] * (x[0] ** 2 - 1), 2 * x[1]],
+    )
+    assert abs(result.x[0]) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_edge_of_a_penalty_is_not_noise(seed):
+    result = bgo.minimize_local(
+        lambda x: np.sum((x - 1) ** 2) if x.sum() < 1.5 else 1e10,
+        np.random.default_rng(seed).uniform(-2, 0, 3),
+        bounds=[(-2, 2)] * 3,
+    )
+    assert result.noise < 1e-6 and "not smooth" in result.cautions[0]

@@ -250,3 +250,27 @@ def test_a_function_that_fails_only_on_its_bounds():
             jac=lambda x: np.log(x) + 1 + cost,
         )
     assert result.success and result.fun == pytest.approx(-np.exp(-1.0 - cost).sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("centre", [1e-6, 1e-4, 1e-2])
+def test_wells_decades_apart_in_one_variable(centre):
+    def fun(x):
+        u = np.log(x[0] / centre) / 2 if x[0] else -np.inf
+        return (u * u - 1) ** 2 + 0.3 * u if x[0] else np.inf
+
+    assert bgo.minimize(fun, bounds=[(0, 1)], rng=0).fun == pytest.approx(-0.305428, abs=1e-6)
+
+
+def test_a_tiny_well_in_one_variable_is_not_taken_for_noise():
+    with np.errstate(all="ignore"):
+        result = bgo.minimize(lambda x: 50 * np.log(x[0]) + 5.6e-5 / x[0], bounds=[(0, 1e6)], rng=0)
+    assert result.x == pytest.approx([1.12e-6], rel=1e-6) and not result.cautions
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_differences_do_not_crawl_over_a_flat_bottom(seed):
+    start = np.random.default_rng(seed).uniform(-2, 2, 4)
+    result = bgo.minimize_local(
+        lambda x: 5 + np.sum((x - 0.3) ** 4), start, bounds=[(-2, 2)] * 4, max_evals=2000
+    )
+    assert result.success and result.fun == pytest.approx(5, abs=1e-10)

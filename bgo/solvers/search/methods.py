@@ -37,6 +37,16 @@ def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
     return Ending(Status.SUCCESS, "all variables are fixed", "converged")
 
 
+def _search_intervals(search: Search, auto: Auto | None) -> Solver[Ending]:
+    """UGO in each view that may suit the one variable."""
+    for view in auto.likely_views() if auto else [search.view]:
+        ending = yield from search_interval(search, view)
+        if ending == SUFFICIENT:
+            return ending
+    overlooked = auto and (yield from auto.overlooked_view())
+    return (yield from search_interval(search, overlooked)) if overlooked else ending
+
+
 def _solve(search: Search) -> Solver[Ending]:
     plan = search.plan
     try:
@@ -44,10 +54,9 @@ def _solve(search: Search) -> Solver[Ending]:
             return (yield from search_locally(search))
         auto = Auto(search) if plan.method == "auto" else None
         if search.n == 1:
-            for view in auto.likely_views() if auto else [search.view]:
-                ending = yield from search_interval(search, view)
-                if ending == SUFFICIENT:
-                    return ending
+            ending = yield from _search_intervals(search, auto)
+            if ending == SUFFICIENT:
+                return ending
             # The method proper follows only if the user has asked for more, or UGO found nothing.
             more = plan.budgeted or plan.options.attempts_max or plan.options.patience
             if not (more or plan.method == "multistart" or search.champion.point.f == math.inf):

@@ -6,6 +6,7 @@ import numpy as np
 
 from bgo.model.arrays import Vector
 from bgo.model.minima import Shape, cancellation
+from bgo.model.noise import Noise
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO, Space, typical_sizes
 from bgo.model.status import Ending, Status
@@ -24,6 +25,7 @@ MOST_RIVALS = 20  # other wells that are descended, so that they can be listed
 TIED = 1e-6  # share of the range of f within which the best samples of two pieces are rivals
 MOST_RESIZINGS = 5  # descents with a newly found size; each can follow x down four decades or more
 RESIZED_RADIUS = 0.1  # of such a descent, as a share of that size
+WEIGHTY = 1e-3  # share of f's scale by which doubling x must raise f, for its size to count
 UNFINISHED = 1e-9  # share of f's scale; a descent that converged leaves far less of it in doubt
 SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
 GAVE_UP = Ending(
@@ -112,6 +114,8 @@ def _confirm_best(search: Search) -> Solver[None]:
     record, size = search.record, math.inf
     for _ in range(MOST_RESIZINGS):
         y, f = record.best_x, record.best_f
+        if y is not None and size == math.inf:
+            yield from _forget_coarse_roughness(search, y, f)
         if y is None or _is_confirmed(search, y, f):
             return
         space = Space(search.box, typical_sizes(search.box, y[None]))
@@ -126,14 +130,34 @@ def _confirm_best(search: Search) -> Solver[None]:
                 record.minima.remove(entry)
 
 
+def _forget_coarse_roughness(search: Search, y: Vector, f: float) -> Solver[None]:
+    """A well far narrower than the table that measured it passes for noise, or for a kink."""
+    record = search.record
+    kinks = [each for each in record.minima.entries[:1] if each.shape is Shape.KINK]
+    if not (_is_tiny(search, y) and (kinks or record.noise.measured(f))):
+        return
+    doubled = yield from search.evaluator().value_at(search.box.project(2 * y))
+    if doubled.f - f > max(WEIGHTY * _scale(search, f), 10 * record.noise.level(f)):
+        record.noise = Noise(record.noise.given)
+        for each in record.minima.entries[:1]:
+            record.minima.remove(each)
+
+
 def _is_confirmed(search: Search, y: Vector, f: float) -> bool:
     """Whether this is a listed minimum, and not one whose steps were small only beside the box."""
     record = search.record
     minimum = record.minima.at_best(y, f, cancellation(record.eps, f, record.worst_f))
     if minimum is None:
         return False
-    tiny = abs(y.item()) < NEAR_ZERO * typical_sizes(search.box, search.starts).item()
-    return not tiny or minimum.slack <= UNFINISHED * max(abs(f), min(record.worst_f - f, 1.0))
+    return not _is_tiny(search, y) or minimum.slack <= UNFINISHED * _scale(search, f)
+
+
+def _is_tiny(search: Search, y: Vector) -> bool:
+    return bool(abs(y.item()) < NEAR_ZERO * typical_sizes(search.box, search.starts).item())
+
+
+def _scale(search: Search, f: float) -> float:
+    return max(abs(f), min(search.record.worst_f - f, 1.0))
 
 
 def _cover(probe: LineProbe, known: list[Sample], maxit: float) -> Solver[Status]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import dot, norm
+from bgo.model.arrays import EPS, dot, norm
 from bgo.model.minima import Shape
 from bgo.model.record import Note
 from bgo.model.requests import Solver
@@ -20,7 +20,7 @@ from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.subproblem.matrices import ProductError
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.choice import new_model
-from bgo.solvers.trb.region import Region
+from bgo.solvers.trb.region import FAIR, Region
 from bgo.solvers.trb.review import Review
 from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend, retreat
 from bgo.solvers.trb.step import Step, Stepper
@@ -32,6 +32,7 @@ MARGIN = 3.0  # times the error in f: the slack in the ratio test
 # Cancellation often costs f a third of its digits. Changes below eps^FAINT |f|, or a few times the
 # noise, are therefore measured by gradients if the user has them.
 FAINT, FAINT_IN_NOISE = 0.65, 10.0
+SCRAP = 1e3  # roundings of f: no progress, if differences had promised far more (empirical)
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
 # After a leap (all empirical), a step that gains less than these shares of its promise is another.
 STILL_LEAPS = 0.7, 0.7, 0.7
@@ -224,8 +225,12 @@ class Descent:
         trail.add(trial, accepted)
         if self.rule.gtol is not None:
             trail.observe(point.f, 0.0, self.rule.gradient_norm(point))
-        elif trail.idle or trial.fall <= evaluator.error(point.f) or evaluator.record.noise.present:
-            trail.observe(point.f, evaluator.error(point.f), math.inf)
+        else:
+            least = evaluator.error(point.f)
+            if evaluator.differences is not None and trial.ratio < FAIR:
+                least = max(least, SCRAP * EPS * abs(point.f))
+            if trail.idle or trial.fall <= least or evaluator.record.noise.present:
+                trail.observe(point.f, least, math.inf)
         if self.options.print_level > 0:
             self._note(trial)
 

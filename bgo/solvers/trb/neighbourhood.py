@@ -30,6 +30,7 @@ from bgo.solvers.trb.trail import Trail
 # gradient. A thorough check goes on to the most that the third figure, steps^2 n, allows.
 STEPS_BY_DIFFERENCES, STEPS_BY_PRODUCTS, MOST_WORK = 5, 30, 5e7
 TRIAL_LENGTHS = (1e-2, 1e-3, 1e-4, 1e-1)  # relative to each variable's size
+LENGTHS_IN_NOISE = (0.3, 1.0)  # further ones, since a fall must then stand out from the noise
 RUNGS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 1e3)  # the same, for crossing a plateau
 FAR_RUNGS = (1e3, 1e6)  # times the last of those
 STRIDE = 10.0  # the factor by which the way off a plateau grows, while f falls
@@ -214,6 +215,8 @@ class Neighbourhood:
         self, directions: list[Vector], lengths: Sequence[float]
     ) -> Solver[Point | None]:
         x, box = self._point.x, self._evaluator.space.box
+        if self._evaluator.record.noise.notable:
+            lengths = (*lengths, *LENGTHS_IN_NOISE)
         for length, v in product(lengths, directions):
             moved = box.project(x + v * (length / np.abs(v / self._sizes).max()))
             if (moved != x).any():

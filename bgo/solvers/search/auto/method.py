@@ -5,6 +5,8 @@ docs/architecture.md states the whole algorithm.
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
@@ -17,6 +19,9 @@ from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 from bgo.solvers.side_by_side import side_by_side
 
+# With one variable, a best point within this share of the far bound has f looked at over these
+# shares of it. Each change must then be at most the last share of the one before (all empirical).
+SMALL, DECADES, SETTLING = 0.1, 10.0 ** -np.arange(1, 5), 0.5
 FINISHING = 0.1  # of the cost so far: what finishing the lesser minima may add (empirical)
 
 
@@ -30,6 +35,25 @@ class Auto:
         """The declared view, after the logarithmic one if the bounds or the start speak for it."""
         warped = self._views.warped() if self._views.evidence.prior >= SIGN else None
         return [self._search.view] if warped is None else [warped.view, self._search.view]
+
+    def overlooked_view(self) -> Solver[View | None]:
+        """For one variable: the logarithmic view, if f has features decades below the best point.
+
+        A smooth f settles towards zero, changing ten times less over each decade.
+        """
+        search, box, y = self._search, self._search.box, self._search.record.best_x
+        low, high = box.lower.item(), box.upper.item()
+        if y is None or self._views.evidence.prior >= SIGN or low * high < 0:
+            return None
+        if not 0 < abs(y.item()) < SMALL * max(-low, high) or search.record.noise.notable:
+            return None
+        evaluator = search.evaluator()
+        places = evaluator.space.from_frame(box.project(DECADES[:, None] * y))
+        changes = np.abs(np.diff((yield from evaluator.samples(places)).f))
+        if (changes[1:] <= SETTLING * changes[:-1] + search.resolution(search.record.best_f)).all():
+            return None
+        warped = self._views.warped()
+        return None if warped is None else warped.view
 
     def run(self) -> Solver[Ending]:
         search, plan, record = self._search, self._search.plan, self._search.record

@@ -1,4 +1,4 @@
-"""The last check that a solver's point lies in the box. Only overflow leads one outside."""
+"""The last check that a solver's point is in the box. Overflow or a wall can put one outside."""
 
 import numpy as np
 from numpy import fmax, fmin

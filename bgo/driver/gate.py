@@ -31,7 +31,7 @@ def frame_for(plan: Plan) -> Frame:
 
 def _frame_for(plan: Plan) -> Frame:
     dtype = np.float32 if plan.single else np.float64
-    return Frame(plan.problem, plan.infinity, dtype, plan.method == "local")
+    return Frame(plan.problem, plan.infinity, dtype, plan.method == "local", plan.wall)
 
 
 class Gate:
@@ -78,5 +78,5 @@ class Gate:
         self.frame = frame = _frame_for(plan)
         self.record = record = Record(frame.box.n)
         self.ledger = Ledger(plan, frame, record, history)
-        self.fence = Fence(frame.box)
+        self.fence = Fence(frame.allowed)
         self._solver = solver_for(plan, frame, record, np.random.default_rng(entropy))

@@ -121,7 +121,8 @@ class Limits:
     def spent(self) -> Ending:
         """Using the budget is how a global search normally ends, once it has found a minimum."""
         plan = self._plan
-        message = f"used the evaluation budget, max_evals={self.max_evals}"
+        limit = plan.budget_as_given or f"max_evals={plan.options.max_evals or self.max_evals}"
+        message = f"used the evaluation budget, {limit}"
         if plan.target is not None:
             message += ", without reaching the target"
             return Ending(Status.ITERATION_LIMIT, message, "max_evals")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Matrix, Vector, abs_max, abs_sum
+from bgo.model.bounds import Sides
 from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.problem import Problem
@@ -20,7 +21,9 @@ from bgo.model.units import units_for
 class Frame:
     """Maps points, gradients and Hessians of the user's problem to and from a `Box`."""
 
-    def __init__(self, problem: Problem, infinity: float, dtype: Any, local: bool) -> None:
+    def __init__(
+        self, problem: Problem, infinity: float, dtype: Any, local: bool, wall: Sides | None = None
+    ) -> None:
         self.dtype = np.dtype(dtype)
         self.single = self.dtype == np.float32
         self.lower, self.upper = _usable_bounds(problem, infinity, self.single)
@@ -33,6 +36,10 @@ class Frame:
         self.units = units_for(lower, upper, starts, local)
         self.box = Box(lower / self.units, upper / self.units, self.units)
         self.starts: Matrix = starts / self.units
+        self.allowed = self.box  # where calls may be made; the solvers know only `box`
+        if wall is not None:
+            low, high = _rounded_inwards(*wall) if self.single else wall
+            self.allowed = Box(self.select(low) / self.units, self.select(high) / self.units)
 
     def point_out(self, y: Vector) -> Vector:
         """A solver's point as a new array in the user's variables."""
@@ -98,9 +105,11 @@ def _usable_bounds(problem: Problem, infinity: float, single: bool) -> tuple[Vec
         for i in np.flatnonzero((lower > infinity) | (upper < -infinity)):
             message = f"bounds[{i}] = ({lower[i]}, {upper[i]}) lies beyond infinity={infinity}"
             raise ProblemError(message, Status.INCONSISTENT_BOUNDS)
-    if not single:
-        return lower.copy(), upper.copy()
-    # Round inwards. A range with no float32 in it is fixed at the nearest one.
+    return _rounded_inwards(lower, upper) if single else (lower.copy(), upper.copy())
+
+
+def _rounded_inwards(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """To single precision. A range with no float32 in it is fixed at the nearest one."""
     nearest, high = lower.astype(np.float32), upper.astype(np.float32)
     low = np.where(nearest < lower, np.nextafter(nearest, np.float32(np.inf)), nearest)
     high = np.where(high > upper, np.nextafter(high, np.float32(-np.inf)), high)

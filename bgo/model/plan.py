@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bgo.model.arrays import EPS, EPS32
+from bgo.model.bounds import Sides
 from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import MOVES, Options
@@ -32,6 +33,8 @@ class Plan:
     single: bool = False
     loss: Loss = LINEAR
     asynchronous: bool = False
+    wall: Sides | None = None  # the user's box, if the problem has left some of its bounds out
+    budget_as_given: str = ""  # for messages, if it is not `max_evals` and its value
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -115,6 +118,8 @@ def plan_from(
     asynchronous: bool = False,
     dtype: Any = np.float64,
     loss: Loss = LINEAR,
+    wall: Sides | None = None,
+    budget_as_given: str = "",
 ) -> Plan:
     """Check the keywords of a front door, and fold them into its options."""
     chosen = Options._coerce("options", {} if options is None else options)
@@ -137,6 +142,8 @@ def plan_from(
         _is_single(dtype),
         loss,
         truth("asynchronous", asynchronous),
+        wall,
+        budget_as_given,
     )
 
 

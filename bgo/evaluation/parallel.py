@@ -64,6 +64,7 @@ class Parallel:
         self.batch_size = min(self._pool.size, MAX_BATCH)
         self.eval_timeout = math.inf if eval_timeout is None else eval_timeout
         self._functions = Functions(callbacks.by_name(), callbacks.args)
+        self._watch = callbacks.watch
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
@@ -226,6 +227,8 @@ class Parallel:
             task.timed &= outcome is not Declined.TOO_LATE
             self._waiting.appendleft(task)
         else:
+            if self._watch is not None:
+                self._watch(task.request._function, outcome)
             task.request.reply(outcome)
 
 

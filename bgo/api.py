@@ -29,6 +29,8 @@ from bgo.scipy_style import translate, undo_memoising
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from bgo.journal.writer import JournalWriter
+
 
 def iterate(
     problem: Problem,
@@ -252,6 +254,7 @@ def solve(
     *,
     loss: Loss = LINEAR,
     fingerprint_of: object = None,
+    keep_journal: "Callable[[JournalWriter], None] | None" = None,
     rng: Any = None,
     callback: Callable[[Result], object] | None = None,
     batch_size: int | None = None,
@@ -268,14 +271,15 @@ def solve(
 
     The keywords are those of `minimize` that `problem` and `callbacks` do not hold. Those not
     listed here go to `plan_from`: `method`, `max_evals`, `max_time`, `target`, `gtol`,
-    `asynchronous` and `dtype`.
+    `asynchronous`, `dtype`, `wall` and `budget_as_given`.
 
     If `problem.residuals`, `callbacks.fun` gives the residuals, `callbacks.jac` their Jacobian,
     and `loss` turns them into the cost. Vectorised, they give shapes (k, m) and (k, m, n), or
     lists of k results.
 
     A journal notices when `fingerprint_of` changes from run to run. That is any nesting of plain
-    data and arrays that define the function, and by default `callbacks.args`.
+    data and arrays that define the function, and by default `callbacks.args`. If there is a
+    `keep_journal`, it is handed the open journal, and must close it.
     """
     answerer = answerer_for(callbacks, truth("vectorized", vectorized), workers, eval_timeout)
     if batch_size is None and answerer is not None:
@@ -287,7 +291,8 @@ def solve(
             "searches at once"
         )
     data = callbacks.args if fingerprint_of is None else fingerprint_of
-    with _start(plan, rng, callback, history, progress, checkpoint, data, vectorized) as run:
+    run = _start(plan, rng, callback, history, progress, checkpoint, data, vectorized, keep_journal)
+    with run:
         answer_all(run, callbacks, answerer)
     return run.result
 
@@ -301,6 +306,7 @@ def _start(
     checkpoint: object,
     data: object = None,
     vectorized: bool = False,
+    keep_journal: "Callable[[JournalWriter], None] | None" = None,
 ) -> Run:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, got {callback!r:.60}")
@@ -312,7 +318,7 @@ def _start(
     else:
         from bgo.journal.replay import JournalIssuer  # only now, as it loads sqlite3
 
-        issuer = JournalIssuer(plan, seeds, history, checkpoint, data)
+        issuer = JournalIssuer(plan, seeds, history, checkpoint, data, keep_journal)
     if plan.asynchronous:
         return AsynchronousRun(Stream(issuer), callback, progress)
     stacked = vectorized and checkpoint is None  # a journal files each request by itself

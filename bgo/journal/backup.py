@@ -4,6 +4,7 @@ import errno
 import os
 import sqlite3
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 
 from bgo.journal.database import LAGGING, explained, resolve, snapshot
@@ -31,7 +32,8 @@ def backup_journal(path: str | os.PathLike[str], destination: str | os.PathLike[
         db = resources.enter_context(snapshot(source))
         reader = JournalReader(db, source)
         reader.check_structure()
-        for _ in reader.entries():  # which checks them: damage must not replace a sound backup
+        # Reading the rows checks them, and damage must not replace a sound backup.
+        for _ in chain(reader.entries(), reader.appendix()):
             pass
         with explained(target, "write"):
             resources.callback(WriterLock(target).release)
@@ -49,9 +51,10 @@ def _is_part(path: Path, whole: JournalReader) -> bool:
                 twin = whole.entry(entry.leg, entry.position)
                 if twin is None or (twin.digest, twin.f) != (entry.digest, entry.f):
                     return False
+            theirs = whole.appendix()
+            return all(entry == next(theirs, None) for entry in part.appendix())
     except ValueError:
         return False
-    return True
 
 
 def _fill(copy: sqlite3.Connection, original: sqlite3.Connection) -> None:

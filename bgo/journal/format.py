@@ -10,6 +10,10 @@ Format 2 only adds to format 1: the tables of `ADDITIONS`, the last two settings
 for residuals and Jacobians, and the layouts "r", `NOT_KEPT` and `LOST`. It also gives a meaning to
 the order of the rows of `replies`: that in which the replies arrived. A journal of format 1 becomes
 one of format 2 when it is first added to.
+
+The table `appendix` holds the replies to the calls that a fit makes after its search, and exists
+once there is one. Its rows are entries too, but `leg` numbers the rounds of such calls, `position`
+runs through the whole table, and `serial` is the number of evaluations that the search had made.
 """
 
 import hashlib
@@ -44,6 +48,12 @@ ADDITIONS = f"""
 PRAGMA user_version = {VERSION};
 CREATE TABLE fingerprints (objective TEXT, name TEXT, data TEXT, checksum INTEGER);
 CREATE TABLE best_residuals (leg INTEGER, position INTEGER, residuals BLOB, checksum INTEGER);
+"""
+APPENDIX = """
+CREATE TABLE IF NOT EXISTS appendix (
+    leg INTEGER, position INTEGER PRIMARY KEY, code INTEGER, serial INTEGER, digest BLOB, f,
+    derivative BLOB, checksum INTEGER, x BLOB
+)
 """
 
 

@@ -7,6 +7,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,8 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
         As in the run's result.
     """
     with reading(resolve(path, "path")) as reader:
-        entries = [e._replace(derivative=None) for e in reader.entries() if e.kind._is_evaluation]
+        stored = chain(reader.entries(), reader.appendix())
+        entries = [e._replace(derivative=None) for e in stored if e.kind._is_evaluation]
         header, legs = reader.header(), reader.legs()
     entries.sort(key=lambda entry: entry.serial)
     history = [evaluation(entry, header) for entry in entries]
@@ -130,6 +132,16 @@ class JournalReader:
         query = "SELECT * FROM replies WHERE leg = ? AND position = ?"
         rows = self._db.execute(query, (leg, position)).fetchall()
         return self._entry(rows[0]) if rows else None
+
+    def appendix(self) -> Iterator[Entry]:
+        """The replies to the calls that fits made after their searches."""
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'appendix'").fetchall():
+            return iter(())
+        return map(self._entry, self._db.execute("SELECT * FROM appendix ORDER BY position"))
+
+    def appended(self, position: int) -> Entry:
+        query = "SELECT * FROM appendix WHERE position = ?"
+        return self._entry(self._db.execute(query, (position,)).fetchall()[0])
 
     def positions(self, leg: int) -> list[int]:
         """Those of a leg's entries, in the order in which the replies arrived."""

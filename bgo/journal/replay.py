@@ -9,6 +9,7 @@ start and the resumption of one go through the same steps, so they ask the same 
 """
 
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -57,13 +58,24 @@ class _FilingDesk(Desk):
 class JournalIssuer(Issuer):
     _divergence: str  # why a warm start is due, if it is
 
-    def __init__(self, plan: Plan, seeds: Seeds, history: bool, path: Any, data: object) -> None:
-        """`data` is whatever defines the function, for its fingerprint."""
+    def __init__(
+        self,
+        plan: Plan,
+        seeds: Seeds,
+        history: bool,
+        path: Any,
+        data: object,
+        keep: Callable[[JournalWriter], None] | None = None,
+    ) -> None:
+        """`data` defines the function, for its fingerprint. `keep` takes on closing the journal."""
         frame, mark = frame_for(plan), fingerprint(plan, data)
         header = Header(plan.problem.name, frame.dtype.name, frame.lower, frame.upper)
         first = _leg(0, seeds, plan, np.empty(0))
         self._journal = journal = JournalWriter(resolve(path, "checkpoint"), header, first, mark)
         self._release = weakref.finalize(self, journal.close)
+        if keep is not None:
+            keep(journal)
+            self._release.detach()
         # Only an integer says that the user wants this very stream. A generator may be unseeded.
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
         self._given, self._layout = plan, _layout(plan.problem.hessian)
@@ -76,6 +88,9 @@ class JournalIssuer(Issuer):
             self._legacy = Legacy(journal)
             plan, entropy = self._search()
             gate = Gate(plan, self._seeds.reported, entropy, history)
+            # What a fit spent after an earlier search is gone, but never cuts a replay short.
+            most = gate.limits.max_evals
+            gate.limits.max_evals = min(most, max(journal.nfev, most - journal.appendix_nfev))
             super().__init__(gate, _FilingDesk(gate, journal))
             self._open_leg()
         except BaseException:

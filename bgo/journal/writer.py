@@ -13,7 +13,17 @@ import numpy as np
 
 from bgo.driver.losses import LostCall
 from bgo.journal.database import explained
-from bgo.journal.format import ADDITIONS, NOT_KEPT, SCHEMA, Entry, Fingerprint, Header, Leg, sealed
+from bgo.journal.format import (
+    ADDITIONS,
+    APPENDIX,
+    NOT_KEPT,
+    SCHEMA,
+    Entry,
+    Fingerprint,
+    Header,
+    Leg,
+    sealed,
+)
 from bgo.journal.live import LiveFile
 from bgo.journal.reader import JournalReader, reading
 
@@ -27,7 +37,8 @@ class JournalWriter:
     def __init__(self, path: Path, header: Header, first: Leg, fingerprint: Fingerprint) -> None:
         """`first` is used only if the journal is new."""
         self.path, self.header, self.leg, self._fingerprint = path, header, first, fingerprint
-        self.nfev = 0
+        self.nfev = 0  # of the searches
+        self.appendix_nfev = 0
         self.fingerprints: list[Fingerprint] = []  # of the runs whose replies it holds
         self.lost: list[tuple[int, LostCall]] = []  # each with its leg
         self._tentative = False  # whether `leg` has yet to be written
@@ -67,6 +78,24 @@ class JournalWriter:
                 self._add_derivative(entry)
             self._file.committed()
 
+    def append(self, entry: Entry) -> bool:
+        """Add to the appendix. False for a derivative that has no room, and so gets no row."""
+        with self._mutex, explained(self.path, "write"):
+            assert self._file is not None
+            if not self._room.holds_point(entry):
+                entry = entry._replace(x=None)
+            if entry.derivative is not None and not self._room.holds_arrays(entry):
+                if not entry.kind._is_evaluation:
+                    return False
+                entry = entry._replace(derivative=NOT_KEPT)
+            if self._fingerprint not in self.fingerprints:
+                self._sign()
+            self._db.execute(APPENDIX)
+            self._db.execute("INSERT INTO appendix VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", entry.row())
+            self._account_appended(entry)
+            self._file.committed()
+            return True
+
     def close(self) -> None:
         if os.getpid() == self._process:  # a forked child must leave its parent's files alone
             with self._mutex:
@@ -92,6 +121,8 @@ class JournalWriter:
             self.fingerprints = reader.fingerprints()
             for entry in reader.entries():
                 self._account(entry)
+            for entry in reader.appendix():
+                self._account_appended(entry)
             if self.nfev and not self.fingerprints:  # format 1, which knew no residuals
                 self.fingerprints = [Fingerprint("f", reader.header().name, "")]
         _check_objective(self.path, self.fingerprints, self._fingerprint)
@@ -158,6 +189,10 @@ class JournalWriter:
         if (lost := entry.lost) is not None:
             self.lost.append((entry.leg, lost))
 
+    def _account_appended(self, entry: Entry) -> None:
+        self.appendix_nfev += entry.kind._is_evaluation
+        self._room.use(entry)
+
 
 class _Room:
     """How much of each allowance is used, and which point is the best."""
@@ -183,6 +218,9 @@ class _Room:
         if entry.f is not None and self.is_best(entry):
             self.best = entry.f, entry.serial
             self.extra_point = None if self.holds_point(entry) else (entry.leg, entry.position)
+        self.use(entry)
+
+    def use(self, entry: Entry) -> None:
         self._used["points"] += len(entry.x or b"")
         self._used[entry.kind._allowance] += _size(entry)
 

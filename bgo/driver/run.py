@@ -186,12 +186,8 @@ class Run:
 
     def _abort(self, error: BaseException) -> None:
         """End the run because of `error`, and leave the result on it."""
-        message = f"stopped by {type(error).__name__}"
-        self._stop(Ending(Status.STOPPED_BY_USER, message, "exception"))
-        with suppress(AttributeError):  # a frozen exception
-            if not hasattr(error, "bgo_result"):
-                error.add_note("The result so far is this exception's `bgo_result`.")
-            error.bgo_result = self._snapshot()  # type: ignore[attr-defined]
+        self._stop(aborted_by(error))
+        attach(self._snapshot(), error)
 
     def _stop(self, ending: Ending) -> None:
         with self._lock:
@@ -222,6 +218,17 @@ class _Batches:
                 raise unanswered(request)
         self._given = self._run._open_requests()
         return self._given.copy()
+
+
+def aborted_by(error: BaseException) -> Ending:
+    return Ending(Status.STOPPED_BY_USER, f"stopped by {type(error).__name__}", "exception")
+
+
+def attach(result: Result, error: BaseException) -> None:
+    with suppress(AttributeError):  # a frozen exception
+        if not hasattr(error, "bgo_result"):
+            error.add_note("The result so far is this exception's `bgo_result`.")
+        error.bgo_result = result  # type: ignore[attr-defined]
 
 
 def unanswered(request: EvalRequest) -> RuntimeError:

@@ -126,16 +126,16 @@ def read_loss(loss: Any, f_scale: Any) -> Loss:
     return Loss(loss, real_number("f_scale", f_scale, above=0, below=math.inf))
 
 
-def take_budget(keywords: dict[str, Any]) -> int | None:
-    """Remove the limit on evaluations from `keywords`, under any of its names, and return it."""
+def take_budget(keywords: dict[str, Any]) -> tuple[str, int | None]:
+    """Remove the limit on evaluations from `keywords`. Return the name that it had, and it."""
     given = {n: keywords.pop(n, None) for n in ("max_nfev", "maxfev", "maxfun", "max_evals")}
     given = {name: value for name, value in given.items() if value is not None}
     if len(given) > 1:
         raise TypeError(f"{' and '.join(given)} are the same limit; give one of them")
     for name, value in given.items():
-        return whole_number(name, value, least=1)
+        return name, whole_number(name, value, least=1)
     options = keywords.get("options")
-    return None if options is None else Options._coerce("options", options).max_evals
+    return "max_evals", None if options is None else Options._coerce("options", options).max_evals
 
 
 def refuse_unused(keywords: dict[str, Any]) -> None:

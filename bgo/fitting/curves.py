@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
+from bgo.driver.run import attach
 from bgo.fitting import doubts, huge, resolution
 from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac, read_sides, size_of
 from bgo.fitting.covariance import Sensitivity
@@ -91,8 +92,12 @@ def curve_fit(
         functions, starts, box, inputs, keywords, needs_jacobian=True, own_start=p0 is None
     ) as calls:
         result = calls.result
-        _refuse_failure(result)
-        pcov, found = _assess(calls, box, absolute, names)
+        # A search that the clock or the user ended has a fit, if its best point is a minimum.
+        fitted = result.success or (is_interrupted(result) and is_at_minimum(result))
+        if fitted:
+            pcov, found = _assess(calls, box, absolute, names)
+    if not fitted:
+        raise _failure(result)
     result.cautions = [*result.cautions, *found]
     for caution in result.cautions:
         warn(caution, OptimizeWarning)
@@ -151,14 +156,12 @@ def _default_start(box: Sides) -> Vector:
     return np.select([low & high, low, high], [lower / 2 + upper / 2, lower + 1, upper - 1], 1.0)
 
 
-def _refuse_failure(result: Result) -> None:
-    """A search that the clock or the user ended has a fit, if its best point is a minimum."""
-    if not (result.success or (is_interrupted(result) and is_at_minimum(result))):
-        error = RuntimeError(f"Optimal parameters not found: {result.message}")
-        for note in (*result.cautions, "The result so far is this exception's `bgo_result`."):
-            error.add_note(note)
-        error.bgo_result = result  # type: ignore[attr-defined]
-        raise error
+def _failure(result: Result) -> RuntimeError:
+    error = RuntimeError(f"Optimal parameters not found: {result.message}")
+    for note in result.cautions:
+        error.add_note(note)
+    attach(result, error)
+    return error
 
 
 def _assess(
@@ -187,7 +190,7 @@ def _assess(
         return pcov, [*found, f"{unknown}: {reason}. Give sigma, with absolute_sigma=True."]
     variance = 1.0 if absolute else 2 * result.cost / (m - free.size)
     pcov[block] = sensitivity.covariance(variance)
-    tolerance, errors = tolerance_of(result), np.zeros(len(names))
+    tolerance, errors = tolerance_of(result, calls.plan.loss), np.zeros(len(names))
     # Exact data leave no variance, but rounding still blurs the parameters.
     errors[free] = np.sqrt(sensitivity.covariance(max(variance, tolerance)).diagonal())
     return pcov, [*found, *doubts.on_rivals(result, variance, tolerance, errors, names)]

@@ -1,18 +1,18 @@
 """Runs a fit for either front door, and gives its result the fields that SciPy's has."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bgo.api import solve
 from bgo.evaluation.callbacks import Callbacks
-from bgo.fitting import arguments, huge, ties
-from bgo.fitting.guard import FAILURES, Guard
+from bgo.fitting import arguments, descents, huge, ties
+from bgo.fitting.guard import Guard
 from bgo.fitting.jacobian import CALLS_PER_VARIABLE, for_loss, gradient
 from bgo.fitting.last_calls import LastCalls
 from bgo.model.arrays import Matrix
@@ -23,8 +23,11 @@ from bgo.model.problem import Problem
 from bgo.model.result import Result
 from bgo.model.status import Status
 
+if TYPE_CHECKING:
+    from bgo.journal.writer import JournalWriter
+
 _OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise")
-_PLANNED = ("method", "max_time", "gtol", "dtype")  # what also governs the calls after the search
+_PLANNED = ("method", "max_time", "gtol", "dtype", "wall")  # also govern the calls after the search
 _SPARE = 0.05  # the share of its budget that a global search can lose without harm
 
 
@@ -37,12 +40,13 @@ class Functions:
     args: tuple[Any, ...] = ()
     kwargs: Mapping[str, Any] = field(default_factory=dict)
 
-    def guarded(self, plan: Plan, starts: Matrix, wall: Sides | None) -> tuple[Guard, Guard | None]:
-        def guard(function: Callable[..., Any], residuals: bool) -> Guard:
-            bound = partial(function, **self.kwargs) if self.kwargs else function
-            return Guard(bound, starts, plan.problem.variable_names, wall, residuals)
-
-        return guard(self.fun, True), None if self.jac is None else guard(self.jac, False)
+    def guarded(self, starts: Matrix, names: Sequence[str] | None) -> dict[str, Guard]:
+        guards = {}
+        for name, function in ("fun", self.fun), ("jac", self.jac):
+            if function is not None:
+                bound = partial(function, **self.kwargs) if self.kwargs else function
+                guards[name] = Guard(bound, starts, names, residuals=name == "fun")
+        return guards
 
 
 @contextmanager
@@ -64,7 +68,7 @@ def fit(
     """
     arguments.refuse_unused(keywords)
     loss = arguments.read_loss(keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
-    budget = arguments.take_budget(keywords)
+    budget_name, budget = arguments.take_budget(keywords)
     described = {name: keywords.pop(name) for name in _OF_THE_PROBLEM if name in keywords}
     users_infinity = huge.sets_infinity(keywords)
     keywords = arguments.for_the_run(keywords)
@@ -73,30 +77,51 @@ def fit(
         keywords["options"] = huge.with_room(keywords["options"], box, searched, starts)
     exact = functions.jac is not None
     problem = Problem(starts, searched, gradient=exact, residuals=True, **described)
+    keywords["wall"] = None if searched is box else box
     planned = {name: keywords[name] for name in _PLANNED if name in keywords}
     plan = plan_from(problem, keywords["options"], loss=loss, **planned)
     with np.errstate(over="ignore"):
         inside: Matrix = np.clip(problem.x0, *box).astype(keywords.get("dtype", np.float64))
-    wall = None if searched is box else box
-    fun, jac = functions.guarded(plan, inside[:0] if own_start else inside, wall)
-    callbacks = Callbacks(fun, functions.args, jac)
+    guards = functions.guarded(inside[:0] if own_start else inside, problem.variable_names)
+    callbacks = Callbacks(
+        guards["fun"],
+        functions.args,
+        guards.get("jac"),
+        watch=lambda name, value: guards[name].causes.watch(value),
+    )
     held_back = 0
     if budget is not None:
         held_back = _held_back(plan, budget, needs_jacobian)
-        keywords["max_evals"] = budget - held_back
-    result = solve(
-        problem, callbacks, loss=loss, fingerprint_of=(functions.args, inputs), **keywords
-    )
-    if held_back and result.stopped_by == "max_evals":
-        result.message += f"; {held_back} more of the {budget} were held back to finish the fit"
-    calls = LastCalls(result, plan, callbacks, keywords, math.inf if budget is None else budget)
-    with calls.finishing():
-        if result.cost < math.inf:
-            _finish(calls, inside, needs_jacobian)
-        elif result.nfev:
-            _name_causes(calls, fun)
-        _add_scipys_fields(result, box, loss)
-        yield calls
+        keywords.update(max_evals=budget - held_back, budget_as_given=f"{budget_name}={budget}")
+    with ExitStack() as resources:
+        journal: JournalWriter | None = None
+
+        def keep(opened: "JournalWriter") -> None:
+            nonlocal journal
+            journal = opened
+            resources.callback(opened.close)
+
+        data = functions.args, inputs
+        try:
+            result = solve(
+                problem, callbacks, loss=loss, fingerprint_of=data, keep_journal=keep, **keywords
+            )
+        except BaseException as error:
+            so_far = getattr(error, "bgo_result", None)
+            if so_far is not None and "cost" in so_far:
+                _add_scipys_fields(so_far, box, loss)
+            raise
+        if held_back and result.stopped_by == "max_evals":
+            result.message += f"; {held_back} of the {budget} were held back to finish the fit"
+        calls = LastCalls(result, plan, callbacks, keywords, budget or math.inf, journal)
+        with calls.finishing():
+            try:
+                if result.cost < math.inf:
+                    _finish(calls, inside, needs_jacobian)
+            finally:
+                _add_scipys_fields(result, box, loss)
+            _name_causes(result, guards)
+            yield calls
 
 
 def is_interrupted(result: Result) -> bool:
@@ -119,35 +144,31 @@ def _held_back(plan: Plan, budget: int, needed: bool) -> int:
         )
     spare = 0 if plan.method == "local" else int(_SPARE * budget)
     count = count if needed or count <= spare else 0
-    return count + (min(spare, ties.calls_wanted(n)) if len(problem.x0) else 0)
+    may_descend = len(problem.x0) or plan.wall is not None
+    return count + (min(spare, descents.calls_wanted(n)) if may_descend else 0)
 
 
 def _finish(calls: LastCalls, starts: Matrix, needs_jacobian: bool) -> None:
     """Settle ties, and find the Jacobian at the point that is returned."""
     result = calls.result
+    descents.settle_at_wall(calls, may_descend=not is_interrupted(result))
     interrupted, at_minimum = is_interrupted(result), is_at_minimum(result)
     may_go_on = not interrupted or (needs_jacobian and at_minimum)
     if result.jac is None and may_go_on:  # first, as it tells the size of rounding errors
-        calls.add_jacobian()
-    x, searched = result.x, calls.plan.method != "local" and result.stopped_by != "target"
+        result.jac = calls.jacobian_at(result.x, result.fun)
+    searched = calls.plan.method != "local" and result.stopped_by != "target"
     timed_out = result.status == Status.TIME_LIMIT
     if len(starts) and searched and at_minimum and (may_go_on or timed_out):
         ties.move_to_nearest(calls, starts, may_descend=not interrupted)
-        if result.x is not x and result.jac is None:
-            calls.add_jacobian()
 
 
-def _name_causes(calls: LastCalls, fun: Guard) -> None:
-    """No point has worked. What worker processes saw is lost, so one call is made for its error."""
-    result = calls.result
-    if not fun.causes() and not is_interrupted(result):
-        fun.spare(result.x)
-        try:
-            fun.watch(calls.unchecked(result.x))
-        except FAILURES as error:
-            fun.note(error, result.x)
-    unknown = "a call fails if it gives NaN or inf, overflows, or divides by zero"
-    result.message = "; ".join([result.message, *(fun.causes() or [unknown])])
+def _name_causes(result: Result, guards: Mapping[str, Guard]) -> None:
+    """Say why, if one of the functions has never worked."""
+    if result.cost == math.inf and result.nfev:
+        result.message = "; ".join([result.message, *guards["fun"].causes.of_residuals()])
+    elif result.jac is None and "jac" in guards and (cause := guards["jac"].causes.of_jacobian()):
+        result.message += f"; {cause}"
+        result.cautions = [*result.cautions, f"In this run, {cause}."]
 
 
 def _add_scipys_fields(result: Result, box: Sides, loss: Loss) -> None:

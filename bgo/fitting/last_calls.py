@@ -3,14 +3,15 @@
 import math
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from bgo.driver.limits import Limits
 from bgo.driver.losses import Losses, LostCall
+from bgo.driver.run import aborted_by, attach
 from bgo.evaluation.answering import answerer_for
 from bgo.evaluation.callbacks import Callbacks
 from bgo.fitting.jacobian import differenced
@@ -22,16 +23,12 @@ from bgo.model.record import Record
 from bgo.model.requests import PENDING, EvalRequest, Jacobian, ReplyChecks, Residuals
 from bgo.model.result import Evaluation, Result
 
+if TYPE_CHECKING:
+    from bgo.journal.appendix import Appendix
+    from bgo.journal.writer import JournalWriter
+
 _LEAST_GRACE = 1.0  # seconds
 _REPLAYED = "every evaluation came from the journal"
-
-
-class _Unchecked(Residuals):
-    given: Any = None
-
-    def reply(self, value: Any) -> None:
-        self.given = value
-        self.fail()
 
 
 class LastCalls:
@@ -44,17 +41,20 @@ class LastCalls:
         callbacks: Callbacks,
         keywords: Mapping[str, Any],
         budget: float,
+        journal: "JournalWriter | None",
     ) -> None:
         self.result, self.plan, self.checks = result, plan, ReplyChecks(plan.problem, plan.loss)
         self.checks.m = result.fun.size or None
-        self.box = Sides(plan.problem.lower, plan.problem.upper)
+        self.box = plan.wall or Sides(plan.problem.lower, plan.problem.upper)
         self.out_of_time = False
         self._callbacks, self._budget = callbacks, budget
         self._timeout = keywords.get("eval_timeout")
         self._who = bool(keywords.get("vectorized")), keywords.get("workers"), self._timeout
         self._answerer: Any = None
         self._lost: list[str] = []
-        self._losses = Losses(self._lost, checkpoint=False)
+        self._losses = Losses(self._lost, checkpoint=journal is not None)
+        self._appendix: Appendix | None = None
+        self._journal = journal
         self._made = 0
         # The search found its minimum within max_time, so as long again is ample.
         limit = plan.time_limit("clock_time_limit")
@@ -62,8 +62,9 @@ class LastCalls:
 
     @property
     def left(self) -> float:
-        """The evaluations that may still be made."""
-        return 0.0 if self.out_of_time else float(self._budget - self.result.nfev)
+        """The evaluations that may still be asked for: as many in a replay as there first were."""
+        unplayed = 0 if self._appendix is None else self._appendix.unplayed
+        return 0.0 if self.out_of_time else max(self._budget - self.result.nfev + unplayed, 0.0)
 
     @property
     def noise(self) -> float:
@@ -81,55 +82,42 @@ class LastCalls:
                     rows[i] = reply[1]
         return rows
 
-    def unchecked(self, x: Vector) -> Any:
-        """The residuals at x as they were given, finite or not; None if no call is allowed."""
-        if self.left < 1:
-            return None
-        request = _Unchecked(x)
-        try:
-            self._ask([request])
-        finally:
-            if request._value is PENDING and not self.out_of_time:  # the call raised
-                request.fail()
-        return request.given
-
     def jacobian(self, x: Vector) -> Any:
         """The user's Jacobian, or None."""
         reply = self._ask([Jacobian(x)])[0]
         return None if reply is PENDING else reply
 
-    def add_jacobian(self) -> None:
-        result = self.result
+    def jacobian_at(self, x: Vector, r: Vector) -> Any:
+        """The user's Jacobian or else differences, or None."""
         if self.plan.problem.gradient:
-            result.jac = self.jacobian(result.x)
-        else:
-            given = result.x, result.fun, self.box, self.noise, self.left
-            result.jac = differenced(self.residuals, *given)
+            return self.jacobian(x)
+        return differenced(self.residuals, x, r, self.box, self.noise, self.left)
 
-    def receive(self, request: EvalRequest, value: Any) -> None:
+    def receive(self, request: EvalRequest, value: Any, lost: LostCall | None = None) -> None:
         """Take a request's checked reply."""
-        result = self.result
         if isinstance(request, Jacobian):
-            result.njev += 1
             value = value if value is not None and _is_finite(value, self.box) else None
+            self._count(None, failed=value is None)
         else:
-            result.nfev += 1
-            if result.history is not None:
-                cost = math.nan if value is None else value[0]
-                result.history.append(Evaluation(request._y, cost))
-        result.nfail += value is None
+            cost = math.nan if value is None else value[0]
+            self._count(Evaluation(request._y, cost), failed=value is None)
         request._value = value
         self._made += 1
+        if self._appendix is not None:
+            self._appendix.file(request, lost)
 
     @contextmanager
     def finishing(self) -> Iterator[None]:
         """At its end any workers are released, and the result says what happened."""
         result = self.result
         try:
+            if self._journal is not None:
+                self._open(self._journal)
             yield
         except BaseException as error:
-            with suppress(AttributeError):  # a frozen exception
-                error.bgo_result = result  # type: ignore[attr-defined]
+            result.status, result.message, result.stopped_by = aborted_by(error)
+            result.success = False
+            attach(result, error)
             raise
         finally:
             if self._answerer is not None:
@@ -141,16 +129,39 @@ class LastCalls:
             if self.out_of_time:
                 result.message += "; the calls after the search ran out of time"
 
+    def _open(self, journal: "JournalWriter") -> None:
+        """The calls that earlier runs made count from the outset."""
+        from bgo.journal.appendix import Appendix  # only now, as it loads sqlite3
+
+        spent = journal.nfev + journal.appendix_nfev >= self._budget
+        self._appendix = Appendix(journal, self._timeout or math.inf, may_retry=not spent)
+        for evaluation, failed in self._appendix.calls:
+            self._count(evaluation, failed)
+
+    def _count(self, evaluation: Evaluation | None, failed: bool) -> None:
+        """None stands for a call of `jac`."""
+        result = self.result
+        result.nfail += failed
+        if evaluation is None:
+            result.njev += 1
+        else:
+            result.nfev += 1
+            if result.history is not None:
+                result.history.append(evaluation)
+
     def _ask(self, requests: list[EvalRequest]) -> list[Any]:
-        """The checked replies, with PENDING where the time did not allow a call."""
+        """The checked replies, with PENDING where a limit did not allow a call."""
         for request in requests:
             request._desk, request._value = self, PENDING
             request._y, request.x = request.x.copy(), request.x.copy()
-        if not self.out_of_time:
-            self._answer(requests)
-        replies = [request._value for request in requests]
-        self.out_of_time |= any(reply is PENDING for reply in replies)
-        return replies
+            if self._appendix is not None and (lost := self._appendix.recall(request)):
+                self._losses.add(lost)
+        new = [request for request in requests if request._value is PENDING]
+        price = sum(request._is_evaluation for request in new)
+        if new and not self.out_of_time and price <= max(self._budget - self.result.nfev, 0):
+            self._answer(new)
+            self.out_of_time = any(request._value is PENDING for request in new)
+        return [request._value for request in requests]
 
     def _answer(self, requests: list[EvalRequest]) -> None:
         if self._answerer is None:
@@ -166,7 +177,7 @@ class LastCalls:
 
     def _lose(self, request: EvalRequest, lost: LostCall) -> None:
         self._losses.add(lost)
-        request.fail()
+        self.receive(request, None, lost)
 
     def _limits_for(self, count: int) -> Limits:
         seconds = max(self._deadline - time.perf_counter(), 0.0)

@@ -57,6 +57,8 @@ def brittle(t, height, life):
 def test_an_overflow_far_from_the_start_is_a_failed_point(who):
     def loud(t, height, life):
         np.exp(200 * life)  # a RuntimeWarning, which the test settings make an error
+        if who == "vectorized":  # where only NaN can tell which rows have failed
+            return np.where((life > 0.5) & (life < 5), decay(t, height, life), np.nan)
         return brittle(t, height, life)
 
     quick = {"batch_size": 4, **QUICK}
@@ -101,3 +103,32 @@ def test_a_truncated_result_is_blamed_on_its_parameters():
     with pytest.raises(ValueError, match="broadcast") as caught:
         least_squares(lambda p: gives_up(T, *p) - Y, [1, 1], **given)
     assert "x[1]=" in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize("given", [{}, {"vectorized": True}, {"dtype": np.float32}])
+def test_a_stand_in_is_a_bound_like_any_other_once_it_is_reached(given):
+    fun = Spy(lambda x: (1 + x) ** -0.05)
+    result = least_squares(fun, [1, 1], bounds=(0, 1e20), method="local", **given)
+    points = np.vstack(fun.points).astype(float)
+    assert result.nfev == len(points) and not result.nfail and points.max() <= 1e20
+    assert result.success and result.active_mask.tolist() == [1, 1]
+    assert (result.jac.diagonal() < 0).all() and "huge bound" in result.cautions[-1]
+
+
+def test_an_overflow_in_a_vectorized_call_is_raised_and_no_row_is_tried_again():
+    fun = Spy(lambda xs: [[math.exp(x[0]) - 2, x[1]] for x in xs])
+    with pytest.raises(OverflowError) as caught:
+        least_squares(fun, bounds=([-2000, -1], [2000, 5]), vectorized=True, **QUICK)
+    assert "Return NaN in the rows" in caught.value.__notes__[0]
+    assert caught.value.bgo_result.nfev == sum(map(len, fun.points[:-1]))
+
+
+def test_a_jac_that_never_works_has_its_error_named():
+    result = least_squares(lambda x: x, None, lambda x: 1 / 0, ([0], [1]), max_nfev=20, rng=0)
+    assert "jac failed: ZeroDivisionError" in result.message
+    assert "ZeroDivisionError" in result.cautions[-1]
+
+
+def test_the_cause_comes_back_from_workers_without_another_call():
+    result = least_squares(lambda x: 1 / 0, bounds=([0], [1]), workers=1, max_nfev=5, rng=0)
+    assert "ZeroDivisionError" in result.message and f"in {result.nfev} eval" in result.message

@@ -16,6 +16,10 @@ def shifted(x):
     return x - np.array([1.0, 2.0])
 
 
+def stop():
+    raise KeyboardInterrupt
+
+
 def test_they_are_made_in_worker_processes():
     result = least_squares(lambda x: x, 1, lambda x: [float(os.getpid())], workers=1, target=9)
     assert result.jac.item() != os.getpid()
@@ -47,7 +51,8 @@ def test_they_do_not_wait_for_a_busy_pool_beyond_the_time_limit(monkeypatch):
 
 def test_a_replayed_search_owns_up_to_them(tmp_path):
     given = {"target": 10, "checkpoint": tmp_path / "fit.db", "rng": 0}
-    least_squares(shifted, [3, 3], **given)
+    with pytest.raises(KeyboardInterrupt):  # just after the search
+        least_squares(lambda x: shifted(x) if (x == 3).all() else stop(), [3, 3], **given)
     message = least_squares(shifted, [3, 3], **given).message
     assert "every evaluation" not in message and "calls made after it: 2" in message
 
@@ -56,3 +61,21 @@ def test_a_time_limit_is_no_success_even_at_a_minimum():
     result = least_squares(shifted, [0, 0], max_time=0.2, rng=0)
     assert result.status == Status.TIME_LIMIT and not result.success
     assert result.minima[0].x == pytest.approx([1, 2])
+
+
+def test_an_exception_after_the_search_looks_like_one_during_it():
+    results = []
+    for target in (10, 0):
+        with pytest.raises(KeyboardInterrupt) as caught:
+            least_squares(lambda x: shifted(x) if (x == 3).all() else stop(), [3, 3], target=target)
+        assert len(caught.value.__notes__) == 1
+        results.append(caught.value.bgo_result)
+    after, during = results
+    assert after.keys() == during.keys() and not after.success
+    assert all(after[name] == during[name] for name in ("status", "message", "stopped_by"))
+
+
+@pytest.mark.parametrize("name", ["max_nfev", "maxfev"])
+def test_the_message_names_the_limit_as_it_was_given(name):
+    message = least_squares(shifted, bounds=([0, 0], [3, 3]), rng=0, **{name: 200}).message
+    assert f"{name}=200" in message and "max_evals" not in message

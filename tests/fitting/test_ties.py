@@ -55,3 +55,12 @@ def test_the_mirror_image_is_the_one_warned_of():
     with pytest.warns(Warning, match=r"equally well.*\(a=-"):
         popt, _ = curve_fit(lambda t, a: a * a * t, T, T + NOISE, [0.8], bounds=(-3, 2), rng=0)
     assert popt == pytest.approx([1], abs=0.01)
+
+
+@pytest.mark.parametrize("loss", ["linear", "soft_l1"])
+def test_a_large_constant_residual_makes_no_tie(loss):
+    def fun(p):
+        return [1e5 if loss == "linear" else 5e9, 3 * (p[0] ** 2 - 1), p[0] - 1]
+
+    result = least_squares(fun, -1, bounds=(-3, 3), loss=loss, rng=0)
+    assert result.x == pytest.approx([1], abs=0.01)

@@ -116,3 +116,10 @@ def test_a_fit_rerun_on_its_checkpoint_calls_nothing(tmp_path, exact):
         calls.clear()
         assert bgo.least_squares(residuals, None, jac, **keywords).cost == first.cost
         assert not calls
+
+
+def test_a_descent_that_ends_before_its_first_model_does_not_break_the_search():
+    result = bgo.least_squares(
+        lambda x: np.array([x[0] / 1e19 - 30, x[1] - 1]), [1, 2], rng=0, max_nfev=500
+    )
+    assert result.x[1] == pytest.approx(1) and result.cost < 450

@@ -135,7 +135,7 @@ def _graininess(evaluator: Evaluator, outcome: Outcome) -> float:
     """How much f changes between neighbouring floats, which counts where x is a large offset."""
     point, model = outcome.point, outcome.model
     grain = FLOATS * np.spacing(np.abs(point.y)) / evaluator.space.stretch(point.x)
-    diagonal = None if model is None else model.matrix.diagonal()
+    diagonal = None if model is None else model.diagonal()
     change = 0.0 if point.g is None else np.abs(point.g).dot(grain)
     change += 0.0 if diagonal is None else 0.5 * np.abs(diagonal).dot(grain**2)
     return float(change) if change < math.inf else 0.0

@@ -185,7 +185,7 @@ class Terrain:
                 and outcome.step is not None
                 and outcome.model is not None
             ):
-                diagonal, space = outcome.model.matrix.diagonal(), self.view.space
+                diagonal, space = outcome.model.diagonal(), self.view.space
                 if diagonal is not None:
                     standing.curvature = np.abs(diagonal) / space.stretch(basin.x) ** 2
         lowest = self.catalogue.basins[0]

@@ -74,9 +74,12 @@ class Zoom:
         return features is not None and bool(2 * np.count_nonzero(features < tiny) > width.size)
 
     def _crowd(self) -> float:
-        """How far the three lowest basins reach from the best, as a share of the window."""
+        """How far the three lowest basins reach from the best, as a share of the window.
+
+        In a fit they crowd wherever some parameter has no effect, which is no place to search.
+        """
         basins, width = self._wide.catalogue.basins, self._wide.view.window.width
-        if len(basins) < 3:
+        if len(basins) < 3 or self._wide.search.plan.problem.residuals:
             return math.inf
         return max(abs_max((other.x - basins[0].x) / width) for other in basins[1:3])
 

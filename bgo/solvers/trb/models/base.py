@@ -23,6 +23,10 @@ class Model:
         """Make `matrix` ready. Raises `ProductError` if it cannot be had."""
         return at_once(None)
 
+    def diagonal(self) -> Vector | None:
+        """Of H at the current point, if that is known without further work."""
+        return self.matrix.diagonal() if self.ready else None
+
     def accepted(self, old: Point, new: Point, s: Vector, slope: float) -> None:
         """The descent has moved by s, where slope = old.g.s."""
 

@@ -15,7 +15,7 @@ import bgo
 from bgo.api import solve
 from bgo.evaluation.callbacks import Callbacks
 from bgo.journal import writer
-from bgo.journal.format import NOT_KEPT, from_bytes, unpack
+from bgo.journal.format import LOST, NOT_KEPT, from_bytes, unpack
 from bgo.journal.reader import reading
 from bgo.model.loss import Loss
 
@@ -174,3 +174,17 @@ def test_every_kind_of_row_in_format_2_can_be_read(path):
     assert (result.nfev, result.cost) == (journal.nfev, journal.fun)
     assert result.fun == pytest.approx(design @ journal.x)
     assert not any("journal" in caution for caution in result.cautions)
+
+
+# Nor must journal_v2_fit.sqlite be. Its search made 110 calls, of which the fifth timed out, and
+# the fit made two more after it.
+def test_lost_calls_and_the_appendix_of_format_2_can_be_read(path):
+    shutil.copy(FIXTURES / "journal_v2_fit.sqlite", path)
+    journal = bgo.read_journal(path)
+    assert journal.nfev == len(journal.history) == 112
+    for i, (x, cost) in enumerate(journal.history):
+        true_cost = 0.5 * ((x[0] ** 2 - 4) ** 2 + (x[1] - 1) ** 2 + 0.25)
+        assert np.isnan(cost) if i == 4 else cost == pytest.approx(true_cost)
+    with reading(path) as reader:
+        lost = [e for e in map(reader.completed, reader.entries()) if e.derivative[:1] == LOST]
+    assert [from_bytes(entry.derivative[1:]).tolist() for entry in lost] == [[0.2]]

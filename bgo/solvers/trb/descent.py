@@ -37,6 +37,7 @@ BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
 # After a leap (all empirical), a step that gains less than these shares of its promise is another.
 STILL_LEAPS = 0.7, 0.7, 0.7
 CAUTIOUS, SHORTEST = 0.03, 1e-4  # the next promises this share of the leap's gain; the least factor
+OUTCLASSED = 0.1  # a leap to this share of f shows that the start was no good guess, and stands
 CLEAR_FALL = 1e4  # times the error in f, below which a promise is too small to tell
 
 
@@ -157,7 +158,7 @@ class Descent:
         new = yield from evaluator.value(step.x)
         if self.options.advanced_start and not self.trail.iterations:
             step, new = yield from self._lengthen(step, new)
-        if new.f == math.inf and step.room <= 0:
+        if new.f == math.inf and step.room <= 0 and evaluator.space.linear:
             step, new = yield from retreat(evaluator, point, step, new)
         elif self._leap and not self.trail.accepted:
             step, new = yield from self._shorten(step, new)
@@ -195,6 +196,8 @@ class Descent:
         for least in (self._leap, *STILL_LEAPS):
             share = (self.point.f - new.f) / step.decrease
             if not 0 < share < least or step.decrease < CLEAR_FALL * self.evaluator.error(new.f):
+                break
+            if 0 <= new.f < OUTCLASSED * self.point.f:
                 break
             self.region.radius = step.length * max(CAUTIOUS * share, SHORTEST)
             step = self._quick_step() or (yield from self._step(self.region.radius))

@@ -37,7 +37,8 @@ def retreat(
 ) -> Solver[tuple[Step, Point]]:
     """Stop short of the bounds that a failed step ran into, since f may fail only on them.
 
-    Shrinking the region instead would hold back every other variable too.
+    Shrinking the region instead would hold back every other variable too. This is for linear
+    variables: a logarithmic step that reaches a bound has more likely failed by overflow.
     """
     assert point.g is not None
     landed = (step.s != 0) & ~evaluator.space.box.inside(step.x)

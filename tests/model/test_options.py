@@ -117,7 +117,12 @@ RUNS = {
         valley([-1.2, 1], [(-2, 2)] * 2, max_evals=1),
         ripples(8, x0=np.linspace(-2, 3, 8), method="local"),
     ],
-    "ugo": [ripples(1, method="probe"), ripples(1, method="probe", max_evals=1)],
+    "ugo": [
+        ripples(1, method="probe"),
+        ripples(1, method="probe", bounds=[(-3, 7)], jac=None),
+        ripples(1, method="probe", bounds=[(0.3, 9)]),
+        ripples(1, method="probe", max_evals=1),
+    ],
     "lhs": [ripples(3, method="multistart"), ripples(3, method="multistart", max_evals=1)],
 }
 

@@ -61,7 +61,7 @@ def _minimum_at(record: Record, y: Vector, f: float) -> LocalMinimum | None:
     if found is not None or not record.minima.entries:
         return found
     # A descent stalls short of a kink's bottom, so later points often edge below it.
-    lowest, scale = record.minima.entries[0], max(abs(f), min(record.worst_f - f, 1.0))
+    lowest, scale = record.minima.entries[0], record.scale_at(f)
     beside = lowest.distance(y) <= BESIDE_KINK and lowest.f - f <= BELOW_KINK * scale
     return lowest if beside and lowest.shape is Shape.KINK else None
 

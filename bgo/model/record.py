@@ -101,3 +101,7 @@ class Record:
     def cost(self) -> int:
         """Evaluations of f and g so far."""
         return self.nfev + self.njev
+
+    def scale_at(self, f: float) -> float:
+        """The size of the changes that matter, where the value is f."""
+        return max(abs(f), min(self.worst_f - f, 1.0))

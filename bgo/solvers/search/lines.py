@@ -56,7 +56,7 @@ class LineProbe:
         """Measure it at the best sample, unless it is known."""
         best, record = self.best, self._evaluator.record
         if best is not None and not record.noise.is_known_at(best.f):
-            scale = max(abs(best.f), min(record.worst_f - best.f, 1.0))
+            scale = record.scale_at(best.f)
             yield from survey_roughness(self._evaluator, best, scale)
 
     def look_beside_zero(self, plateau: bool = False) -> Solver[None]:

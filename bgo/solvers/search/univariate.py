@@ -137,7 +137,7 @@ def _forget_coarse_roughness(search: Search, y: Vector, f: float) -> Solver[None
     if not (_is_tiny(search, y) and (kinks or record.noise.measured(f))):
         return
     doubled = yield from search.evaluator().value_at(search.box.project(2 * y))
-    if doubled.f - f > max(WEIGHTY * _scale(search, f), 10 * record.noise.level(f)):
+    if doubled.f - f > max(WEIGHTY * record.scale_at(f), 10 * record.noise.level(f)):
         record.noise = Noise(record.noise.given)
         for each in record.minima.entries[:1]:
             record.minima.remove(each)
@@ -149,15 +149,11 @@ def _is_confirmed(search: Search, y: Vector, f: float) -> bool:
     minimum = record.minima.at_best(y, f, cancellation(record.eps, f, record.worst_f))
     if minimum is None:
         return False
-    return not _is_tiny(search, y) or minimum.slack <= UNFINISHED * _scale(search, f)
+    return not _is_tiny(search, y) or minimum.slack <= UNFINISHED * record.scale_at(f)
 
 
 def _is_tiny(search: Search, y: Vector) -> bool:
     return bool(abs(y.item()) < NEAR_ZERO * typical_sizes(search.box, search.starts).item())
-
-
-def _scale(search: Search, f: float) -> float:
-    return max(abs(f), min(search.record.worst_f - f, 1.0))
 
 
 def _cover(probe: LineProbe, known: list[Sample], maxit: float) -> Solver[Status]:

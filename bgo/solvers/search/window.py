@@ -34,6 +34,9 @@ class Window:
         """Map a point of the unit cube, or rows of them, into the window."""
         return np.minimum(self.lower + unit * self.width, self.upper)
 
+    def project(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
     def fold(self, x: Vector) -> Vector:
         """Reflect points into the window. Projection would pile moves up on its faces."""
         if self.contains(x):

@@ -91,9 +91,11 @@ class Neighbourhood:
             ends = []
             for sign in (1.0, -1.0):
                 end = yield from self._follow(i, sign)
-                if end is not None and (yield from self._is_lower(end)):
+                if end is None:
+                    continue
+                if (yield from self._is_lower(end)):
                     return end
-                ends += [end] if end else []
+                ends.append(end)
             if len(ends) != 1 or not (yield from self._is_held_by_bound(i, ends[0])):
                 open_sides.append(2 - len(ends))
         # Level to both bounds, a variable merely has no effect, unless that holds for them all.

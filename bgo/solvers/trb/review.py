@@ -175,12 +175,12 @@ class Review:
             except ProductError:
                 h = None
         diagonal = None if h is None else h.diagonal()
-        if evaluator.differences is not None and not model.exact:
-            diagonal = evaluator.differences.beyond_noise(point.f)
+        differences = None if model.exact else evaluator.differences
+        if differences is not None:
+            diagonal = differences.beyond_noise(point.f)
         around = Neighbourhood(evaluator, point, trail, self._thorough)
         lower = yield from around.lower_point(h, diagonal)
-        by_values = evaluator.differences is not None and not model.exact
-        if lower is None and by_values and isinstance(h, DenseMatrix):
+        if lower is None and differences is not None and isinstance(h, DenseMatrix):
             lower = yield from along_valley(evaluator, point, h.array, trail.first_f)
         if lower is not None:
             return Restart(lower, 4 * norm(lower.x - point.x), None)

@@ -26,11 +26,11 @@ class Sampler:
 
     def draw(self, size: int, trend: Quadratic | None) -> Matrix:
         """A handful. The first to have a trend includes its lowest point."""
-        x, window = self._spread(size, trend), self._view.window
+        x = self._spread(size, trend)
         if trend is not None and not self._aimed:
             self._aimed, aim = True, trend.minimiser()
             if aim is not None and self._search.options.sampling_strategy == 1:
-                x[0] = np.minimum(np.maximum(aim, window.lower), window.upper)
+                x[0] = self._view.window.project(aim)
         return x
 
     def _spread(self, size: int, trend: Quadratic | None) -> Matrix:

@@ -40,13 +40,10 @@ class Views:
     def deepened(self) -> Terrain | None:
         """A new logarithmic view, if the best minimum has just proved too small for the old one."""
         search, standing = self.search, self.standing
-        y, curvature, self._judged, before = (
-            standing.y,
-            standing.curvature,
-            standing.f,
-            self._judged,
-        )
-        if not self._warped or y is None or curvature is None or standing.f == before:
+        if standing.f == self._judged:
+            return None
+        self._judged, y, curvature = standing.f, standing.y, standing.curvature
+        if not self._warped or y is None or curvature is None:
             return None
         space = self._warped[0].view.space
         assert isinstance(space, WarpedSpace)

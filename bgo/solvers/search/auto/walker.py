@@ -118,7 +118,7 @@ class Walker:
         aim = model.minimiser() if model.misfit <= POOR_FIT else None
         if aim is None:
             return False
-        aim = np.minimum(np.maximum(aim, window.lower), window.upper)
+        aim = window.project(aim)
         if norm(aim - self.home.x) < 1e-3 * self.scale * window.extent:
             return False
         return self._accept((yield from self._jump(evaluator, aim, "trend")))

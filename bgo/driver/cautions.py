@@ -52,7 +52,7 @@ def about_starts(problem: Problem) -> list[str]:
 
 def about_best(record: Record, best: LocalMinimum | None, rule: str, method: str) -> list[str]:
     """`best` is the listed minimum at the best point, and `rule` what ended the run."""
-    if record.nfev > 1 and record.best_f == record.worst_f:
+    if record.nfev > 1 and record.best_f == record.accuracy.highest:
         return [CONSTANT]
     if best is None:
         return [NOT_STATIONARY]
@@ -69,17 +69,17 @@ def scatter(record: Record, f: float) -> float:
 
     Zero itself shows nothing, as rounded output gives it, unless f is a sum of squares.
     """
-    level = record.noise.measured(f)
+    level = record.accuracy.noise.measured(f)
     telling = f != 0 or record.best_residuals is not None
     return 0.0 if telling and abs(f) < NO_CHANCE * level else level
 
 
 def about_f(record: Record, f: float, best: LocalMinimum | None) -> list[str]:
-    noise = record.noise
+    noise = record.accuracy.noise
     if best is not None and best.shape is Shape.KINK:
         return [NOT_SMOOTH]
-    level, depth = scatter(record, f), record.worst_f - f
-    if not level > max(WORTH_SAYING, 100 * record.eps) * min(max(abs(f), 1.0), depth):
+    level, depth = scatter(record, f), record.accuracy.highest - f
+    if not level > max(WORTH_SAYING, 100 * record.accuracy.eps) * min(max(abs(f), 1.0), depth):
         return []
     if noise.given is None:
         return [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bgo.driver import cautions
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
-from bgo.model.minima import LocalMinimum, Shape, cancellation
+from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.plan import Plan
 from bgo.model.record import Record
 from bgo.model.result import Minimum
@@ -51,17 +51,21 @@ def findings(
     minima = _shown(frame, record, at_best, y, f)
     if status == Status.SUCCESS and not (minima or rule in ASKED_FOR or plan.method == "local"):
         status, message = _without_minima(ending)
-    noise = cautions.scatter(record, f) if record.noise.given is None else record.noise.given
+    noise = (
+        cautions.scatter(record, f)
+        if record.accuracy.noise.given is None
+        else record.accuracy.noise.given
+    )
     return Findings(status, message, minima, doubts, noise)
 
 
 def _minimum_at(record: Record, y: Vector, f: float) -> LocalMinimum | None:
     """The listed minimum for which the best point stands."""
-    found = record.minima.at_best(y, f, cancellation(record.eps, f, record.worst_f))
+    found = record.minima.at_best(y, f, record.accuracy.cancellation(f))
     if found is not None or not record.minima.entries:
         return found
     # A descent stalls short of a kink's bottom, so later points often edge below it.
-    lowest, scale = record.minima.entries[0], record.scale_at(f)
+    lowest, scale = record.minima.entries[0], record.accuracy.scale(f)
     beside = lowest.distance(y) <= BESIDE_KINK and lowest.f - f <= BELOW_KINK * scale
     return lowest if beside and lowest.shape is Shape.KINK else None
 

@@ -52,11 +52,11 @@ def _estimate_at_best(record: Record) -> Estimate | None:
 def _jacobian_holds(record: Record, estimate: Estimate, y: Vector) -> bool:
     """Whether y is within a difference step, or its cost cannot be told from the estimate's."""
     if estimate.f - record.best_f <= max(
-        NEGLIGIBLE * record.best_f, DEVIATIONS * record.noise.level(record.best_f)
+        NEGLIGIBLE * record.best_f, DEVIATIONS * record.accuracy.noise.level(record.best_f)
     ):
-        reach = NEARBY_IN_NOISE if record.noise.present else NEARBY
+        reach = NEARBY_IN_NOISE if record.accuracy.noise.present else NEARBY
     else:
-        reach = record.eps**0.5
+        reach = record.accuracy.eps**0.5
     size = np.maximum(np.abs(y), NEAR_ZERO * np.abs(y).max(initial=0.0))
     return bool((np.abs(estimate.y - y) <= reach * size).all())
 

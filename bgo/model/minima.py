@@ -10,7 +10,6 @@ from bgo.model.arrays import Vector
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima
-TERM_ROUNDINGS = 100.0  # that may add up in one value of f
 SAME_PLACE = 1e-4  # share of each variable within which a lower trial is the listed minimum itself
 
 
@@ -45,11 +44,6 @@ class LocalMinimum:
 
     def distance(self, y: Vector) -> float:
         return min(float(np.abs(place - y).max()) for place in (self.y, *self.others))
-
-
-def cancellation(eps: float, f: float, worst_f: float) -> float:
-    """The error that a value near zero may have, if it is a difference of ordinary terms."""
-    return TERM_ROUNDINGS * eps * (min(worst_f - f, 1.0) + abs(f))
 
 
 def capacity_for(n: int) -> int:

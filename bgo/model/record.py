@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bgo.model.arrays import EPS, Vector
+from bgo.model.accuracy import Accuracy
+from bgo.model.arrays import Vector
 from bgo.model.minima import Minima
-from bgo.model.noise import Noise
 from bgo.model.status import Status
 
 # The phases among which evaluations and time are shared out.
@@ -79,15 +79,13 @@ class Record:
     def __init__(self, n: int) -> None:
         self.nfev = self.njev = self.nhev = self.nprec = self.nfail = 0
         self.best_f = math.inf
-        self.worst_f = -math.inf  # the highest finite value
         self.best_x: Vector | None = None  # scaled, like all that solvers see
         self.best_g: Vector | None = None  # the gradient there, in the user's variables
         self.best_residuals: Vector | None = None
         self.best_jacobian: Any = None  # as the user gave it
         self.cautions: list[str] = []  # from outside the solvers, such as the journal's
-        self.eps = EPS  # the precision of f, as far as its values show
+        self.accuracy = Accuracy()
         self.minima = Minima(n)
-        self.noise = Noise()
         self.patterns: list[Any] = []  # the analysis of a sparse Hessian, shared by all descents
         self.attempts = 0
         self.wrong_gradients = 0  # descents that ended where f contradicts the gradient
@@ -101,7 +99,3 @@ class Record:
     def cost(self) -> int:
         """Evaluations of f and g so far."""
         return self.nfev + self.njev
-
-    def scale_at(self, f: float) -> float:
-        """The size of the changes that matter, where the value is f."""
-        return max(abs(f), min(self.worst_f - f, 1.0))

@@ -67,7 +67,7 @@ class Differences:
         """The size of each curvature, less what the noise in f may have put there."""
         if self.curvature is None or self.steps is None:
             return self.curvature
-        doubt = SCATTER * self._record.noise.level(f) / self.steps**2
+        doubt = SCATTER * self._record.accuracy.noise.level(f) / self.steps**2
         return np.maximum(np.abs(self.curvature) - doubt, 0.0) if doubt.any() else self.curvature
 
     def slopes(
@@ -75,12 +75,16 @@ class Differences:
     ) -> Solver[Any | None]:
         """The gradient or, given residuals r, the transposed Jacobian. None if it cannot be had."""
         record = self._record
-        if record.noise.present and record.noise.level(f) > FORWARD_NOISE * record.eps * abs(f):
+        if record.accuracy.noise.present and record.accuracy.noise.level(
+            f
+        ) > FORWARD_NOISE * record.accuracy.eps * abs(f):
             self.central = True
         if self.central:
             return (yield from self._central(values, x, f, r))
-        h = math.sqrt(record.eps) * self._space.sizes(x)
-        h += (8 * record.eps) * np.abs(x)  # above rounding, even in a narrow box far from zero
+        h = math.sqrt(record.accuracy.eps) * self._space.sizes(x)
+        h += (8 * record.accuracy.eps) * np.abs(
+            x
+        )  # above rounding, even in a narrow box far from zero
         self.steps = h
         moved = x + h
         if np.count_nonzero(moved > self._space.box.upper):
@@ -97,7 +101,7 @@ class Differences:
 
     def _central(self, values: Values, x: Vector, f: float, r: Vector | None) -> Solver[Any | None]:
         record, sizes = self._record, self._space.sizes(x)
-        rounding, noise = record.eps * abs(f), record.noise.level(f)
+        rounding, noise = record.accuracy.eps * abs(f), record.accuracy.noise.level(f)
         noisy, error = noise > FORWARD_NOISE * rounding, max(rounding, noise)
         signal = (
             error * min(max((abs(f) / error) ** (1 / 3), LEAST_SIGNAL), MOST_SIGNAL) if f else 0
@@ -106,7 +110,7 @@ class Differences:
         least = np.minimum(
             SHORTEST * self._space.sizes(x, 1e-3), SHORTEST_FAR_OUT * self._space.sizes(0 * x)
         )
-        least += 8 * record.eps * np.abs(x) + LEAST_FLOATS * EPS * np.abs(x)
+        least += 8 * record.accuracy.eps * np.abs(x) + LEAST_FLOATS * EPS * np.abs(x)
         most = np.minimum(
             (LONGEST_NOISY if noisy else LONGEST_EXACT) * sizes, self._space.width / 6
         )
@@ -114,7 +118,9 @@ class Differences:
         least = np.clip(RESOLVED * self._unresolved, least, most)
         h = self._tuned
         if h is None:
-            h = sizes * (min(noise / (abs(f) + noise), 1e-5) if noisy else record.eps) ** (1 / 3)
+            h = sizes * (min(noise / (abs(f) + noise), 1e-5) if noisy else record.accuracy.eps) ** (
+                1 / 3
+            )
         h = np.minimum(np.maximum(h, least), most)
         found = np.empty(x.size if r is None else (x.size, r.size))
         self.steps, self.curvature, index = h.copy(), np.zeros(x.size), np.arange(x.size)

@@ -70,7 +70,17 @@ class Tally:
 class Evaluator:
     """Asks for whatever the problem has declared, on behalf of one search in one phase."""
 
-    __slots__ = ("_kind", "_mapped", "differences", "phase", "plan", "record", "space", "tally")
+    __slots__ = (
+        "_kind",
+        "_mapped",
+        "accuracy",
+        "differences",
+        "phase",
+        "plan",
+        "record",
+        "space",
+        "tally",
+    )
 
     def __init__(
         self,
@@ -82,6 +92,7 @@ class Evaluator:
     ) -> None:
         problem = plan.problem
         self.plan, self.record, self.space, self.phase = plan, record, space, phase
+        self.accuracy = record.accuracy
         self.tally = tally or Tally()
         self.differences = None if problem.gradient else Differences(space, record)
         self._mapped = plan.single or not space.linear
@@ -90,12 +101,6 @@ class Evaluator:
     def branch(self, phase: str, space: Space | None = None) -> "Evaluator":
         """An evaluator for another part of the same search."""
         return Evaluator(self.plan, self.record, space or self.space, phase, self.tally)
-
-    def error(self, f: float) -> float:
-        """How far a value near f may be from the truth, by rounding or noise."""
-        record = self.record
-        rounding = record.eps * abs(f)
-        return max(rounding, record.noise.level(f)) if record.noise.present else rounding
 
     def value(self, x: Vector, y: Vector | None = None) -> Solver[Point]:
         """Evaluate f, and keep what comes with it. `y` is x's exact image, if that is known."""

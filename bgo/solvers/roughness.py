@@ -52,9 +52,11 @@ def survey_roughness(
     """Measure, and enter the finding in what the run knows of its noise."""
     record = evaluator.record
     rough = yield from measure_roughness(evaluator, point, scale, way)
-    record.noise.add(point.f, rough.noise)
-    if record.noise.given is None:
-        record.noise.notable |= rough.noise > max(NOTABLE, 100 * record.eps) * scale
+    record.accuracy.noise.add(point.f, rough.noise)
+    if record.accuracy.noise.given is None:
+        record.accuracy.noise.notable |= (
+            rough.noise > max(NOTABLE, 100 * record.accuracy.eps) * scale
+        )
     return rough
 
 
@@ -65,7 +67,7 @@ def measure_roughness(
 
     `scale` is the size of the changes in f that matter.
     """
-    eps, space, x, flat = evaluator.record.eps, evaluator.space, point.x, False
+    eps, space, x, flat = evaluator.accuracy.eps, evaluator.space, point.x, False
     for spacing in SPACINGS:
         spacing = max(spacing, 100 * eps)
         fine = spacing <= SPACINGS[0]
@@ -106,7 +108,7 @@ def measure_roughness(
 
 def survey_wide_noise(evaluator: Evaluator, point: Point) -> Solver[float]:
     """Look for errors that are smooth close up, as an adaptive integrator's are, and enter them."""
-    noise, sizes = evaluator.record.noise, evaluator.space.sizes(point.x, NEAR_ZERO)
+    noise, sizes = evaluator.accuracy.noise, evaluator.space.sizes(point.x, NEAR_ZERO)
     if noise.given is not None:
         return 0.0
     values = yield from _table(evaluator, point, WIDE * sizes)

@@ -141,7 +141,7 @@ class UGO:
     def _stop_length(self) -> float:
         low, high, given = self._low, self._high, self._options.stop_length
         if given is None:
-            noisy = self._record.noise.notable
+            noisy = self._record.accuracy.noise.notable
             given = SHORTEST_IN_NOISE * (high - low) if noisy else SHORTEST * min(high - low, 1.0)
         return max(given, 4e-16 * max(abs(low), abs(high)))
 

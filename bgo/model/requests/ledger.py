@@ -27,7 +27,7 @@ class Ledger:
         self.best_key, self._best_serial = b"", 0
         # While every value fits in a float32, f is taken to be computed in one.
         self._watch_precision = not plan.single
-        record.eps = EPS32
+        record.accuracy.eps = EPS32
 
     def value(
         self, f: float | None, y: Vector | None, key: bytes, serial: int, r: Vector | None = None
@@ -44,10 +44,10 @@ class Ledger:
             self.history[serial] = self._evaluation(y, f)
         if f <= record.best_f and y is not None:
             self._challenge(f, y, key, serial, r)
-        if f > record.worst_f:
-            record.worst_f = f
+        if f > record.accuracy.highest:
+            record.accuracy.highest = f
         if self._watch_precision and not _fits_float32(f, r):
-            self._watch_precision, record.eps = False, EPS
+            self._watch_precision, record.accuracy.eps = False, EPS
         return f
 
     def values(
@@ -58,8 +58,8 @@ class Ledger:
             return [self.value(f, point(i), keys[i], serial + i) for i, f in enumerate(fs)]
         record, least = self.record, min(fs)
         record.nfev += len(fs)
-        if (most := max(fs)) > record.worst_f:
-            record.worst_f = most
+        if (most := max(fs)) > record.accuracy.highest:
+            record.accuracy.highest = most
         if least <= record.best_f:
             i = fs.index(least)
             self._challenge(least, point(i), keys[i], serial + i, None)

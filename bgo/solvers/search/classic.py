@@ -80,7 +80,9 @@ class Classic:
         )
         minimum = yield from enlist(evaluator, view, outcome)
         search.note(move, outcome.point.f)
-        gained = search.beats(outcome.point.f, before) and (minimum is None or minimum.hits == 1)
+        gained = search.accuracy.beats(outcome.point.f, before) and (
+            minimum is None or minimum.hits == 1
+        )
         gained &= outcome.ending is not WRONG_GRADIENT  # or scraps would keep the run going
         self._failures = 0 if gained else self._failures
         return gained
@@ -95,7 +97,7 @@ class Classic:
             found = yield from self._probe(evaluator, champion)
             search.note("probe", found.f)
             best = min(best, found, key=lambda point: point.f)
-        if search.beats(best.f, champion.f):
+        if search.accuracy.beats(best.f, champion.f):
             yield from self._descend(evaluator, best, "descent")
 
     def _probe(self, evaluator: Evaluator, origin: Point) -> Solver[Point]:

@@ -52,7 +52,9 @@ class Evolution:
         if low == math.inf or not (spread < MOST_SPREAD * self._window.width).all():
             return True
         variation = max(*self._lows, self._middles[-1]) - low
-        if variation <= max(SETTLED * abs(low), evaluator.error(low), HOPELESS * (low - rival)):
+        if variation <= max(
+            SETTLED * abs(low), evaluator.accuracy.error(low), HOPELESS * (low - rival)
+        ):
             return True
         if (spread <= COLLAPSED * evaluator.space.sizes(self.best.x, NEAR_ZERO)).all():
             return True

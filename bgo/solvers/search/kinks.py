@@ -52,7 +52,7 @@ def past_kinks(
         before = outcome.point
         spread = yield from balanced_spread(evaluator, before)
         run = yield from _sample(search, evaluator, before, spread)
-        enough = max(GAIN * search.record.scale_at(before.f), search.resolution(before.f))
+        enough = max(GAIN * search.accuracy.scale(before.f), search.accuracy.resolution(before.f))
         if run.best.f >= before.f - enough:
             lowest = min(before, run.best, key=lambda point: point.f)
             return Outcome(lowest, PAST_KINKS, Shape.KINK) if is_at_kink(outcome) else outcome
@@ -100,7 +100,7 @@ def balanced_spread(evaluator: Evaluator, point: Point) -> Solver[Vector]:
     first = KINK_SPREAD * space.sizes(point.x)
     most = np.minimum(space.width / RUNG, space.longest_step)
     changes = yield from _changes(evaluator, point, first, first > 0)
-    aim = min(KINK_SPREAD * evaluator.record.scale_at(point.f), float(changes.max()))
+    aim = min(KINK_SPREAD * evaluator.accuracy.scale(point.f), float(changes.max()))
     spread, weak = first.copy(), changes < aim
     for _ in range(MOST_RUNGS):
         off = np.where(weak, (RUNG * changes < aim) & (spread < most), changes > RUNG * aim)

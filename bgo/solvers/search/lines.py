@@ -55,8 +55,8 @@ class LineProbe:
     def look_for_noise(self) -> Solver[None]:
         """Measure it at the best sample, unless it is known."""
         best, record = self.best, self._evaluator.record
-        if best is not None and not record.noise.is_known_at(best.f):
-            scale = record.scale_at(best.f)
+        if best is not None and not record.accuracy.noise.is_known_at(best.f):
+            scale = record.accuracy.scale(best.f)
             yield from survey_roughness(self._evaluator, best, scale)
 
     def look_beside_zero(self, plateau: bool = False) -> Solver[None]:
@@ -66,7 +66,7 @@ class LineProbe:
         `plateau` the slopes say nothing, so no leap is needed.
         """
         samples, best = self.ugo.samples, self.ugo.best
-        at, error = samples.index(best), ERRORS * self._evaluator.error(best.f)
+        at, error = samples.index(best), ERRORS * self._evaluator.accuracy.error(best.f)
         for other in samples[max(at - 1, 0) : at + 2]:
             gap = other.t - best.t
             if abs(best.t) < RUNG * abs(gap) and (plateau or _leaps(best, other, error)):
@@ -132,9 +132,9 @@ class LineProbe:
     def _difference(self, t: float, point: Point) -> Solver[float]:
         """The slope along the line costs one more value, whatever n is."""
         evaluator, p, (low, high) = self._evaluator, self._p, self._span
-        eps = evaluator.record.eps
+        eps = evaluator.accuracy.eps
         h = math.sqrt(eps) / norm(p / evaluator.space.sizes(point.x)) + 8 * eps * abs(t)
-        if evaluator.record.noise.notable:
+        if evaluator.accuracy.noise.notable:
             h = NOISY_STEP * (high - low)
         near = yield from evaluator.value(self._at(t + h if t + h <= high else t - h))
         moved = dot(near.x - point.x, p) / dot(p, p)

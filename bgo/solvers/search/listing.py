@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, norm
-from bgo.model.minima import LocalMinimum, Shape, cancellation
+from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Status
 from bgo.solvers.evaluator import Evaluator, Point
@@ -125,9 +125,12 @@ def _slack(evaluator: Evaluator, outcome: Outcome) -> float:
     f, record = outcome.point.f, evaluator.record
     promise = 0.0 if outcome.step is None else abs(outcome.step.decrease)
     promise *= 1.0 if outcome.ending is endings.SMALL_GRADIENT else PROMISES  # that step was taken
-    rounding = min(ROUNDINGS * record.eps, 1e-6) * abs(f)
+    rounding = min(ROUNDINGS * record.accuracy.eps, 1e-6) * abs(f)
     return max(
-        rounding, DEVIATIONS * record.noise.level(f), promise, _graininess(evaluator, outcome)
+        rounding,
+        DEVIATIONS * record.accuracy.noise.level(f),
+        promise,
+        _graininess(evaluator, outcome),
     )
 
 
@@ -142,7 +145,7 @@ def _graininess(evaluator: Evaluator, outcome: Outcome) -> float:
 
 
 def _cancellation(evaluator: Evaluator, f: float) -> float:
-    return cancellation(evaluator.record.eps, f, evaluator.record.worst_f)
+    return evaluator.accuracy.cancellation(f)
 
 
 def _are_tied(evaluator: Evaluator, low: LocalMinimum, high: LocalMinimum) -> bool:

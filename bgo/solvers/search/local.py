@@ -44,7 +44,7 @@ def search_locally(search: Search) -> Solver[Ending]:
     if not outcomes:
         return FAILED_START
     (point, ending, *_), evaluator = min(outcomes, key=lambda pair: pair[0].point.f)
-    tied = point.f - record.best_f <= record.eps**FAINT * abs(point.f)
+    tied = point.f - record.best_f <= record.accuracy.eps**FAINT * abs(point.f)
     if ending == SMALL_GRADIENT and tied and point.g is not None:
         record.solution = evaluator.estimate(point)
     return ending

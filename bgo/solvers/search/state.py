@@ -16,10 +16,6 @@ from bgo.solvers.trb.endings import FAILED_START
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.stopping import Watch
 
-# A value is lower than another only by more than these multiples of rounding and of noise.
-ROUNDINGS, DEVIATIONS = 100.0, 3.0
-LOUD = 1e-5  # share of f's range (empirical)
-
 
 class Unbounded(Exception):
     """A descent ran off to infinity, which ends the whole search."""
@@ -31,6 +27,7 @@ class Unbounded(Exception):
 class Search:
     def __init__(self, plan: Plan, frame: Frame, record: Record, rng: np.random.Generator) -> None:
         self.plan, self.options, self.record, self.rng = plan, plan.options, record, rng
+        self.accuracy = record.accuracy
         self.box, self.n, self.starts = frame.box, frame.box.n, frame.starts
         scale = plan.problem.scale
         self.scale = scale if isinstance(scale, str) else [scale[i] for i in frame.free]
@@ -41,22 +38,6 @@ class Search:
     def evaluator(self, view: View | None = None) -> Evaluator:
         """For a new search, which has spent nothing."""
         return Evaluator(self.plan, self.record, (view or self.view).space)
-
-    def resolution(self, f: float) -> float:
-        """The least difference from f that is not rounding or noise."""
-        record = self.record
-        rounding = ROUNDINGS * record.eps * abs(f)
-        if not record.noise.present:
-            return rounding
-        return max(rounding, DEVIATIONS * record.noise.level(f))
-
-    def is_loud(self) -> bool:
-        """Whether noise is so large that differences of f say little."""
-        record = self.record
-        return record.noise.level(record.best_f) > LOUD * (record.worst_f - record.best_f)
-
-    def beats(self, f: float, other: float) -> bool:
-        return f < other - self.resolution(f)
 
     def descend(
         self,

@@ -63,5 +63,5 @@ def _rounded_zeros(search: Search, evaluator: Evaluator, start: Point) -> Solver
     lost &= (box.lower <= 0) & (box.upper >= 0)
     if lost.any():
         zeroed = yield from evaluator.branch(LOCAL).value(np.where(lost, 0.0, start.x))
-        lost &= abs(zeroed.f - start.f) <= search.resolution(start.f)
+        lost &= abs(zeroed.f - start.f) <= search.accuracy.resolution(start.f)
     return lost

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.minima import Shape, cancellation
+from bgo.model.minima import Shape
 from bgo.model.noise import Noise
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO, Space, typical_sizes
@@ -77,7 +77,7 @@ def search_interval(search: Search, view: View) -> Solver[Ending]:
             yield from probe.look_beside_zero(plateau=True)
     yield from _confirm_best(search)
     # The best of each piece may be a well too, as good as the best of all.
-    ceiling = -math.inf if best is None else best.f + TIED * (search.record.worst_f - best.f)
+    ceiling = -math.inf if best is None else best.f + TIED * (search.accuracy.highest - best.f)
     rivals += [pair for pair in found if pair[0] is not best and pair[0].f < ceiling]
     for point, radius in sorted(rivals, key=lambda pair: pair[0].f)[:MOST_RIVALS]:
         yield from _descend(search, view, point, radius)
@@ -100,7 +100,7 @@ def _enough(search: Search) -> float:
 def _is_outdone(search: Search, view: View, best: Point) -> bool:
     """Whether a clearly lower point, of quite another size, lies too near for this view to tell."""
     record, y = search.record, search.record.best_x
-    if y is None or best.f - record.best_f <= TIED * (record.worst_f - best.f):
+    if y is None or best.f - record.best_f <= TIED * (record.accuracy.highest - best.f):
         return False
     gap = abs(view.space.from_frame(y) - best.x).item()
     return abs(best.y.item()) < abs((y - best.y).item()) and gap < RADIUS * view.window.extent
@@ -134,11 +134,11 @@ def _forget_coarse_roughness(search: Search, y: Vector, f: float) -> Solver[None
     """A well far narrower than the table that measured it passes for noise, or for a kink."""
     record = search.record
     kinks = [each for each in record.minima.entries[:1] if each.shape is Shape.KINK]
-    if not (_is_tiny(search, y) and (kinks or record.noise.measured(f))):
+    if not (_is_tiny(search, y) and (kinks or record.accuracy.noise.measured(f))):
         return
     doubled = yield from search.evaluator().value_at(search.box.project(2 * y))
-    if doubled.f - f > max(WEIGHTY * record.scale_at(f), 10 * record.noise.level(f)):
-        record.noise = Noise(record.noise.given)
+    if doubled.f - f > max(WEIGHTY * record.accuracy.scale(f), 10 * record.accuracy.noise.level(f)):
+        record.accuracy.noise = Noise(record.accuracy.noise.given)
         for each in record.minima.entries[:1]:
             record.minima.remove(each)
 
@@ -146,10 +146,10 @@ def _forget_coarse_roughness(search: Search, y: Vector, f: float) -> Solver[None
 def _is_confirmed(search: Search, y: Vector, f: float) -> bool:
     """Whether this is a listed minimum, and not one whose steps were small only beside the box."""
     record = search.record
-    minimum = record.minima.at_best(y, f, cancellation(record.eps, f, record.worst_f))
+    minimum = record.minima.at_best(y, f, record.accuracy.cancellation(f))
     if minimum is None:
         return False
-    return not _is_tiny(search, y) or minimum.slack <= UNFINISHED * record.scale_at(f)
+    return not _is_tiny(search, y) or minimum.slack <= UNFINISHED * record.accuracy.scale(f)
 
 
 def _is_tiny(search: Search, y: Vector) -> bool:
@@ -176,7 +176,7 @@ def _starts(search: Search, view: View) -> Solver[list[Point]]:
     evaluator, points = search.evaluator(view), []
     for y in search.starts:
         points.append((yield from evaluator.value_at(y)))
-    if evaluator.differences is not None and search.record.noise.given is None:
+    if evaluator.differences is not None and search.accuracy.noise.given is None:
         if not points:
             points.append((yield from evaluator.value(view.window.place(0.382))))
         if points[0].f < math.inf:

@@ -38,7 +38,7 @@ class GradientAudit:
             return False
         telling = self._is_early() and ending is not endings.ABANDONED
         return bool(evaluator.record.wrong_gradients) or (
-            telling and trail.defies_the_slopes(TELLING * evaluator.error(point.f))
+            telling and trail.defies_the_slopes(TELLING * evaluator.accuracy.error(point.f))
         )
 
     def at_the_start(self, trail: Trail) -> Solver[Verdict | None]:
@@ -78,10 +78,10 @@ class GradientAudit:
             if harm.matters:
                 return self._blame()
             # f is known no better than the gradient can place its minimum.
-            if harm.hidden > evaluator.error(point.f) * WITHIN_NOISE:
-                evaluator.record.noise.add(point.f, harm.hidden)
+            if harm.hidden > evaluator.accuracy.error(point.f) * WITHIN_NOISE:
+                evaluator.accuracy.noise.add(point.f, harm.hidden)
             return ending, Shape.BOWL
-        if near and ending is endings.CONVERGED and not evaluator.record.noise.notable:
+        if near and ending is endings.CONVERGED and not evaluator.accuracy.noise.notable:
             return Restart(near, 4 * norm(near.x - point.x), None)
         return None
 

@@ -76,7 +76,7 @@ def misses_the_slope(
     samples = yield from evaluator.samples(box.project(point.x + SHARES[:, None] * d))
     changes, slope = samples.f - point.f, dot(point.g, d)
     misses = changes / SHARES - slope
-    least = max(GROSS * norm(point.g * d), CLEAR * evaluator.error(point.f) / SHARES[-1])
+    least = max(GROSS * norm(point.g * d), CLEAR * evaluator.accuracy.error(point.f) / SHARES[-1])
     misses *= np.sign(misses[0])
     if not (changes.all() and least < misses.max() < STEADY * misses.min()):
         return False
@@ -88,7 +88,7 @@ def misses_the_slope(
 def rises_against_gradient(evaluator: Evaluator, point: Point, trail: Trail) -> Solver[bool]:
     """Whether f rose over ever shorter steps along which the gradient says that it falls."""
     suspect = trail.steady_rise()
-    if suspect is None or -suspect.fall <= evaluator.error(point.f):
+    if suspect is None or -suspect.fall <= evaluator.accuracy.error(point.f):
         return False
     # A kink also makes f rise in step with the length, but turns the gradient round.
     g = yield from evaluator.gradient(suspect.point)
@@ -101,7 +101,7 @@ def lower_nearby(evaluator: Evaluator, point: Point) -> Solver[Point | None]:
     space, x = evaluator.space, point.x
     d = _probe(evaluator, x)
     near = (yield from evaluator.samples(space.box.project(np.array([x + d, x - d])))).lowest()
-    if not point.f - near.f > CLEAR * evaluator.error(point.f):
+    if not point.f - near.f > CLEAR * evaluator.accuracy.error(point.f):
         return None
     return None if (yield from evaluator.gradient(near)) is None else near
 
@@ -147,8 +147,10 @@ def _harm_by_differences(evaluator: Evaluator, point: Point) -> Solver[Harm]:
     hidden = 0.5 * dot(gap, gap / diagonal if newton is None else newton)
     # The size of a variable with a large offset would overstate the depth.
     at_most, at_least = (0.5 * float((diagonal * space.sizes(z) ** 2).max()) for z in (x, 0 * x))
-    depth = min(at_most, max(at_least, record.worst_f - point.f))
-    return Harm(hidden, max(HARMLESS * depth, WITHIN_NOISE * evaluator.error(point.f)), gap)
+    depth = min(at_most, max(at_least, record.accuracy.highest - point.f))
+    return Harm(
+        hidden, max(HARMLESS * depth, WITHIN_NOISE * evaluator.accuracy.error(point.f)), gap
+    )
 
 
 def _holds_close_up(evaluator: Evaluator, point: Point, gap: Vector | None) -> Solver[bool]:
@@ -185,5 +187,5 @@ def _curvature(evaluator: Evaluator, point: Point, least: Vector) -> Solver[Dens
 
 
 def _probe(evaluator: Evaluator, x: Vector) -> Vector:
-    share = max(PROBE, 1e3 * evaluator.record.eps)
+    share = max(PROBE, 1e3 * evaluator.accuracy.eps)
     return share * evaluator.space.sizes(x) * generic_direction(x.size)

@@ -83,9 +83,9 @@ def _roots(diagonal: Vector) -> Vector:
 
 def _relative_step(evaluator: Evaluator, point: Point) -> float:
     """Of a difference of gradients, which are taken to be as accurate as f."""
-    accuracy = evaluator.record.eps
+    accuracy = evaluator.accuracy.eps
     if point.f:
-        accuracy = max(accuracy, min(evaluator.error(point.f) / abs(point.f), 1e-6))
+        accuracy = max(accuracy, min(evaluator.accuracy.error(point.f) / abs(point.f), 1e-6))
     return float(accuracy ** (0.25 if evaluator.differences is not None else 0.45))
 
 

@@ -164,8 +164,12 @@ class Descent:
             step, new = yield from self._shorten(step, new)
         if new.r is not None and point.f - new.f < DISAPPOINTING * step.decrease:
             step, new = yield from bend(evaluator, self.model.matrix, point, step, new)
-        fall, slope, error = point.f - new.f, dot(point.g, step.s), evaluator.error(point.f)
-        faint = max(evaluator.record.eps**FAINT * abs(point.f), FAINT_IN_NOISE * error)
+        fall, slope, error = (
+            point.f - new.f,
+            dot(point.g, step.s),
+            evaluator.accuracy.error(point.f),
+        )
+        faint = max(evaluator.accuracy.eps**FAINT * abs(point.f), FAINT_IN_NOISE * error)
         lost = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
         if lost and evaluator.differences is None:
             g = yield from evaluator.gradient(new)
@@ -195,7 +199,9 @@ class Descent:
         """Take back a first step that has leapt over the start's basin onto lower, level ground."""
         for least in (self._leap, *STILL_LEAPS):
             share = (self.point.f - new.f) / step.decrease
-            if not 0 < share < least or step.decrease < CLEAR_FALL * self.evaluator.error(new.f):
+            if not 0 < share < least or step.decrease < CLEAR_FALL * self.evaluator.accuracy.error(
+                new.f
+            ):
                 break
             if 0 <= new.f < OUTCLASSED * self.point.f:
                 break
@@ -229,10 +235,10 @@ class Descent:
         if self.rule.gtol is not None:
             trail.observe(point.f, 0.0, self.rule.gradient_norm(point))
         else:
-            least = evaluator.error(point.f)
+            least = evaluator.accuracy.error(point.f)
             if evaluator.differences is not None and trial.ratio < FAIR:
                 least = max(least, SCRAP * EPS * abs(point.f))
-            if trail.idle or trial.fall <= least or evaluator.record.noise.present:
+            if trail.idle or trial.fall <= least or evaluator.accuracy.noise.present:
                 trail.observe(point.f, least, math.inf)
         if self.options.print_level > 0:
             self._note(trial)

@@ -52,7 +52,7 @@ class Neighbourhood:
             thorough,
         )
         self._sizes = evaluator.space.sizes(point.x)
-        self._tolerance = max(10 * evaluator.error(point.f), LEVEL * abs(point.f))
+        self._tolerance = max(10 * evaluator.accuracy.error(point.f), LEVEL * abs(point.f))
         self.shape = Shape.BOWL
 
     def lower_point(self, h: Symmetric | None, diagonal: Vector | None) -> Solver[Point | None]:
@@ -75,7 +75,7 @@ class Neighbourhood:
         assert g is not None
         if diagonal is None:
             return [] if g.any() else list(range(min(g.size, MOST_AXES)))
-        noisy = self._evaluator.record.noise.level(self._point.f) > 0
+        noisy = self._evaluator.accuracy.noise.level(self._point.f) > 0
         reach = RUNGS[noisy] * self._sizes
         # Where noise has hidden the curvature, the slope is as likely to be noise.
         change = (np.abs(g) * (diagonal != 0 if noisy else 1) + np.abs(diagonal) * reach) * reach
@@ -162,7 +162,7 @@ class Neighbourhood:
         assert point.g is not None
         inside, drift = box.inside(point.x), self._trail.drift()
         slope = max(self._trail.first_slope, abs(point.f) * (evaluator.differences is not None))
-        weak = np.abs(point.g) <= math.sqrt(evaluator.record.eps) * slope
+        weak = np.abs(point.g) <= math.sqrt(evaluator.accuracy.eps) * slope
         movable = box.movable(point.x, point.g) | weak
         faces, hunches = [movable], [] if drift is None else [drift]
         path = [step.s for step in self._trail.accepted]
@@ -217,7 +217,7 @@ class Neighbourhood:
         self, directions: list[Vector], lengths: Sequence[float]
     ) -> Solver[Point | None]:
         x, box = self._point.x, self._evaluator.space.box
-        if self._evaluator.record.noise.notable:
+        if self._evaluator.accuracy.noise.notable:
             lengths = (*lengths, *LENGTHS_IN_NOISE)
         for length, v in product(lengths, directions):
             moved = box.project(x + v * (length / np.abs(v / self._sizes).max()))

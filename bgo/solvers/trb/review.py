@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Vector, norm
 from bgo.model.minima import Shape
 from bgo.model.requests import Solver
@@ -32,7 +33,6 @@ MOST_RESTARTS = 100  # after which a descent that keeps stalling is given up
 MOST_PAST_GTOL = 10  # enough to leave saddles; more would only creep along a floor that meets gtol
 UNEXPLAINED = 30.0  # times the error in f: a rise over a short step that rounding does not explain
 SHORT = 100.0  # times sqrt(eps) of each variable's size: such a short step
-SAME_PLACE = 1e-5  # share of each variable's size, within which a Hessian or a verdict still holds
 # A point is not stationary if moving one variable by more than the first share of its size
 # promises more than the second share of |f|.
 STATIONARY = 1e-6, 1e-6
@@ -103,7 +103,7 @@ class Review:
         self, ending: Ending, point: Point, model: Model, trail: Trail
     ) -> Solver[Verdict | Restart]:
         """The first question that has an answer decides."""
-        error, rough = self._evaluator.error(point.f), Roughness()
+        error, rough = self._evaluator.accuracy.error(point.f), Roughness()
         known = self._already_listed(ending, point)
         if not known and ending is not endings.SMALL_GRADIENT and self._may_be_rough(point, trail):
             rough = yield from self._examine(point, trail)
@@ -123,11 +123,11 @@ class Review:
         self, point: Point, model: Model, assumed: float
     ) -> Solver[Restart | None]:
         """Is there far less noise than was assumed, or far more for differences to cope with?"""
-        error = self._evaluator.error(point.f)
+        error = self._evaluator.accuracy.error(point.f)
         if error < assumed / MISJUDGED:
             return (yield from self._begin_again(point, model))
         if error > assumed * MISJUDGED and self._evaluator.differences is not None:
-            spoilt = self._evaluator.record.noise.notable
+            spoilt = self._evaluator.accuracy.noise.notable
             return (yield from self._begin_again(point, None if spoilt else model))
         return None
 
@@ -156,10 +156,10 @@ class Review:
         """A few bad draws can shrink the region to nothing. Start again while that pays."""
         evaluator, before = self._evaluator, self._last_stall
         alone = evaluator.plan.method == "local"  # a search has other ways to go on
-        if not (alone and evaluator.record.noise.notable and evaluator.differences):
+        if not (alone and evaluator.accuracy.noise.notable and evaluator.differences):
             return None
         self._last_stall = point.f
-        if before - point.f <= REAL_GAIN * evaluator.error(point.f):
+        if before - point.f <= REAL_GAIN * evaluator.accuracy.error(point.f):
             return None
         return (yield from self._begin_again(point))
 
@@ -190,19 +190,21 @@ class Review:
 
     def _already_listed(self, ending: Ending, point: Point) -> Verdict | None:
         """A listed minimum at this very place needs no second review."""
-        space, error = self._evaluator.space, self._evaluator.error(point.f)
+        space, error = self._evaluator.space, self._evaluator.accuracy.error(point.f)
         for known in self._evaluator.record.minima.tied_with(point.f, UNEXPLAINED * error):
-            gap = space.from_frame(known.y) - point.x
-            if known.proven and space.is_small(gap, norm(gap), point.x, SAME_PLACE):
+            if known.proven and Accuracy.same_place(space, point.x, space.from_frame(known.y)):
                 return (ending, known.shape) if ending.status == Status.SUCCESS else None
         return None
 
     def _may_be_rough(self, point: Point, trail: Trail) -> bool:
-        evaluator, noise = self._evaluator, self._evaluator.record.noise
+        evaluator, noise = self._evaluator, self._evaluator.accuracy.noise
         if not noise.is_known_at(point.f) and (noise.present or evaluator.differences is not None):
             return True
         # Over a longer step, curvature is explanation enough.
-        least, short = UNEXPLAINED * evaluator.error(point.f), SHORT * evaluator.record.eps**0.5
+        least, short = (
+            UNEXPLAINED * evaluator.accuracy.error(point.f),
+            SHORT * evaluator.accuracy.eps**0.5,
+        )
         return any(
             least < rise < math.inf
             and evaluator.space.is_small(step.s, step.length, point.x, short, 1.0)
@@ -233,10 +235,10 @@ class Review:
         if self._measured is None:
             return False
         evaluator, then = self._evaluator, self._measured[0]
-        moved, error = point.x - then.x, evaluator.error(point.f)
+        error = evaluator.accuracy.error(point.f)
         if then.f - point.f <= STATIONARY[1] * abs(point.f) + UNEXPLAINED * error:
             return True
-        return evaluator.space.is_small(moved, norm(moved), point.x, SAME_PLACE)
+        return Accuracy.same_place(evaluator.space, point.x, then.x)
 
     def _needs_measuring(self, point: Point, model: Model, trail: Trail) -> bool:
         """Whether the model's curvature is only a guess that nothing has confirmed near here."""
@@ -244,7 +246,7 @@ class Review:
         assert g is not None
         if not model.learns or self._is_measured(point):
             return False
-        space, error = evaluator.space, evaluator.error(point.f)
+        space, error = evaluator.space, evaluator.accuracy.error(point.f)
         if g.size <= FEW or self._measured is not None:
             return True
         # The relative gradient, against what is left of it at a minimum of ordinary curvature.
@@ -269,11 +271,13 @@ class Review:
         evaluator, x, g = self._evaluator, point.x, point.g
         assert g is not None
         box, sizes = evaluator.space.box, evaluator.space.sizes(x, NEAR_ZERO)
-        noisy = evaluator.record.noise.notable and evaluator.differences is not None
+        noisy = evaluator.accuracy.noise.notable and evaluator.differences is not None
         room = np.minimum(np.where(g > 0, x - box.lower, box.upper - x), REACH[noisy] * sizes)
         step = np.fmin(np.abs(g / diagonal), room)
-        eps, (far, much) = evaluator.record.eps, STATIONARY
-        enough = much * abs(point.f) + (1 if noisy else 3) * UNEXPLAINED * evaluator.error(point.f)
+        eps, (far, much) = evaluator.accuracy.eps, STATIONARY
+        enough = much * abs(point.f) + (1 if noisy else 3) * UNEXPLAINED * evaluator.accuracy.error(
+            point.f
+        )
         promises = np.abs(g) * step * (step > max(far, eps**0.5) * sizes)
         i = int(promises.argmax())
         if not promises[i] > enough:

@@ -61,7 +61,7 @@ def bend(
     Reference: Transtrum & Sethna, arXiv:1201.5885, 2012 (geodesic acceleration).
     """
     share, errors = WORTH_BENDING
-    if step.decrease > share * point.f + errors * evaluator.error(point.f):
+    if step.decrease > share * point.f + errors * evaluator.accuracy.error(point.f):
         correction = _correction(evaluator, h, point, step, trial)
         if correction is not None and 0 < norm(correction) <= MOST_BEND * step.length:
             bent = yield from evaluator.value(evaluator.space.box.project(step.x + correction))

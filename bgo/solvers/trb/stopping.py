@@ -100,7 +100,7 @@ class StoppingRule:
         if not (step.decrease > 0 and step.length > 0):
             return True
         if trail.idle >= MOST_IDLE_IN_NOISE:
-            noisy = self._evaluator.record.noise.level(point.f) > 0
+            noisy = self._evaluator.accuracy.noise.level(point.f) > 0
             if noisy or trail.idle >= MOST_IDLE:
                 return True
         if trail.iterations > FIRST_CHECK and self._is_beyond_differences(point, step, trail):
@@ -115,9 +115,9 @@ class StoppingRule:
 
     def _is_negligible(self, point: Point, step: Step, trail: Trail) -> bool:
         evaluator = self._evaluator
-        if step.decrease <= evaluator.error(point.f):
+        if step.decrease <= evaluator.accuracy.error(point.f):
             return True
-        share, eps = self._stop_s, evaluator.record.eps
+        share, eps = self._stop_s, evaluator.accuracy.eps
         if evaluator.differences is not None and not evaluator.differences.central:
             share = max(share, FORWARD_REACH * math.sqrt(eps))
             return evaluator.space.is_small(step.s, step.length, point.x, share)
@@ -137,12 +137,12 @@ class StoppingRule:
             return model.lifetime == math.inf  # else it is interrupted anyway
         if evaluator.differences.central or step is None:
             return False
-        share = FORWARD_CRAWL * math.sqrt(evaluator.record.eps)
+        share = FORWARD_CRAWL * math.sqrt(evaluator.accuracy.eps)
         return evaluator.space.is_small(step.s, step.length, point.x, share, 1.0)
 
     def _is_beyond_differences(self, point: Point, step: Step, trail: Trail) -> bool:
         """Whether f is zero to all digits, and the step lies within the stencil."""
-        differences, eps = self._evaluator.differences, self._evaluator.record.eps
+        differences, eps = self._evaluator.differences, self._evaluator.accuracy.eps
         if differences is None or differences.steps is None:
             return False
         vanished = abs(point.f) <= eps**2 * abs(trail.first_f)
@@ -153,10 +153,12 @@ class StoppingRule:
             return endings.ILL_CONDITIONED
         if not (step.decrease > 0 and step.length > 0):
             return endings.TINY_STEP
-        floor = self._evaluator.record.eps**2 * self._evaluator.space.sizes(point.x)
+        floor = self._evaluator.accuracy.eps**2 * self._evaluator.space.sizes(point.x)
         tiny = (np.abs(step.s) <= self._stop_s * np.abs(point.x) + floor).all()
         return endings.TINY_STEP if tiny else None
 
     def _may_be_noisy(self, point: Point) -> bool:
         evaluator = self._evaluator
-        return evaluator.differences is not None and not evaluator.record.noise.is_known_at(point.f)
+        return evaluator.differences is not None and not evaluator.accuracy.noise.is_known_at(
+            point.f
+        )

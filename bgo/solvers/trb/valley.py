@@ -58,7 +58,7 @@ def along_valley(
 
 
 def _least_fall(evaluator: Evaluator, point: Point) -> float:
-    return WORTHWHILE[0] * abs(point.f) + WORTHWHILE[1] * evaluator.error(point.f)
+    return WORTHWHILE[0] * abs(point.f) + WORTHWHILE[1] * evaluator.accuracy.error(point.f)
 
 
 def _whitening(h: Matrix, floor: float) -> Matrix:

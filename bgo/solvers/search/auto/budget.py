@@ -90,7 +90,7 @@ class Budget:
         overdue = differenced and search.record.cost > SETTLING * search.n
         if overdue and not (self._has_settled() or self._accounts[1].share):
             return EVOLVE_IF_ROUGH
-        return EVOLVE_IF_NOISY * search.is_loud()
+        return EVOLVE_IF_NOISY * search.accuracy.is_loud(search.record.best_f)
 
     def _has_settled(self) -> bool:
         """Whether the lowest end is a smooth minimum.

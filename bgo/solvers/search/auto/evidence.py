@@ -65,7 +65,7 @@ class Evidence:
             small = sum(
                 0 < abs(y.item(i)) < SMALL * far < math.inf for i, _, far, _ in self._ranges
             )
-            tall = record.worst_f - record.best_f > DECADES * abs(record.best_f)
+            tall = record.accuracy.highest - record.best_f > DECADES * abs(record.best_f)
             self._share = SIGN if tall and small > len(self._ranges) // 2 else NO_SIGN
             self.is_small = small > 0
         share = max(self.prior, self._share)

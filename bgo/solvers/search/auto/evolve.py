@@ -114,7 +114,7 @@ class Evolve:
 
 def _has_closed_in(run: Evolution, terrain: Terrain) -> bool:
     search = terrain.search
-    if search.record.noise.notable or search.champion.shape is not Shape.BOWL:
+    if search.accuracy.noise.notable or search.champion.shape is not Shape.BOWL:
         return False
     return terrain.standing.listed is not None and bool(
         (run.spread < HANDOVER * terrain.view.window.width).all()

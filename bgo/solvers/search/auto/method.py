@@ -45,12 +45,15 @@ class Auto:
         low, high = box.lower.item(), box.upper.item()
         if y is None or self._views.evidence.prior >= SIGN or low * high < 0:
             return None
-        if not 0 < abs(y.item()) < SMALL * max(-low, high) or search.record.noise.notable:
+        if not 0 < abs(y.item()) < SMALL * max(-low, high) or search.accuracy.noise.notable:
             return None
         evaluator = search.evaluator()
         places = evaluator.space.from_frame(box.project(DECADES[:, None] * y))
         changes = np.abs(np.diff((yield from evaluator.samples(places)).f))
-        if (changes[1:] <= SETTLING * changes[:-1] + search.resolution(search.record.best_f)).all():
+        if (
+            changes[1:]
+            <= SETTLING * changes[:-1] + search.accuracy.resolution(search.record.best_f)
+        ).all():
             return None
         warped = self._views.warped()
         return None if warped is None else warped.view
@@ -61,7 +64,9 @@ class Auto:
         yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
         lead = self._views.lead()
         ending = self._patience.ending(lead.novelty)
-        if search.beats(record.best_f, self._standing.f):  # a sample, still awaiting its turn
+        if search.accuracy.beats(
+            record.best_f, self._standing.f
+        ):  # a sample, still awaiting its turn
             assert record.best_x is not None
             yield from self._descend_from(record.best_x, lead, "screen")
         yield from side_by_side(self._finishers(last=True), plan.batch_size, plan.asynchronous)

@@ -66,7 +66,7 @@ class Terrain:
         f = basins[0].f
         spread = basins[len(basins) // 4 + (len(basins) > 1)].f - f
         tie = TIE * min(spread, max(abs(f), TIE_OF_SPREAD * spread))
-        return max(self.search.resolution(f), tie)
+        return max(self.search.accuracy.resolution(f), tie)
 
     def improves(self, new: Basin | None, old: Basin | None) -> bool:
         return new is not None and (old is None or old.f > new.f < old.f - self.resolution())

@@ -129,7 +129,7 @@ class Walker:
         If the very first finds nothing, its next best well may still lead somewhere lower.
         """
         search = self._search
-        if evaluator.differences is not None and search.is_loud():
+        if evaluator.differences is not None and search.accuracy.is_loud(search.record.best_f):
             return False  # UGO needs good slopes
         origin = point = yield from evaluator.value(self.home.x)
         if origin.f == math.inf:

@@ -33,7 +33,7 @@ class Secant(Model):
         evaluator, y = self._evaluator, new.g - old.g
         sy, skew = dot(s, y), None
         blurred = evaluator.differences is not None and norm(s) < BLURRED * norm(new.x)
-        if sy > RELIABLE * evaluator.error(old.f) and not blurred:
+        if sy > RELIABLE * evaluator.accuracy.error(old.f) and not blurred:
             skew = 3 + 6 * (old.f - new.f + slope) / sy
         self.update(s, y, skew)
 

@@ -8,6 +8,7 @@ import numpy as np
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
+from bgo.solvers.endings import WRONG_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.sampling import distinct_points
 from bgo.solvers.search.kinks import check_kink, doubtful_kinks, is_at_kink, past_kinks
@@ -15,7 +16,6 @@ from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.side_by_side import side_by_side
-from bgo.solvers.trb.endings import WRONG_GRADIENT
 
 ATTEMPTS = 10  # the specification's attempts_max, which holds when the user sets no budget
 PROBE_SAMPLES = 40  # per probe, unless ugo.maxit is set (empirical)

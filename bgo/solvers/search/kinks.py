@@ -8,15 +8,15 @@ from bgo.model.arrays import Mask, Vector, norm
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
+from bgo.solvers.endings import AT_KINK
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.evolution import Evolution
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.strategy import MOST_VARIABLES, default_population
 from bgo.solvers.search.view import View
 from bgo.solvers.search.window import Window
-from bgo.solvers.trb.descent import Outcome
-from bgo.solvers.trb.endings import AT_KINK
 
 KINK_SPREAD = 1e-3  # of the first samples around a kink, relative to each variable's size
 KINK_REACH = 1e6  # spreads: the window of one run. A wider one would cost digits at a bound

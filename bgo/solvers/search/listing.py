@@ -13,10 +13,10 @@ from bgo.model.arrays import Vector, norm
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Status
+from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.view import View
-from bgo.solvers.trb import endings
-from bgo.solvers.trb.descent import Outcome
 
 SAME_PLACE = 1e-9  # share of each variable's size, within which no hill is looked for
 # Values are tied within these multiples of rounding, of noise, and of the last promised decrease.
@@ -213,7 +213,7 @@ def _follow_valley(
             continue
         if len(path) == MOST_DESCENTS or middle.f == math.inf:
             return None
-        end = yield from view.trb.descend(evaluator, middle, 0.1 * norm(b - a))
+        end = yield from view.descender.descend(evaluator, middle, 0.1 * norm(b - a))
         x = end.point.x
         if end.point.f > floor + _slack(evaluator, end):
             return None

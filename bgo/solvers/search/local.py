@@ -6,14 +6,15 @@ from bgo.model.arrays import Vector
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
+from bgo.solvers.endings import FAILED_START, SMALL_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.kinks import is_at_kink, past_kinks
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.tiny_starts import descend_past_tiny_starts
 from bgo.solvers.side_by_side import side_by_side
-from bgo.solvers.trb.descent import FAINT, Outcome
-from bgo.solvers.trb.endings import FAILED_START, SMALL_GRADIENT
+from bgo.solvers.trb.descent import FAINT
 
 RESCUES = 40  # points tried around a start that fails
 # The first trust region, in units of the box (empirical).

@@ -9,12 +9,10 @@ from bgo.model.plan import Plan
 from bgo.model.record import Note, Record
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
+from bgo.solvers.endings import FAILED_START
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Curvature, Outcome, Watch
 from bgo.solvers.search.view import View, declared_space, view_of
-from bgo.solvers.trb.descent import Outcome
-from bgo.solvers.trb.endings import FAILED_START
-from bgo.solvers.trb.models.base import Model
-from bgo.solvers.trb.stopping import Watch
 
 
 class Unbounded(Exception):
@@ -46,11 +44,11 @@ class Search:
         start: Point,
         radius: float,
         watch: Watch | None = None,
-        like: Model | None = None,
+        like: Curvature | None = None,
         thorough: bool = False,
     ) -> Solver[Outcome]:
         """Run TRB. The champion is the descent that has ended lowest."""
-        outcome = yield from view.trb.descend(evaluator, start, radius, watch, like, thorough)
+        outcome = yield from view.descender.descend(evaluator, start, radius, watch, like, thorough)
         if outcome.point.f <= self.champion.point.f and outcome.point.f < math.inf:
             self.champion = outcome
             view.window.follow(outcome.point.x)

@@ -11,11 +11,11 @@ from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.space import ordinary_space
 from bgo.model.units import TINY
+from bgo.solvers.endings import SMALL_GRADIENT, WRONG_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View, view_of
-from bgo.solvers.trb.descent import Outcome
-from bgo.solvers.trb.endings import SMALL_GRADIENT, WRONG_GRADIENT
 
 OUTGROWN = 1e12  # units; a round trust region cannot serve variables so unlike in size
 ROUNDINGS = 100.0  # of the largest start, within which another may be a rounded zero

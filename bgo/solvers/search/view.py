@@ -7,13 +7,15 @@ from bgo.model.box import Box
 from bgo.model.plan import Plan
 from bgo.model.record import Record
 from bgo.model.space import Space, typical_sizes, warped_space
+from bgo.solvers.protocol import Descender
 from bgo.solvers.search.window import Window
 from bgo.solvers.trb.solver import TRB
 
 
 class View:
     def __init__(self, plan: Plan, record: Record, space: Space, window: Window) -> None:
-        self.space, self.window, self.trb = space, window, TRB(plan, record, space)
+        self.space, self.window = space, window
+        self.descender: Descender = TRB(plan, record, space)
 
 
 def view_of(plan: Plan, record: Record, space: Space, starts: Matrix) -> View:

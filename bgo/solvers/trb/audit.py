@@ -7,8 +7,8 @@ from bgo.model.arrays import norm
 from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
+from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.trb import endings
 from bgo.solvers.trb.contradiction import (
     WITHIN_NOISE,
     falls_against_gradient,

@@ -7,23 +7,20 @@ Reference: Conn, Gould & Toint, Trust-Region Methods, 2000, algorithm 6.1.1 and 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bgo.model.arrays import EPS, dot, norm
-from bgo.model.minima import Shape
 from bgo.model.record import Note
 from bgo.model.requests import Solver
-from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Outcome, Step
 from bgo.solvers.subproblem.matrices import ProductError
-from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import FAIR, Region
 from bgo.solvers.trb.review import Review
 from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend, retreat
-from bgo.solvers.trb.step import Step, Stepper
+from bgo.solvers.trb.step import Stepper
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail, Trial
 from bgo.solvers.trb.verdict import Restart
@@ -39,16 +36,6 @@ STILL_LEAPS = 0.7, 0.7, 0.7
 CAUTIOUS, SHORTEST = 0.03, 1e-4  # the next promises this share of the leap's gain; the least factor
 OUTCLASSED = 0.1  # a leap to this share of f shows that the start was no good guess, and stands
 CLEAR_FALL = 1e4  # times the error in f, below which a promise is too small to tell
-
-
-class Outcome(NamedTuple):
-    """Where a descent ended and why, the shape of f there, and the step that it did not take."""
-
-    point: Point
-    ending: Ending
-    shape: Shape = Shape.BOWL
-    step: Step | None = None
-    model: Model | None = None
 
 
 class Descent:

@@ -6,7 +6,7 @@ from collections import deque
 from bgo.model.arrays import Vector
 from bgo.model.options import TRBOptions
 from bgo.model.space import Space
-from bgo.solvers.trb.step import Step
+from bgo.solvers.protocol import Step
 
 SMALLEST = 1e-100  # a first radius would be zero in a range only a few floats wide
 # Beside the options' rules (all empirical):

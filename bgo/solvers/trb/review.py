@@ -14,10 +14,10 @@ from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.model.status import Ending, Status
+from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.roughness import Roughness, survey_roughness, survey_wide_noise
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
-from bgo.solvers.trb import endings
 from bgo.solvers.trb.audit import GradientAudit
 from bgo.solvers.trb.curvature import measure_hessian
 from bgo.solvers.trb.models.base import Model

@@ -7,8 +7,8 @@ import numpy as np
 from bgo.model.arrays import Vector, dot, norm
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
-from bgo.solvers.trb.step import Step
 
 # All empirical.
 MOST_DOUBLINGS = 4

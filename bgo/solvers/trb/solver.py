@@ -9,13 +9,13 @@ from bgo.model.plan import Plan
 from bgo.model.record import LOCAL, Record
 from bgo.model.requests import Solver
 from bgo.model.space import Space
+from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.trb import endings
-from bgo.solvers.trb.descent import Descent, Outcome
-from bgo.solvers.trb.models.base import Model
+from bgo.solvers.protocol import Curvature, Outcome, Watch
+from bgo.solvers.trb.descent import Descent
 from bgo.solvers.trb.review import Review
 from bgo.solvers.trb.step import Stepper
-from bgo.solvers.trb.stopping import StoppingRule, Watch
+from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.verdict import Restart
 
 # Iterations, beside 10 for each variable. They only guard against a descent that never ends.
@@ -41,7 +41,7 @@ class TRB:
         start: Point,
         radius: float,
         watch: Watch | None = None,
-        like: Model | None = None,
+        like: Curvature | None = None,
         thorough: bool = False,
     ) -> Solver[Outcome]:
         """Descend from an evaluated point. `trb.initial_radius`, if set, replaces `radius`.
@@ -58,7 +58,7 @@ class TRB:
         if options.initial_radius is not None:
             radius = options.initial_radius / box.unit
         rule = StoppingRule(evaluator, options, start, self._limits, watch)
-        first = Restart(start, radius, like and like.copy(evaluator))
+        first = Restart(start, radius, None if like is None else like.copy(evaluator))
         leap = self._leap if thorough and options.initial_radius is None else 0.0
         descent = Descent(evaluator, self._stepper, rule, first, leap)
         try:

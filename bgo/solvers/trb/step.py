@@ -23,6 +23,7 @@ from bgo.model.record import TRBReport
 from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
 from bgo.solvers.subproblem.direct import Solution, solve_direct
 from bgo.solvers.subproblem.dogleg import dogleg
@@ -45,25 +46,6 @@ SEARCHES = 20  # projected searches per round, by the direct method
 STALL = 0.25  # CG gives up a changing face when its gain falls to this share of its best
 TIGHTEST = 1e-10  # the least relative residual that is asked of a subproblem
 LOOSEST = 1e-3, 0.1  # the most that `gtol` excuses, where solves are cheap and where they are not
-
-
-class Step:
-    """The trial point x + s. It is `interior` if the radius did not hold it back.
-
-    `room` is a lower bound on its distance from the faces of the box.
-    """
-
-    __slots__ = ("decrease", "interior", "length", "room", "s", "x")
-
-    def __init__(
-        self, x: Vector, s: Vector, decrease: float, interior: bool, room: float = 0.0
-    ) -> None:
-        self.x = x
-        self.s = s
-        self.length = norm(s)
-        self.decrease = decrease
-        self.interior = interior
-        self.room = room
 
 
 class Stepper:

@@ -1,18 +1,17 @@
 """The stopping rule of a descent: go on, or stop and why. Judging changes nothing."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
 from bgo.model.arrays import norm
 from bgo.model.options import TRBOptions
 from bgo.model.status import Ending
+from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Step, Watch
 from bgo.solvers.subproblem.matrices import Symmetric
-from bgo.solvers.trb import endings
 from bgo.solvers.trb.models.base import Model
-from bgo.solvers.trb.step import Step
 from bgo.solvers.trb.trail import FIRST_CHECK, Trail
 
 # Where f tends to zero its rounding sets no limit, so a step this small in every variable does.
@@ -25,16 +24,6 @@ MOST_IDLE, MOST_IDLE_IN_NOISE = 40, 10  # iterations without progress (empirical
 LEVELLED_OFF = 1e-6
 BESIDE_BEST = 1e-3  # share of |f| by which the descent's own differences may lie below it
 MOST_POOR = 4  # trials in a row, after which differences are suspected of noise (empirical)
-
-
-class Watch(Protocol):
-    """The outer search's say in a descent."""
-
-    def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
-        """A reason not to take this step, which the matrix h proposes."""
-
-    def is_done_with(self, point: Point) -> bool:
-        """Whether a descent that has stalled here is not worth a closer look."""
 
 
 class StoppingRule:

@@ -9,8 +9,8 @@ import numpy as np
 from bgo.model.arrays import Vector, dot, norm
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.solvers.evaluator import Point
+from bgo.solvers.protocol import Step
 from bgo.solvers.trb.region import POOR
-from bgo.solvers.trb.step import Step
 
 MOST_REJECTIONS = 12  # remembered; the diagnoses look at the latest few
 # A step that is this much shorter than the longest rejected one has not got past what stopped it.

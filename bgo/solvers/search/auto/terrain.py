@@ -8,16 +8,15 @@ import numpy as np
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.status import Status
+from bgo.solvers.endings import PAUSED, WRONG_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.protocol import Curvature, Outcome
 from bgo.solvers.search.auto.catalogue import Basin, Catalogue
 from bgo.solvers.search.auto.standing import Standing
 from bgo.solvers.search.auto.watch import Pause, Watch
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
-from bgo.solvers.trb.descent import Outcome
-from bgo.solvers.trb.endings import PAUSED, WRONG_GRADIENT
-from bgo.solvers.trb.models.base import Model
 
 # All empirical.
 TIE = 1e-5  # minima count as equal within this share of the spread of the best quarter,
@@ -48,7 +47,7 @@ class Terrain:
         self.is_fit = search.plan.problem.residuals or not view.space.linear  # or probably one
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self._paused: Point | None = None  # where the lowest descent is to go on
-        self._model: Model | None = None  # from the descent to the best minimum
+        self._model: Curvature | None = None  # from the descent to the best minimum
 
     @property
     def wide_radius(self) -> float:

@@ -6,12 +6,12 @@ from typing import Protocol
 
 from bgo.model.arrays import dot, norm
 from bgo.model.status import Ending
+from bgo.solvers.endings import ABANDONED, PAUSED
 from bgo.solvers.evaluator import Point
+from bgo.solvers.protocol import Step
 from bgo.solvers.search.auto.catalogue import Basin, Catalogue
 from bgo.solvers.search.view import View
 from bgo.solvers.subproblem.matrices import Explicit, Symmetric
-from bgo.solvers.trb.endings import ABANDONED, PAUSED
-from bgo.solvers.trb.step import Step
 
 # All empirical.
 HOPE = 100.0  # a descent may yet gain this many times what it now promises

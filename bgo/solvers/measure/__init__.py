@@ -1,0 +1,1 @@
+"""Measuring f around a point. Generators take the samples, and plain functions judge them."""

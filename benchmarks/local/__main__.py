@@ -3,11 +3,12 @@
 import argparse
 from functools import partial
 
-from . import fitting, overhead, robustness, scale, univariate
+from . import fitting, overhead, robustness, scale, univariate, verdicts
 
 PARTS = {
     "cutest": robustness.report,
     "larger": partial(robustness.report, large=True),
+    "families": verdicts.report,
     "speed": scale.report_speed,
     "growth": scale.report_growth,
     "overhead": overhead.report,

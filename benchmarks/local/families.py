@@ -266,6 +266,43 @@ def kinked(rng: Rng) -> Member:
     return _disguised(plain, rng, size=_decades(rng, -3, 3, n))
 
 
+def rounded_corner(rng: Rng) -> Member:
+    """A robust loss, which is smooth, but only just."""
+    n, width = int(rng.integers(1, 4)), _decades(rng, -6, -2)
+    centre = rng.uniform(0.5, 2, n)
+    plain = Member(
+        lambda x: np.hypot(width, x - centre).sum(),
+        lambda x: (x - centre) / np.hypot(width, x - centre),
+        rng.uniform(2, 4, n),
+        lambda x: np.abs(x - centre).max() < 0.1 * width,
+    )
+    return _disguised(plain, rng)
+
+
+def level_floor(rng: Rng) -> Member:
+    """A penalty that is zero throughout a box."""
+    n, edge = int(rng.integers(1, 5)), rng.uniform(0.5, 2)
+    plain = Member(
+        lambda x: np.sum(np.maximum(np.abs(x) - edge, 0) ** 2),
+        lambda x: 2 * np.maximum(np.abs(x) - edge, 0) * np.sign(x),
+        rng.uniform(2.5, 4, n),
+        lambda x: np.abs(x).max() < edge + 1e-5,
+    )
+    return _disguised(plain, rng)
+
+
+def gentle_rise(rng: Rng) -> Member:
+    """The answer is on a bound, from which f rises only over a long distance."""
+    size, power = _decades(rng, 3, 6), int(rng.integers(1, 3))
+    return Member(
+        lambda x: 1 + (x[0] / size) ** power + (x[1] - 1) ** 2,
+        lambda x: np.array([power * (x[0] / size) ** (power - 1) / size, 2 * (x[1] - 1)]),
+        np.array([0, rng.uniform(-3, 0)]),
+        lambda x: (x[0] / size) ** power + (x[1] - 1) ** 2 < 1e-9,
+        [(0, 10 * size), (-5, 5)],
+    )
+
+
 def failing_bounds(rng: Rng) -> Member:
     """An entropy, which is NaN on the bounds, and has its minimum very near some of them."""
     cost = np.append(1, rng.uniform(1, 25, rng.integers(1, 5)))
@@ -342,6 +379,9 @@ FAMILIES = (
     flat_bottom,
     narrow_peak,
     kinked,
+    rounded_corner,
+    level_floor,
+    gentle_rise,
     failing_bounds,
     rippled,
     *ABOUT_GRADIENTS,

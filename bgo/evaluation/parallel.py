@@ -174,8 +174,7 @@ class Parallel:
             if start is None:
                 continue
             self._last_active = now
-            if now - start >= self.eval_timeout:
-                self._pool.give_up(future)
+            if now - start >= self.eval_timeout and self._pool.give_up(future):
                 self._lose(self._running.pop(future).request, LostCall(self.eval_timeout))
         if self._pool.abandoned:
             self._relieve_stall(now)

@@ -3,7 +3,6 @@
 import math
 import os
 import queue
-import time
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from typing import Any
@@ -24,7 +23,6 @@ class UsersExecutor:
         self._executor, self._sent = executor, 0
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._jobs: dict[Future[Any], worker.Job] = {}
-        self._start_times: dict[Future[Any], float] = {}
         self.abandoned: dict[Future[Any], worker.Job] = {}  # given up, but still on a worker
         # `Executor` has no public size, so these attributes serve as hints where they exist.
         known = getattr(executor, "_max_workers", None)
@@ -80,9 +78,7 @@ class UsersExecutor:
 
     def start_time(self, future: Future[Any]) -> float | None:
         """When the call was first seen to be under way, by `time.monotonic`."""
-        if future not in self._start_times and self._starts.has_started(self._jobs[future], future):
-            self._start_times[future] = time.monotonic()
-        return self._start_times.get(future)
+        return self._starts.start_time(self._jobs[future], future)
 
     def withdraw(self, future: Future[Any]) -> bool:
         """Take the job back, unless its call has started."""
@@ -91,10 +87,12 @@ class UsersExecutor:
             self._forget(future)
         return withdrawn
 
-    def give_up(self, future: Future[Any]) -> None:
-        """Nothing can stop the call, so it is left to end unheard."""
+    def give_up(self, future: Future[Any]) -> bool:
+        """Leave the call to end unheard, as nothing can stop it. False if it waits for a retry."""
+        if self._starts.awaits_retry(self._jobs[future]):
+            return False
         self.abandoned[future] = self._jobs.pop(future)
-        del self._start_times[future]
+        return True
 
     def close(self) -> None:
         """Cancel our jobs. The executor is the user's to close."""
@@ -106,7 +104,6 @@ class UsersExecutor:
 
     def _forget(self, future: Future[Any]) -> None:
         self._starts.forget(self._jobs.pop(future))
-        self._start_times.pop(future, None)
 
 
 Pool = OwnProcesses | UsersExecutor

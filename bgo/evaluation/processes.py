@@ -64,7 +64,9 @@ class _Worker:
 
     def death(self) -> BrokenExecutor:
         code = self.process.exitcode
-        cause = f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+        cause = "no exit code" if code is None else f"exit code {code}"
+        if code is not None and code < 0:
+            cause = f"signal {-code}, {signal.strsignal(-code)}"
         return DiedLoading(cause) if self.call_start is None else BrokenExecutor(cause)
 
 
@@ -91,7 +93,7 @@ class OwnProcesses:
         self._next_sweep = 0.0
 
     def submit(self, job: Job, watched: bool) -> Future[Any]:
-        while self._idle and not self._idle[-1].process.is_alive():
+        while self._idle and not _is_alive(self._idle[-1].process):
             self._discard([self._idle.pop()])  # it died between jobs, which is no job's fault
         job.whole |= not self._idle
         message = self._pack(job)
@@ -132,8 +134,9 @@ class OwnProcesses:
             self.give_up(future)
         return loading
 
-    def give_up(self, future: Future[Any]) -> None:
+    def give_up(self, future: Future[Any]) -> bool:
         self._discard([self._busy.pop(future)])
+        return True
 
     def close(self) -> None:
         """Idle processes may exit by themselves. The others are killed, and so is what remains."""
@@ -179,9 +182,9 @@ class OwnProcesses:
     def _sweep(self) -> None:
         """A dead process's pipe stays open if a child of it lives on."""
         self._next_sweep = time.monotonic() + SWEEP_SECONDS
-        for future in [f for f, worker in self._busy.items() if not worker.process.is_alive()]:
+        for future in [f for f, worker in self._busy.items() if not _is_alive(worker.process)]:
             self._hear(future)
-        for worker in [worker for worker in self._idle if not worker.process.is_alive()]:
+        for worker in [worker for worker in self._idle if not _is_alive(worker.process)]:
             self._idle.remove(worker)
             self._discard([worker])
 
@@ -190,7 +193,7 @@ class OwnProcesses:
             return
         if sys.platform == "win32":
             for worker in workers:
-                if worker.process.is_alive():
+                if _is_alive(worker.process):
                     self._kill_tree(worker.process)
         else:
             kill_families(w.process.pid for w in workers if not _id_was_reused(w.process))
@@ -208,9 +211,19 @@ class OwnProcesses:
             self._guard.watch(worker.process.pid for worker in self._started)
 
 
+def _is_alive(process: Any) -> bool:
+    """A program that ignores SIGCHLD is never told of an exit, and `is_alive` stays true."""
+    if sys.platform == "win32" or not process.is_alive():
+        return bool(process.is_alive())
+    try:
+        return os.waitpid(process.pid, os.WNOHANG)[0] == 0
+    except ChildProcessError:
+        return False
+
+
 def _id_was_reused(process: Any) -> bool:
     """Whether the process has ended, and another now has its id."""
-    if process.is_alive():
+    if _is_alive(process):
         return False
     try:
         os.getsid(process.pid)

@@ -6,13 +6,14 @@ is in the workers' queue, and Dask never does, so there the job itself reports i
 
 import os
 import tempfile
+import time
 import uuid
 from collections import Counter
 from collections.abc import Collection
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from bgo.evaluation.worker import Job, claim_file, tell_dask
 
@@ -22,8 +23,20 @@ class Starts:
 
     lag = 0.0  # seconds that the news of a start may take
 
+    def __init__(self) -> None:
+        self._times: dict[Job, float] = {}
+
     def prepare(self, job: Job) -> None:
         """Have the job report its start."""
+
+    def start_time(self, job: Job, future: Future[Any]) -> float | None:
+        if job not in self._times and self.has_started(job, future):
+            self._times[job] = time.monotonic()
+        return self._times.get(job)
+
+    def awaits_retry(self, job: Job) -> bool:
+        """Whether the job's worker has died since its start, and the executor will try again."""
+        return False
 
     def has_started(self, job: Job, future: Future[Any]) -> bool:
         return future.running()
@@ -38,6 +51,7 @@ class Starts:
 
     def forget(self, job: Job) -> None:
         """The job is over."""
+        self._times.pop(job, None)
 
     def close(self) -> None:
         """Release what the reports needed."""
@@ -47,6 +61,7 @@ class FileStarts(Starts):
     """For processes on this machine. A job has an empty file, and belongs to whoever removes it."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._folder: str | None = None
         self._files: dict[Job, str] = {}
 
@@ -63,6 +78,7 @@ class FileStarts(Starts):
         return future.cancel() or (job in self._files and claim_file(self._files[job]))
 
     def forget(self, job: Job) -> None:
+        super().forget(job)
         if job in self._files:
             claim_file(self._files.pop(job))
 
@@ -74,8 +90,13 @@ class FileStarts(Starts):
                 os.rmdir(self._folder)
 
 
+class _Start(NamedTuple):
+    address: str  # of the worker
+    time: float
+
+
 class DaskStarts(Starts):
-    """A job logs an event, which the scheduler passes on to the client."""
+    """A job logs an event, which the scheduler passes on to the client. So does each retry."""
 
     lag = 0.25  # many times a message's journey, even from a busy scheduler
 
@@ -83,19 +104,31 @@ class DaskStarts(Starts):
         self._client = client
         self._topic: str | None = None
         self._names: dict[Job, str] = {}
-        self._started: dict[str, str] = {}  # by name, the address of the job's worker
+        self._started: dict[str, _Start] = {}  # the latest, by the job's name
 
     def prepare(self, job: Job) -> None:
         if self._topic is None:
             self._topic = f"bgo-{job.token}"
-            self._client.subscribe_topic(
-                self._topic, lambda event: self._started.update([event[1]])
-            )
+            self._client.subscribe_topic(self._topic, self._hear)
         self._names[job] = uuid.uuid4().hex
         job.claim = partial(tell_dask, self._topic, self._names[job])
 
+    def _hear(self, event: Any) -> None:
+        name, address = event[1]
+        self._started[name] = _Start(address, time.monotonic())
+
     def has_started(self, job: Job, future: Future[Any]) -> bool:
         return self._names.get(job) in self._started
+
+    def start_time(self, job: Job, future: Future[Any]) -> float | None:
+        return self._started[self._names[job]].time if self.has_started(job, future) else None
+
+    def awaits_retry(self, job: Job) -> bool:
+        name = self._names[job]
+        start = self._started[name]
+        if start.address not in self._client.nthreads() and self._started[name] is start:
+            del self._started[name]
+        return self._started.get(name) is not start
 
     def withdraw(self, job: Job, future: Future[Any]) -> bool:
         # Dask would cancel a running job too, and its value would be lost.
@@ -104,7 +137,7 @@ class DaskStarts(Starts):
 
     def avoiding(self, abandoned: Collection[Job]) -> dict[str, Any]:
         """Dask gives each worker a queue, and can take nothing back from one that holds the GIL."""
-        held = Counter(self._started.get(self._names[job]) for job in abandoned)
+        held = Counter(self._started[self._names[job]].address for job in abandoned)
         free = [
             where for where, threads in self._client.nthreads().items() if held[where] < threads
         ]

@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -122,9 +123,24 @@ def evaluate(job: Job) -> Any:
     try:
         # Copies, because arrays that came over a network may be read-only.
         arrays = [array.copy() for array in job.arrays]
-        return job.functions.by_name[job.name](*arrays, *job.functions.args)
+        return _own_copy(job.functions.by_name[job.name](*arrays, *job.functions.args))
     except BaseException as error:
         return Raised(error)
+
+
+def _own_copy(value: Any) -> Any:
+    """A thread may start its next call, and overwrite a work array, before a value is read."""
+    if isinstance(value, float):
+        return value
+    if isinstance(value, tuple | list):
+        return (tuple if isinstance(value, tuple) else list)(map(_own_copy, value))
+    if hasattr(value, "copy"):  # arrays, sparse matrices and pandas columns
+        return value.copy()
+    with suppress(Exception):  # the run's own check says what is wrong with such a value
+        array = import_module("numpy").asarray(value)  # tensors and buffers
+        if array.dtype.kind == "f":
+            return array.copy()
+    return value
 
 
 def claim_file(path: str) -> bool:

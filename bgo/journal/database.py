@@ -6,7 +6,8 @@ import shutil
 import sqlite3
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from bgo.model.alerts import warn
 
 BUSY_SECONDS = 60.0  # to wait for a connection that is opening or closing the file
 GLANCE_SECONDS = 0.5  # of that, before asking whether locks work at all
+RETRY_SECONDS = 0.005
 # A view of this name is in the file whenever the log may hold replies that the file lacks.
 LAGGING = "log_is_ahead"
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
@@ -45,12 +47,37 @@ def resolve(path: Any, name: str) -> Path:
     return resolved
 
 
-def connect(path: Path, mode: str, timeout: float = BUSY_SECONDS) -> sqlite3.Connection:
+class Connection(sqlite3.Connection):
+    """Waits for a busy file in Python, since Ctrl-C cannot end a wait inside SQLite."""
+
+    patience = 0.0  # seconds
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        return self._patiently(super().execute, sql, parameters)
+
+    def executescript(self, script: str, /) -> sqlite3.Cursor:
+        """The script must bear repeating up to the statement that takes a lock."""
+        return self._patiently(super().executescript, script)
+
+    def _patiently(self, run: Callable[..., sqlite3.Cursor], *arguments: Any) -> sqlite3.Cursor:
+        end = time.monotonic() + self.patience
+        while True:
+            try:
+                return run(*arguments)
+            except sqlite3.OperationalError as error:
+                if error_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() >= end:
+                    raise
+            time.sleep(RETRY_SECONDS)
+
+
+def connect(path: Path, mode: str, timeout: float = BUSY_SECONDS) -> Connection:
     # The URI is escaped, so no part of a file's name can be taken for an instruction to SQLite.
     uri = f"{path.as_uri()}?mode={mode}"
-    return sqlite3.connect(
-        uri, timeout=timeout, isolation_level=None, check_same_thread=False, uri=True
+    db = sqlite3.connect(
+        uri, timeout=0, isolation_level=None, check_same_thread=False, factory=Connection, uri=True
     )
+    db.patience = timeout
+    return db
 
 
 def error_code(error: sqlite3.Error) -> int:
@@ -66,6 +93,7 @@ def explained(path: Path, verb: str) -> Iterator[None]:
         code = error_code(error)
         if code in _SYSTEM_ERRORS:
             advice = _ADVICE.get(error.sqlite_errorname.removeprefix("SQLITE_IOERR_"), "")
+            advice += "; is another program reading it?" * (code == sqlite3.SQLITE_BUSY)
             message = f"cannot {verb} the journal {path}: {error}{advice}"
             raise OSError(_SYSTEM_ERRORS[code], message) from error
         if code == sqlite3.SQLITE_NOTADB:

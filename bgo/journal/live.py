@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from bgo.journal.database import LAGGING, connect, explained, folder_fault, is_lagging
+from bgo.journal.database import LAGGING, Connection, connect, explained, folder_fault, is_lagging
 from bgo.journal.lock import InUse, WriterLock
 
 Fill = Callable[[sqlite3.Connection], None]
@@ -102,10 +102,11 @@ def _go_live(db: sqlite3.Connection) -> None:
     db.execute("PRAGMA synchronous = NORMAL")
 
 
-def _settle(db: sqlite3.Connection) -> None:
+def _settle(db: Connection) -> None:
     """Fold the log into the file. If a reader or a full disk prevents that, the log stays valid."""
+    db.patience = 0.0
     for statement in (
-        "PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint",
+        "PRAGMA wal_checkpoint",
         f"DROP VIEW IF EXISTS {LAGGING}",
         "PRAGMA journal_mode = MEMORY",
     ):

@@ -361,3 +361,47 @@ def test_dask_cancels_queued_jobs_when_a_stream_reaches_its_target(tmp_path, mon
         executor = client.get_executor()
         result = solve(fun, workers=executor, batch_size=8, asynchronous=True, target=1)
     assert result.stopped_by == "target" and result.nfev <= 2
+
+
+def test_a_call_that_dask_retries_has_its_whole_timeout_again(tmp_path):
+    def dies_once(x):
+        time.sleep(0.2)
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return x @ x
+
+    with dask_cluster(1, tmp_path) as client:
+        result = solve(dies_once, workers=client.get_executor(), eval_timeout=0.9, max_evals=2)
+    assert (tmp_path / "died").exists() and (result.nfev, result.nfail) == (2, 0)
+
+
+@linux
+def test_a_death_is_a_failed_point_where_sigchld_is_ignored():
+    previous = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        result = solve(
+            lambda x: os._exit(3) if x[0] == 1 else x @ x, **STARTS, workers=1, max_evals=3
+        )
+    finally:
+        signal.signal(signal.SIGCHLD, previous)
+    assert failed(result) == [[1.0, 0.0]]
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, memoryview, np.ma.asarray])
+@pytest.mark.parametrize("joint", [False, True])
+def test_threads_may_reuse_their_output_arrays(wrap, joint):
+    own = threading.local()
+
+    def fun(x, reuse):
+        out = vars(own).setdefault("out", np.empty(2)) if reuse else np.empty(2)
+        out[:] = x**3 - 1
+        return (np.sum(x**4 / 4 - x), wrap(out)) if joint else wrap(out)
+
+    door = bgo.minimize if joint else bgo.least_squares
+    given = {"bounds": BOUNDS, "jac": True} if joint else {"bounds": ([-2, -2], [2, 2])}
+    given |= {"rng": 0, "max_evals": 200, "history": True, "batch_size": 8}
+    with ThreadPoolExecutor(2) as pool:
+        result = door(fun, args=(True,), workers=pool, **given)
+    expected = door(fun, args=(False,), **given)
+    assert [f for _, f in result.history] == [f for _, f in expected.history]

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -272,3 +273,20 @@ def test_a_restored_backup_beside_a_stale_log_is_explained(path, clock):
     shutil.copy(backup, restored)
     assert bgo.read_journal(restored).nfev == 5
     assert "stale" not in str(database.damaged(restored, "a cause"))
+
+
+@posix
+def test_ctrl_c_ends_the_wait_for_a_program_that_reads_the_journal(path):
+    bgo.minimize(sum, bounds=BOUNDS, max_evals=5, checkpoint=path)
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    with closing(sqlite3.connect(path, isolation_level=None)) as reader:
+        reader.executescript("BEGIN; SELECT count(*) FROM replies")
+        signal.setitimer(signal.ITIMER_REAL, 0.3)
+        try:
+            with pytest.raises(KeyboardInterrupt) as caught:
+                bgo.minimize(sum, bounds=BOUNDS, max_evals=10, checkpoint=path)
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, previous)
+    assert not isinstance(caught.value.__context__, sqlite3.Error | OSError)  # it had not given up
+    assert bgo.minimize(sum, bounds=BOUNDS, max_evals=10, checkpoint=path).nfev == 10

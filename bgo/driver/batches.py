@@ -48,9 +48,9 @@ class Batches(Dispatcher):
             self._question = question
         if question is None or question.take(gate.plan.batch_size, parts):
             gate.limits.clock.follow(parts)
-            issuer.idle += 1
+            gate.idle += 1
             self._issue(parts)
-        return issuer.review() or (EXHAUSTED if issuer.idle > MAX_IDLE else None)
+        return issuer.review() or (EXHAUSTED if gate.idle > MAX_IDLE else None)
 
     def _replies(self) -> Sequence[object]:
         return [request._scaled for request in self._batch]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bgo.driver.fence import Fence
+from bgo.driver.box_check import BoxCheck
 from bgo.driver.limits import Limits
 from bgo.driver.quiet import quiet_caller
 from bgo.model.frame import Frame
@@ -59,6 +59,21 @@ class Gate:
         except MemoryError as error:
             return Ending(Status.OUT_OF_MEMORY, f"ran out of memory: {error}", "out_of_memory")
 
+    def admit(self, count: int = 1) -> int:
+        """Let so many evaluations start, and return the serial number of the last; 0 refuses."""
+        limits = self.limits
+        if limits.paid + count > limits.allowed:
+            return 0
+        limits.paid += count
+        self.serial += count
+        self.idle = 0
+        return self.serial
+
+    def readmit(self) -> int:
+        """The serial number for an evaluation from a journal, which an earlier run paid for."""
+        self.serial += 1
+        return self.serial
+
     def enter(self, request: EvalRequest) -> None:
         """Enter an answered request in the ledger. Call this `quietly`."""
         report = self.record.phases[request._phase]
@@ -78,5 +93,8 @@ class Gate:
         self.frame = frame = _frame_for(plan)
         self.record = record = Record(frame.box.n)
         self.ledger = Ledger(plan, frame, record, history)
-        self.fence = Fence(frame.allowed)
+        box = BoxCheck(frame.allowed)
+        self.holds, self.holds_all = box.holds, box.holds_all
+        self.serial = 0  # the number of the latest evaluation
+        self.idle = 0  # points in a row that needed no call
         self._solver = solver_for(plan, frame, record, np.random.default_rng(entropy))

@@ -57,8 +57,6 @@ class Issuer:
     def _forget(self) -> None:
         self.ready: list[EvalRequest] = []  # for the user
         self.operators: list[OperatorProduct] = []  # for the driver
-        self.serial = 0  # of the latest evaluation
-        self.idle = 0  # the dispatcher counts it up, and anything new sets it to 0
         # The latest evaluations by point, as requests or as scaled replies: of the batch that is
         # being issued, and of the last one before it to have any.
         self.fresh: dict[bytes, Any] = {}
@@ -68,7 +66,7 @@ class Issuer:
     def issue(self, asked: EvalRequest) -> EvalRequest | None:
         """The request whose reply will answer `asked`, or None if the run cannot go on."""
         gate = self.gate
-        if not gate.fence.holds(asked.x):
+        if not gate.holds(asked.x):
             asked._value = asked._scaled = None  # the solver is told that the point failed
             return asked
         request = asked._for_user(gate.frame, gate.plan.problem)
@@ -76,7 +74,7 @@ class Issuer:
         request._value = request._scaled = PENDING
         request._key = key = b"" if request._takes_vector else request.x.tobytes()
         if type(request) is OperatorProduct:
-            self.idle = 0
+            gate.idle = 0
             self.operators.append(request)
             return request
         if request._is_evaluation:
@@ -110,12 +108,15 @@ class Issuer:
     def _admit(self, request: EvalRequest) -> bool:
         """Make the request ready, if the budget allows."""
         if request._is_evaluation:
-            if self.serial >= self.gate.limits.max_evals:
+            request._serial = self.gate.admit()
+            if not request._serial:
                 return False
-            request._serial = self.serial = self.serial + 1
-        self.idle = 0
-        self.ready.append(request)
+        self.gate.idle = 0
+        self._offer(request)
         return True
+
+    def _offer(self, request: EvalRequest) -> None:
+        self.ready.append(request)
 
     def review(self) -> Ending | None:
         """After each step: an ending if its requests contradict a journal, and so begin again."""

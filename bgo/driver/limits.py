@@ -62,6 +62,8 @@ class Limits:
         self.max_evals: float = plan.options.max_evals or math.inf
         if plan.target is not None and not (plan.options.max_evals or timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
+        self.allowed = self.max_evals
+        self.paid = 0  # evaluations that have been admitted, in this run or in its journal
         # While the best value is finite and above this, `verdict` has nothing to say.
         self.low = max(plan.obj_unbounded, -math.inf if plan.target is None else plan.target)
 

@@ -39,7 +39,6 @@ class Serial:
         self._gate, self._functions, self._on_improvement = gate, functions, on_improvement
         self._watched = on_improvement is not None or gate.limits.external
         self._last: tuple[bytes | None, Any] = None, None  # the latest evaluation and its reply
-        self._idle = 0
 
     def run(self) -> Ending:
         quietly, value = self._gate.quietly, None
@@ -58,14 +57,15 @@ class Serial:
         spares each of them a generator of its own.
         """
         gate, functions, watched, reply = self._gate, self._functions, self._watched, None
-        fence, frame, checks, ledger = gate.fence, gate.frame, gate.checks, gate.ledger
+        holds, admit = gate.holds, gate.admit
+        frame, checks, ledger = gate.frame, gate.checks, gate.ledger
         record, limits, clock = gate.record, gate.limits, gate.limits.clock
         points: Iterable[tuple[Vector, Vector]]
         while (asked := resume(reply)) is not None:
             kind = type(asked)
-            if kind in POINT_KINDS and fence.holds(y := asked.x):
+            if kind in POINT_KINDS and holds(y := asked.x):
                 points = ((y, frame.point_out(y)),)
-            elif kind is Block and fence.holds_all(ys := asked.points):
+            elif kind is Block and gate.holds_all(ys := asked.points):
                 kind, points = asked.kind, zip(ys, frame.points_out(ys))  # noqa: B905 (slow)
             else:
                 reply = yield from self._other(asked)
@@ -82,8 +82,9 @@ class Serial:
                     continue
                 if watched and (ledger.improved or limits.interruption()):
                     yield from self._attend()
-                serial, self._idle = record.nfev + 1, 0
-                if serial > limits.max_evals and is_evaluation:
+                if not is_evaluation:
+                    serial = gate.idle = 0
+                elif not (serial := admit()):
                     raise _Stop(limits.spent())
                 reply = enter(ledger, report, check((yield function, x), checks), y, key, serial)
                 replies.append(reply)
@@ -100,7 +101,7 @@ class Serial:
         if isinstance(asked, Ending):
             raise _Stop(asked)
         if isinstance(asked, EvalRequest):
-            if not gate.fence.holds(asked.x):
+            if not gate.holds(asked.x):
                 return (yield from self._skip())
             gate.limits.clock.follow([asked])
             return (yield from self._product(asked._for_user(gate.frame, gate.plan.problem)))
@@ -112,7 +113,8 @@ class Serial:
         return question.reply()
 
     def _product(self, request: EvalRequest) -> Calls:
-        gate, self._idle = self._gate, 0
+        gate = self._gate
+        gate.idle = 0
         if self._watched:
             yield from self._attend()
         value = yield self._apply, request
@@ -126,8 +128,8 @@ class Serial:
 
     def _skip(self) -> Calls:
         """Pass over a point that needs no call."""
-        self._idle += 1
-        if self._idle > MAX_IDLE:
+        self._gate.idle += 1
+        if self._gate.idle > MAX_IDLE:
             raise _Stop(EXHAUSTED)
         if self._watched:
             yield from self._attend()

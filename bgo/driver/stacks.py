@@ -20,17 +20,17 @@ class Stack:
     __slots__ = ("_parts", "_rows", "keys", "kind", "replies", "serial", "xs")
     xs: Matrix
     keys: list[bytes]
-    serial: int  # of the first row
 
     def __init__(self, kind: type[EvalRequest], parts: list[Any]) -> None:
         self.kind, self._parts = kind, parts
         self._rows = [part.points if type(part) is Block else part.x[None] for part in parts]
         self.replies: Sequence[Any] = ()
+        self.serial = 0  # of the first row, if the rows are evaluations
 
     def build(self, gate: Gate) -> bool:
         """Set `xs` and `keys`, unless a point lies outside the box."""
         ys = np.concatenate(self._rows)
-        if not gate.fence.holds_all(ys):
+        if not gate.holds_all(ys):
             return False
         self.xs = xs = gate.frame.points_out(ys)
         self.keys = xs.view(_opaque(xs.itemsize * xs.shape[1])).ravel().tolist()
@@ -109,24 +109,23 @@ class Stacks(Batches):
         by_kind: dict[Any, list[Part]] = {}
         for part in parts:
             by_kind.setdefault(part.kind if type(part) is Block else type(part), []).append(part)
-        issuer, serial = self.issuer, self.issuer.serial
+        gate = self.gate
         stacks: list[Stack] = []
         for kind, its_parts in by_kind.items():
             stack = Stack(kind, its_parts)
-            if kind._takes_vector or not stack.build(self.gate) or not self._is_plain(stack):
+            if kind._takes_vector or not stack.build(gate) or self._repeats(stack):
                 return super()._issue(parts)
-            stack.serial = serial + 1
-            if kind._is_evaluation:  # f first, so that derivatives are matched with the best point
-                serial += len(stack.keys)
-                stacks.insert(0, stack)
-            else:
-                stacks.append(stack)
-        self.stacks, self._parts, issuer.serial, issuer.idle = stacks, parts, serial, 0
+            # f comes first, so that derivatives are matched with the best point.
+            stacks.insert(0 if kind._is_evaluation else len(stacks), stack)
+        if stacks[0].kind._is_evaluation:
+            stacks[0].serial = gate.serial + 1
+            if not gate.admit(len(stacks[0].keys)):
+                return super()._issue(parts)
+        self.stacks, self._parts, gate.idle = stacks, parts, 0
 
-    def _is_plain(self, stack: Stack) -> bool:
-        """Whether it holds no evaluation that is repeated or beyond the budget."""
+    def _repeats(self, stack: Stack) -> bool:
+        """Whether it holds an evaluation twice, or one that the last batch held."""
         if not stack.kind._is_evaluation:
-            return True
-        issuer, distinct, size = self.issuer, set(stack.keys), len(stack.keys)
-        affordable = issuer.serial + size <= self.gate.limits.max_evals
-        return affordable and len(distinct) == size and distinct.isdisjoint(issuer.recent)
+            return False
+        distinct = set(stack.keys)
+        return len(distinct) < len(stack.keys) or not distinct.isdisjoint(self.issuer.recent)

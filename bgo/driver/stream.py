@@ -50,7 +50,7 @@ class Stream(Dispatcher):
 
     @property
     def _can_resume(self) -> bool:
-        if self.issuer.idle > MAX_IDLE * self.gate.plan.batch_size:
+        if self.gate.idle > MAX_IDLE * self.gate.plan.batch_size:
             return False  # the searches go round in circles, from which only a reply can free them
         if self._awaited is not None:
             return not self._awaited.missing
@@ -84,7 +84,7 @@ class Stream(Dispatcher):
     def _take_reply(self) -> Ending | None:
         request = self.issuer.desk.arrivals.popleft()
         self.gate.enter(request)
-        self.issuer.idle = 0
+        self.gate.idle = 0
         for waiter in self._out.pop(request):
             self._count_reply(waiter)
         return self.gate.limits.verdict()
@@ -113,7 +113,7 @@ class Stream(Dispatcher):
             if not waiter.question.left:
                 self._backlog.popleft()
             self.gate.limits.clock.follow(parts)
-            issuer.idle += 1
+            self.gate.idle += 1
             request = issuer.issue(singly(parts)[0])
             if request is None:
                 self._cut_short = True

@@ -88,9 +88,6 @@ class JournalIssuer(Issuer):
             self._legacy = Legacy(journal)
             plan, entropy = self._search()
             gate = Gate(plan, self._seeds.reported, entropy, history)
-            # What a fit spent after an earlier search is gone, but never cuts a replay short.
-            most = gate.limits.max_evals
-            gate.limits.max_evals = min(most, max(journal.nfev, most - journal.appendix_nfev))
             super().__init__(gate, _FilingDesk(gate, journal))
             self._open_leg()
         except BaseException:
@@ -202,8 +199,8 @@ class JournalIssuer(Issuer):
 
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
-        self.serial, self._tape = self._legacy.serial, Tape(journal)
-        self._paid = journal.nfev  # evaluations, journalled or handed out
+        gate.serial, self._tape = self._legacy.serial, Tape(journal)
+        gate.limits.paid = journal.nfev + journal.appendix_nfev
         self._refused = False  # whether the budget has cut the search short
         leg = journal.leg
         same = (leg.entropy, leg.asynchronous) == (self._seeds.entropy, self._given.asynchronous)
@@ -220,29 +217,28 @@ class JournalIssuer(Issuer):
     def _admit(self, request: EvalRequest) -> bool:
         if self._divergence:
             return False
-        # The user has not seen this request yet, so its arrays can be trusted.
-        parts = [to_bytes(array) for array in request._arrays()]
-        digest = digest_of([*parts, self._layout] if isinstance(request, Hessian) else parts)
+        digest = self._digest(request)[1]
         if self._legacy.recall(self.gate, request, digest):
             if self._legacy.is_news(request, digest):  # a search that goes in circles must end
                 self._legacy.note(request, digest)
-                self.idle = 0
+                self.gate.idle = 0
             return True
         entry = self._tape.upcoming()
         if entry is not None:
             return self._replay(request, digest, entry)
-        if request._is_evaluation and self._paid >= self.gate.limits.max_evals:
-            self._refused = True
-            return False
-        self._paid += request._is_evaluation
-        leg, position = self._journal.leg.number, self._take_place(request)
+        admitted = super()._admit(request)
+        self._refused |= not admitted
+        return admitted
+
+    def _offer(self, request: EvalRequest) -> None:
+        parts, digest = self._digest(request)
+        leg, position = self._journal.leg.number, self._tape.advance()
         x = parts[0] if request._is_evaluation else None
         request._entry = Entry(leg, position, request.code, request._serial, digest, None, None, x)
         if self._given.asynchronous and self._tape.unplayed:
             self._tape.withhold(request)
         else:
             self.ready.append(request)
-        return True
 
     def _replay(self, request: EvalRequest, digest: bytes, entry: Entry) -> bool:
         if (entry.code, entry.digest) != (request.code, digest):
@@ -250,17 +246,17 @@ class JournalIssuer(Issuer):
         elif entry.derivative == NOT_KEPT and request._is_evaluation:
             self._divergence = "has outgrown its allowance for residuals, so it cannot be replayed"
         else:
-            self._take_place(request)
+            self.gate.idle = 0
+            if request._is_evaluation:
+                request._serial = self.gate.readmit()
+            self._tape.advance()
             self._tape.cue(request, entry, self.desk)
         return not self._divergence
 
-    def _take_place(self, request: EvalRequest) -> int:
-        """Give the request the next position in the leg."""
-        self.idle = 0
-        if request._is_evaluation:
-            request._serial = self.serial = self.serial + 1
-        self._tape.position += 1
-        return self._tape.position - 1
+    def _digest(self, request: EvalRequest) -> tuple[list[bytes], bytes]:
+        """The request's arrays and their digest. Call this before the user can overwrite them."""
+        parts = [to_bytes(array) for array in request._arrays()]
+        return parts, digest_of([*parts, self._layout] if isinstance(request, Hessian) else parts)
 
     def _evaluation_is_ready(self) -> bool:
         return any(request._is_evaluation for request in self.ready)
@@ -276,7 +272,8 @@ class JournalIssuer(Issuer):
         return spent and gate.limits.inherited > 0 and not gate.record.minima.entries
 
     def _is_spent(self) -> bool:
-        return self._journal.nfev >= self.gate.limits.max_evals
+        journal = self._journal
+        return journal.nfev + journal.appendix_nfev >= self.gate.limits.allowed
 
     def _mismatch(self) -> str:
         return mismatch(self._journal.leg, self._given, self._seeds.entropy)

@@ -28,6 +28,11 @@ class Tape:
             entry = reader.entry(self._leg.number, self.position)
             return entry and reader.completed(entry)
 
+    def advance(self) -> int:
+        """Take the next position."""
+        self.position += 1
+        return self.position - 1
+
     def cue(self, request: EvalRequest, entry: Entry, desk: Desk) -> None:
         """Answer the request from its entry, now or when its turn comes."""
         if self._leg.asynchronous:

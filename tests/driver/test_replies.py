@@ -30,7 +30,7 @@ def seen(script):
         ys = POINTS / frame.units
         replies["block"] = yield Block(bgo.Residuals, ys, "search")
         replies["jacobian"] = yield bgo.Jacobian(ys[1], "search")
-        replies.update(units=frame.units, worst=record.worst_f)
+        replies.update(units=frame.units, worst=record.accuracy.highest)
 
     script(solver)
     return replies

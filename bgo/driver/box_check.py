@@ -1,4 +1,4 @@
-"""The last check that a solver's point is in the box. Overflow or a wall can put one outside."""
+"""The gate's check that a point is in the box, which overflow or a hidden bound can make fail."""
 
 import numpy as np
 from numpy import fmax, fmin
@@ -10,7 +10,7 @@ HUGE = 1e300  # stands in for a missing bound, so that an infinite coordinate is
 FEW = 1000  # coordinates in a block, up to which NumPy's overhead outweighs its arithmetic
 
 
-class Fence:
+class BoxCheck:
     def __init__(self, box: Box) -> None:
         self._lower = np.maximum(box.lower, -HUGE)
         self._upper = np.minimum(box.upper, HUGE)

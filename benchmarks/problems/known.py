@@ -19,6 +19,7 @@ from .symbolic import Formula, Term, Terms, cos, differentiate, exp, sin
 
 _GRID = 161  # points per axis, of the brute-force search
 _NEAR = 2e-3  # share of the box, within which a point is at a minimum
+_CIRCLE = np.array([(np.cos(angle), np.sin(angle)) for angle in np.linspace(0, 2 * pi, 721)])
 
 Distances = Callable[[Array], Array]  # from a point to each minimum
 
@@ -56,6 +57,9 @@ def _brute_force(formula: Formula, *bounds: tuple[float, float]) -> _Plain:
             start, x = x, optimize.minimize(fun, x, jac=jac, bounds=cell, options=options).x
             if (np.abs(x - start) < 1e-6 * width).all():
                 break
+        ring = np.clip(x + _NEAR * width * _CIRCLE, *box.T)  # a saddle can stop a descent too
+        if min(map(fun, ring)) < fun(x) - 1e-12:
+            continue
         if all((np.abs(x - other) > _NEAR * width).any() for other in found):
             found.append(x)
     return _Plain(fun, jac, box, lambda x: np.abs(np.array(found) - x).max(axis=1))

@@ -12,6 +12,7 @@ from bgo.model.space import Space
 # One value is lower than another only by more than these multiples of rounding and of noise.
 ROUNDINGS, DEVIATIONS = 100.0, 3.0
 SAME_PLACE = 1e-5  # share of each variable's size, within which two points are one place
+UNNOTICED = 1e-7  # share of |f| (empirical)
 LOUD = 1e-5  # share of f's range beyond which noise spoils differences (empirical)
 
 
@@ -46,6 +47,10 @@ class Accuracy:
     def cancellation(self, f: float) -> float:
         """The error that a value near zero may have, if it is a difference of ordinary terms."""
         return ROUNDINGS * self.eps * (min(self.highest - f, 1.0) + abs(f))
+
+    def unnoticed(self, f: float) -> float:
+        """The error that a value may have without any descent taking it for noise."""
+        return max(UNNOTICED, ROUNDINGS * self.eps) * abs(f)
 
     def is_loud(self, f: float) -> bool:
         """Whether the noise near the best value, f, is so large that differences say little."""

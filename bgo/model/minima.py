@@ -33,11 +33,16 @@ class LocalMinimum:
     hits: int = 1
     others: list[Vector] = field(default_factory=list)
     bridged: float = 0.0  # the highest hill between two of its points that proved to be a bend
+    gaps: dict["LocalMinimum", float] = field(default_factory=dict)  # to valleys that it is not in
     pinned: bool = False  # of a kink: sampling closed in on it, or two descents ended right here
 
     @property
     def proven(self) -> bool:
         return self.shape in (Shape.BOWL, Shape.VALLEY)
+
+    def gap_to(self, other: "LocalMinimum") -> float:
+        """The shortest chord over which the two were found to be apart."""
+        return min(self.gaps.get(other, np.inf), other.gaps.get(self, np.inf))
 
     def is_at(self, y: Vector) -> bool:
         return self.y is y or bool((np.abs(self.y - y) <= SAME_PLACE * np.abs(y)).all())

@@ -298,7 +298,7 @@ def test_an_executor_full_of_abandoned_calls_ends_the_run(tmp_path, monkeypatch)
 
 
 @contextmanager
-def dask_cluster(workers, folder):
+def dask_cluster(workers, folder, processes=False):
     distributed = pytest.importorskip("distributed")
     import dask
 
@@ -313,7 +313,7 @@ def dask_cluster(workers, folder):
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
-            processes=False,
+            processes=processes,
             protocol="tcp://",
             host="127.0.0.1",
             dashboard_address=None,
@@ -371,7 +371,7 @@ def test_a_call_that_dask_retries_has_its_whole_timeout_again(tmp_path):
             os._exit(1)
         return x @ x
 
-    with dask_cluster(1, tmp_path) as client:
+    with dask_cluster(1, tmp_path, processes=True) as client:
         result = solve(dies_once, workers=client.get_executor(), eval_timeout=0.9, max_evals=2)
     assert (tmp_path / "died").exists() and (result.nfev, result.nfail) == (2, 0)
 

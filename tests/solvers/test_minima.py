@@ -6,6 +6,8 @@ from helpers import BOX, well, well_jac
 from scipy.optimize import rosen, rosen_der
 
 import bgo
+from benchmarks.problems import known
+from benchmarks.search.minima import score
 
 VALUES = [-0.610857, -0.011282, -0.011282, 0.588293]
 
@@ -202,3 +204,29 @@ def test_the_rounding_of_a_large_x_makes_no_copies(given):
         rng=0,
     )
     assert result.fun < 1e-9 and len(result.minima) == 1
+
+
+@pytest.mark.parametrize("gradient", [True, False])
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [
+        *(("textbook", name) for name in ("camel3", "camel6", "himmelblau")),
+        *(("symmetric", name) for name in ("mirrored-0", "beats", "quartic wells")),
+        *(("valleys", name) for name in ("rings", "ring and well", "floors", "stripes")),
+    ],
+)
+def test_a_survey_lists_each_known_minimum_once(family, name, gradient):
+    found = score(known.landscape(family, name, 1 + gradient), "multistart", gradient, seed=0)
+    assert found == (found.known, found.known, 0, 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lower_ground_parts_two_equal_kinked_wells(seed):
+    gap = np.random.default_rng(seed).uniform(1.5, 2.5)
+
+    def fun(x):
+        return min(abs(abs(x[0]) - gap), 1.5 * abs(x[0]) - 1) + abs(x[1])
+
+    starts, short = [[-gap - 0.1, 0.2], [gap + 0.1, 0.2]], {"trb": {"initial_radius": 0.05}}
+    result = bgo.minimize_local(fun, starts, bounds=[(-4, 4)] * 2, rng=0, options=short)
+    assert sorted(m.x[0] for m in result.minima) == pytest.approx([-gap, gap], abs=1e-4)

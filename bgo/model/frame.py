@@ -14,8 +14,8 @@ from bgo.model.bounds import Sides
 from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.problem import Problem
+from bgo.model.space import units_for
 from bgo.model.status import ProblemError, Status
-from bgo.model.units import units_for
 
 
 class Frame:

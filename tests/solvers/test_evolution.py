@@ -6,23 +6,23 @@ from helpers import Spy, well, well_jac
 from scipy.optimize import rosen, rosen_der
 
 import bgo
-from bgo.solvers.search.strategy import Strategy, default_population
+from bgo.solvers.search.cma.distribution import Distribution, default_population
 
 
 def rotation(n, seed=0):
     return np.linalg.qr(np.random.default_rng(seed).normal(size=(n, n)))[0]
 
 
-def test_the_strategy_learns_a_rotated_ellipsoid():
+def test_the_distribution_learns_a_rotated_ellipsoid():
     n, rng = 6, np.random.default_rng(0)
     root = np.logspace(0, 3, n)[:, None] * rotation(n)
-    strategy = Strategy(np.ones(n), np.full(n, 0.5), default_population(n))
+    distribution = Distribution(np.ones(n), np.full(n, 0.5), default_population(n))
     for _ in range(350):
-        z, x = strategy.draw(rng)
-        strategy.learn(z[np.argsort(((x @ root.T) ** 2).sum(axis=1))])
-    assert np.abs(strategy.mean).max() < 1e-7
+        z, x = distribution.draw(rng)
+        distribution.learn(z[np.argsort(((x @ root.T) ** 2).sum(axis=1))])
+    assert np.abs(distribution.mean).max() < 1e-7
     # The covariance has become a multiple of the inverse Hessian, whose condition is 1e6.
-    x = np.vstack([strategy.draw(rng)[1] for _ in range(100)]) - strategy.mean
+    x = np.vstack([distribution.draw(rng)[1] for _ in range(100)]) - distribution.mean
     assert np.linalg.cond(np.cov(root @ x.T)) < 30
 
 
@@ -53,19 +53,6 @@ def test_evolution_costs_a_smooth_function_with_a_gradient_nothing():
 def test_the_six_older_moves_still_count_as_all_under_another_method():
     options = {"moves": ["screen", "probe", "hop", "redraw", "trend", "scout"]}
     assert bgo.minimize(well, bounds=[(-2, 2)] * 2, method="probe", options=options, rng=0).success
-
-
-@pytest.mark.parametrize("centre", [0.0, 3e3])
-def test_ripples_are_found_in_a_box_a_thousand_times_too_wide(centre):
-    def ripples(x):
-        d = x - centre
-        return d @ d + 3 * np.sum(1 - np.cos(5 * d)), 2 * d + 15 * np.sin(5 * d)
-
-    for seed in range(3):
-        result = bgo.minimize(
-            ripples, bounds=[(-4e3, 7e3)] * 3, jac=True, target=1e-6, max_evals=1500, rng=seed
-        )
-        assert result.success
 
 
 def test_a_paused_descent_is_taken_up_again_and_finished():

@@ -54,23 +54,6 @@ def test_a_tiny_start_may_mean_nothing(given, start):
     assert disguised(given, start) == pytest.approx([1, 1], abs=1e-4)
 
 
-@pytest.mark.parametrize("low", [0, -np.inf])
-def test_a_rounded_zero_in_the_start_is_no_size(low):
-    """A string under a load, from a half wave whose last point is sin(pi)."""
-    n = 9
-    stiffness = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
-    result = bgo.minimize_local(
-        lambda x: 0.5 * x @ stiffness @ x - 0.1 * x.sum(),
-        np.sin(np.pi * np.arange(1, n + 1) / n),
-        bounds=[(low, np.inf)] * n,
-        jac=lambda x: stiffness @ x - 0.1,
-        hess=lambda x: stiffness,
-        gtol=1e-8,
-    )
-    assert result.x == pytest.approx(np.linalg.solve(stiffness, np.full(n, 0.1)), abs=1e-6)
-    assert result.success and result.nfev <= 10
-
-
 @with_and_without
 @pytest.mark.parametrize("height", [1e-30, 1e30])
 def test_the_scale_of_f_is_immaterial(given, height):

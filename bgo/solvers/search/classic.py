@@ -11,7 +11,7 @@ from bgo.model.status import Ending
 from bgo.solvers.endings import WRONG_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.sampling import distinct_points
-from bgo.solvers.search.kinks import check_kink, doubtful_kinks, is_at_kink, past_kinks
+from bgo.solvers.search.kinks import check_kink, doubtful_kinks, pass_best_kink
 from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
@@ -35,10 +35,11 @@ class Classic:
     def run(self) -> Solver[Ending]:
         plan = self._search.plan
         yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
-        if is_at_kink(self._search.champion):
-            yield from self._finish_at_kink()
+        outcome = yield from pass_best_kink(self._search, self._view)
+        if outcome is not None:
+            yield from enlist(self._search.evaluator(), self._view, outcome)
         for kink in doubtful_kinks(self._search):
-            yield from check_kink(self._search, self._view, self._search.evaluator(), kink)
+            yield from check_kink(self._search, self._view, kink)
         return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:
@@ -51,15 +52,6 @@ class Classic:
             else:
                 yield self._descend_from(self._window.place(next(self._points)))
 
-    def _finish_at_kink(self) -> Solver[None]:
-        """From the lowest point seen, since a probe may have edged below the stalled descent."""
-        search, evaluator = self._search, self._search.evaluator()
-        assert search.record.best_x is not None
-        start = yield from evaluator.value_at(search.record.best_x)
-        if start.f < math.inf:
-            outcome = yield from past_kinks(search, search.view, start)
-            yield from enlist(evaluator, self._view, outcome)
-
     def _descend_from_start(self, y: Vector) -> Solver[None]:
         evaluator = self._search.evaluator()
         yield from self._descend(evaluator, (yield from evaluator.value_at(y)), "start")
@@ -70,7 +62,7 @@ class Classic:
             self._failures += 1
 
     def _descend(self, evaluator: Evaluator, start: Point, move: str) -> Solver[bool]:
-        """Run TRB, and say whether it found a better minimum, which resets the attempts."""
+        """Descend, and say whether it found a better minimum, which resets the attempts."""
         search, view = self._search, self._view
         if start.f == math.inf:
             return False
@@ -83,7 +75,8 @@ class Classic:
         gained = search.accuracy.beats(outcome.point.f, before) and (
             minimum is None or minimum.hits == 1
         )
-        gained &= outcome.ending is not WRONG_GRADIENT  # or scraps would keep the run going
+        # A wrong gradient ends each descent at a random height, so some would always be lower.
+        gained &= outcome.ending is not WRONG_GRADIENT
         self._failures = 0 if gained else self._failures
         return gained
 

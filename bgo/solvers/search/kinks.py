@@ -4,29 +4,28 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import Mask, Vector, norm
+from bgo.model.arrays import Vector, norm
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.endings import AT_KINK
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.protocol import Outcome
-from bgo.solvers.search.evolution import Evolution
+from bgo.solvers.search.cma.distribution import MOST_VARIABLES, default_population
+from bgo.solvers.search.cma.run import CMARun
 from bgo.solvers.search.listing import enlist
+from bgo.solvers.search.resizing import SHARE, measure_sizes
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.strategy import MOST_VARIABLES, default_population
 from bgo.solvers.search.view import View
 from bgo.solvers.search.window import Window
 
-KINK_SPREAD = 1e-3  # of the first samples around a kink, relative to each variable's size
-KINK_REACH = 1e6  # spreads: the window of one run. A wider one would cost digits at a bound
+# All empirical.
+KINK_REACH = 1e6  # first spreads in a run's window; reflection in a wider one would lose digits
 MOST_GENERATIONS = 1000  # for each variable
-RUNG, MOST_RUNGS = 10.0, 24  # a spread is sought in such steps; CMA-ES soon learns what is left
 GAIN = 1e-9  # share of f's scale that a run must gain to earn another; runs settle finer than this
 MOST_RUNS = 20  # if so many all gain, f is still falling
-# In spreads: a run that moves beyond the first has found a slope, and one that ends within the
-# second has found a bottom. Stalls in a well are far nearer to it than the first (empirical).
-STRAYED, CLOSED_IN = 30.0, 0.03
+STRAYED = 30.0  # first spreads: a run that moves further from a kink has found a slope
+CLOSED_IN = 0.03  # of the first spread: a run that shrinks to this has found a bottom
 DOUBTED = 10  # of the lowest entries, among which kinks are worth the cost of a check
 
 PAST_KINKS = Ending(
@@ -39,18 +38,16 @@ def is_at_kink(outcome: Outcome) -> bool:
     return outcome.shape is Shape.KINK and outcome.point.x.size <= MOST_VARIABLES
 
 
-def past_kinks(
-    search: Search, view: View, start: Point, evaluator: Evaluator | None = None
-) -> Solver[Outcome]:
+def past_kinks(search: Search, view: View, start: Point) -> Solver[Outcome]:
     """Go on by sampling where the gradient is of no more use, until a fresh run gains nothing.
 
     One run proves little: it also ends at the edge of its window, or where it has shrunk too soon.
     """
-    evaluator = evaluator or search.evaluator(view)
+    evaluator = search.evaluator(view)
     outcome = Outcome(start, PAST_KINKS, Shape.KINK)
     for _ in range(MOST_RUNS):
         before = outcome.point
-        spread = yield from balanced_spread(evaluator, before)
+        spread = yield from _first_spread(evaluator, before)
         run = yield from _sample(search, evaluator, before, spread)
         enough = max(GAIN * search.accuracy.scale(before.f), search.accuracy.resolution(before.f))
         if run.best.f >= before.f - enough:
@@ -62,6 +59,16 @@ def past_kinks(
     return Outcome(outcome.point, AT_KINK, Shape.KINK)
 
 
+def pass_best_kink(search: Search, view: View) -> Solver[Outcome | None]:
+    """Sample on from the lowest point seen, which may have edged below the stalled descent."""
+    if not is_at_kink(search.champion):
+        return None
+    assert search.record.best_x is not None
+    evaluator = search.evaluator(view)
+    start = yield from evaluator.value_at(search.record.best_x)
+    return (yield from past_kinks(search, view, start)) if start.f < math.inf else None
+
+
 def doubtful_kinks(search: Search) -> list[LocalMinimum]:
     """Kinks above the best that descents keep reaching, and that may be wells or mere slopes."""
     if search.n > MOST_VARIABLES:
@@ -70,64 +77,36 @@ def doubtful_kinks(search: Search) -> list[LocalMinimum]:
     return [e for e in entries if e.shape is Shape.KINK and e.hits > 1 and not e.pinned]
 
 
-def check_kink(
-    search: Search, view: View, evaluator: Evaluator, kink: LocalMinimum
-) -> Solver[None]:
+def check_kink(search: Search, view: View, kink: LocalMinimum) -> Solver[None]:
     """Sample around it, and enter the bottom if there is one nearby."""
+    evaluator = search.evaluator(view)
     start = yield from evaluator.value_at(kink.y)
     if start.f == math.inf:
         return
-    spread = yield from balanced_spread(evaluator, start)
+    spread = yield from _first_spread(evaluator, start)
     run = yield from _sample(search, evaluator, start, spread, STRAYED)
     if (run.spread < CLOSED_IN * spread).all() and _is_within(run, start, STRAYED * spread):
         lowest = min(start, run.best, key=lambda point: point.f)
         yield from enlist(evaluator, view, Outcome(lowest, PAST_KINKS, Shape.KINK))
 
 
-def has_pinned(run: Evolution, view: View, kink: LocalMinimum) -> bool:
-    """Whether a run has closed in on this very kink, so that it needs no check."""
-    x = view.space.from_frame(kink.y)
-    near = CLOSED_IN * KINK_SPREAD * view.space.sizes(x)
-    return bool((np.maximum(run.spread, np.abs(run.best.x - x)) < near).all())
+def _first_spread(evaluator: Evaluator, point: Point) -> Solver[Vector]:
+    """Short distances, over which each variable changes f about as much as the others do.
 
-
-def balanced_spread(evaluator: Evaluator, point: Point) -> Solver[Vector]:
-    """For each variable, a short distance over which f changes about as much as for the others.
-
-    The size of a variable does not say that: it may have stalled decades short of its answer.
+    Its magnitude does not say that: it may have stalled decades short of its answer.
     """
-    space = evaluator.space
-    first = KINK_SPREAD * space.sizes(point.x)
-    most = np.minimum(space.width / RUNG, space.longest_step)
-    changes = yield from _changes(evaluator, point, first, first > 0)
-    aim = min(KINK_SPREAD * evaluator.accuracy.scale(point.f), float(changes.max()))
-    spread, weak = first.copy(), changes < aim
-    for _ in range(MOST_RUNGS):
-        off = np.where(weak, (RUNG * changes < aim) & (spread < most), changes > RUNG * aim)
-        if not off.any():
-            break
-        spread[off] = np.where(weak, np.minimum(RUNG * spread, most), spread / RUNG)[off]
-        changes[off] = yield from _changes(evaluator, point, spread, off)
-    # A variable without effect has no scale to find, and nor has one that stands at a jump.
-    return np.where(off | (changes == 0), first, spread)
-
-
-def _changes(evaluator: Evaluator, point: Point, steps: Vector, axes: Mask) -> Solver[Vector]:
-    """The larger change in f on either side, along each of these axes. A failure shows none."""
-    moves = np.diag(steps)[axes]
-    x = evaluator.space.box.project(point.x + np.vstack([moves, -moves]))
-    f = (yield from evaluator.samples(x)).f
-    changes: Vector = np.where(f < math.inf, np.abs(f - point.f), 0.0).reshape(2, -1).max(axis=0)
-    return changes
+    sizes = yield from measure_sizes(evaluator, point, np.ones(point.x.size, np.bool_))
+    excess = float((sizes / evaluator.space.sizes(point.x)).min())
+    return SHARE * sizes / max(excess, 1.0)
 
 
 def _sample(
     search: Search, evaluator: Evaluator, start: Point, spread: Vector, leash: float = math.inf
-) -> Solver[Evolution]:
+) -> Solver[CMARun]:
     """One run of CMA-ES, to its end or until it is `leash` spreads from its start."""
     box, reach = evaluator.space.box, KINK_REACH * spread
     window = Window(box.project(start.x - reach), box.project(start.x + reach))
-    run = Evolution(window, start.x, spread, default_population(search.n))
+    run = CMARun(window, start.x, spread, default_population(search.n))
     for _ in range(MOST_GENERATIONS * search.n):
         yield from run.advance(evaluator, search.rng)
         if run.is_over(evaluator, math.inf) or not _is_within(run, start, leash * spread):
@@ -135,5 +114,5 @@ def _sample(
     return run
 
 
-def _is_within(run: Evolution, start: Point, reach: Vector) -> bool:
+def _is_within(run: CMARun, start: Point, reach: Vector) -> bool:
     return bool((np.abs(run.best.x - start.x) <= reach).all())

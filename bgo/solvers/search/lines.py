@@ -15,11 +15,6 @@ KEPT_NUMBERS = 1000  # in each point of a line; of larger points only the best i
 APART = 0.01  # share of the line beyond which a well is another one than the origin's
 RIVAL = 0.02  # a well rivals the best if it is higher by less than this share of the ridge between
 NOISY_STEP = 3e-4  # share of the line over which a noisy f is differenced
-# f leaps across a gap if it rises by more than the first multiple of what the mean slope explains,
-# or if the lower end's slope alone would give the second multiple of the rise.
-UNEXPLAINED, ABRUPT = 1.4, 10.0
-ERRORS = 10.0  # times the error in f, within which two values are level
-RUNG, MOST_RUNGS = 0.3, 60  # a gap is searched in about half decades, for about 30 decades
 
 
 class LineProbe:
@@ -58,22 +53,6 @@ class LineProbe:
         if best is not None and not record.accuracy.noise.is_known_at(best.f):
             scale = record.accuracy.scale(best.f)
             yield from survey_roughness(self._evaluator, best, scale)
-
-    def look_beside_zero(self, plateau: bool = False) -> Solver[None]:
-        """Search a gap from the best sample by decades, if that is about 0 and f leaps across it.
-
-        A parameter that is decades smaller than its interval has its well in such a gap. On a
-        `plateau` the slopes say nothing, so no leap is needed.
-        """
-        samples, best = self.ugo.samples, self.ugo.best
-        at, error = samples.index(best), ERRORS * self._evaluator.accuracy.error(best.f)
-        for other in samples[max(at - 1, 0) : at + 2]:
-            gap = other.t - best.t
-            if abs(best.t) < RUNG * abs(gap) and (plateau or _leaps(best, other, error)):
-                for rung in range(1, MOST_RUNGS):
-                    point = yield from self._evaluator.value(self._at(best.t + gap * RUNG**rung))
-                    if point.f <= best.f + error:
-                        break
 
     def other_well(self) -> Point | None:
         """The lowest sample that is below both its neighbours, and well away from t = 0."""
@@ -139,15 +118,6 @@ class LineProbe:
         near = yield from evaluator.value(self._at(t + h if t + h <= high else t - h))
         moved = dot(near.x - point.x, p) / dot(p, p)
         return (near.f - point.f) / moved if moved and near.f < math.inf else math.nan
-
-
-def _leaps(low: Sample, high: Sample, error: float) -> bool:
-    """Whether f between two samples is far from the parabola that their slopes suggest."""
-    gap, rise = high.t - low.t, high.f - low.f
-    explained = 0.5 * (abs(low.g) + abs(high.g)) * abs(gap)
-    return error < rise < math.inf and (
-        rise > UNEXPLAINED * explained + error or low.g * gap > ABRUPT * rise
-    )
 
 
 def _bottom(one: Sample, low: Sample, other: Sample) -> float:

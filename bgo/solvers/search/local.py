@@ -1,4 +1,4 @@
-"""TRB alone, from each of the user's starts."""
+"""A descent alone, from each of the user's starts."""
 
 import math
 
@@ -6,13 +6,14 @@ from bgo.model.arrays import Vector
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
-from bgo.solvers.endings import FAILED_START, SMALL_GRADIENT
+from bgo.solvers.endings import FAILED_START, SMALL_GRADIENT, WRONG_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.kinks import is_at_kink, past_kinks
 from bgo.solvers.search.listing import enlist
+from bgo.solvers.search.resizing import resized_view
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.tiny_starts import descend_past_tiny_starts
+from bgo.solvers.search.view import View
 from bgo.solvers.side_by_side import side_by_side
 from bgo.solvers.trb.descent import FAINT
 
@@ -33,7 +34,7 @@ def search_locally(search: Search) -> Solver[Ending]:
         start = yield from _usable_start(search, evaluator, y)
         if start is None:
             return
-        last, outcome = yield from descend_past_tiny_starts(search, evaluator, start, radius)
+        last, outcome = yield from _descend(search, evaluator, start, radius)
         evaluator = search.evaluator(last)
         if is_at_kink(outcome):
             outcome = yield from past_kinks(search, last, outcome.point)
@@ -49,6 +50,36 @@ def search_locally(search: Search) -> Solver[Ending]:
     if ending == SMALL_GRADIENT and tied and point.g is not None:
         record.solution = evaluator.estimate(point)
     return ending
+
+
+def _descend(
+    search: Search, evaluator: Evaluator, start: Point, radius: float
+) -> Solver[tuple[View, Outcome]]:
+    """The outcome, and the view in which it ended.
+
+    A tiny start is taken for its variable's size unless f shows otherwise, there or at the end.
+    """
+    view, start = yield from _resized(search, search.view, evaluator, start)
+    outcome = yield from search.descend(search.evaluator(view), view, start, radius, thorough=True)
+    if outcome.ending in (SMALL_GRADIENT, WRONG_GRADIENT) or outcome.ending.rule == "maxit":
+        return view, outcome
+    last, end = yield from _resized(search, view, search.evaluator(view), outcome.point)
+    if last is not view:
+        outcome = yield from search.descend(
+            search.evaluator(last), last, end, radius, thorough=True
+        )
+    return last, outcome
+
+
+def _resized(
+    search: Search, view: View, evaluator: Evaluator, point: Point
+) -> Solver[tuple[View, Point]]:
+    """The view in which to go on from the point, and the point in that view."""
+    doubted = view.space.may_outgrow(point.x)
+    new = yield from resized_view(search, view, evaluator.branch(LOCAL), point, doubted)
+    if new is None:
+        return view, point
+    return new, (yield from evaluator.branch(LOCAL, new.space).value_at(point.y))
 
 
 def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Point | None]:

@@ -17,7 +17,7 @@ from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.classic import Classic
 from bgo.solvers.search.local import search_locally
 from bgo.solvers.search.state import Search, Unbounded
-from bgo.solvers.search.univariate import SUFFICIENT, search_interval
+from bgo.solvers.search.univariate import SUFFICIENT, search_one_variable
 
 
 def solver_for(
@@ -37,31 +37,20 @@ def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
     return Ending(Status.SUCCESS, "all variables are fixed", "converged")
 
 
-def _search_intervals(search: Search, auto: Auto | None) -> Solver[Ending]:
-    """UGO in each view that may suit the one variable."""
-    for view in auto.likely_views() if auto else [search.view]:
-        ending = yield from search_interval(search, view)
-        if ending == SUFFICIENT:
-            return ending
-    overlooked = auto and (yield from auto.overlooked_view())
-    return (yield from search_interval(search, overlooked)) if overlooked else ending
-
-
 def _solve(search: Search) -> Solver[Ending]:
     plan = search.plan
     try:
         if plan.method == "local":
             return (yield from search_locally(search))
-        auto = Auto(search) if plan.method == "auto" else None
         if search.n == 1:
-            ending = yield from _search_intervals(search, auto)
+            ending = yield from search_one_variable(search)
             if ending == SUFFICIENT:
                 return ending
             # The method proper follows only if the user has asked for more, or UGO found nothing.
             more = plan.budgeted or plan.options.attempts_max or plan.options.patience
             if not (more or plan.method == "multistart" or search.champion.point.f == math.inf):
                 return ending
-        ending = yield from (auto or Classic(search)).run()
+        ending = yield from (Auto if plan.method == "auto" else Classic)(search).run()
         if search.record.minima.entries:
             return ending
         status, cause, _ = search.champion.ending

@@ -8,11 +8,12 @@ from bgo.model.frame import Frame
 from bgo.model.plan import Plan
 from bgo.model.record import Note, Record
 from bgo.model.requests import Solver
+from bgo.model.space import Decades, expected_decades, first_space
 from bgo.model.status import Ending, Status
 from bgo.solvers.endings import FAILED_START
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.protocol import Curvature, Outcome, Watch
-from bgo.solvers.search.view import View, declared_space, view_of
+from bgo.solvers.search.view import View, view_of
 
 
 class Unbounded(Exception):
@@ -27,15 +28,27 @@ class Search:
         self.plan, self.options, self.record, self.rng = plan, plan.options, record, rng
         self.accuracy = record.accuracy
         self.box, self.n, self.starts = frame.box, frame.box.n, frame.starts
-        scale = plan.problem.scale
-        self.scale = scale if isinstance(scale, str) else [scale[i] for i in frame.free]
-        space = declared_space(self.box, self.starts, self.scale)
+        words = np.array(plan.problem.scale)
+        self.scale = words[frame.free] if words.ndim else words.repeat(self.n)
+        self.unscaled = self.scale == "auto"
+        space = first_space(self.box, self.starts, self.scale == "log")
         self.view = view_of(plan, record, space, self.starts)  # as the user declared it
         self.champion = Outcome(Point(self.box.lower, self.box.lower, math.inf), FAILED_START)
 
     def evaluator(self, view: View | None = None) -> Evaluator:
         """For a new search, which has spent nothing."""
         return Evaluator(self.plan, self.record, (view or self.view).space)
+
+    def expected_decades(self) -> Decades:
+        """Of the variables whose scale the user has left to us."""
+        return expected_decades(self.box, self.starts, self.unscaled)
+
+    def logarithmic_view(self) -> View | None:
+        """Logarithmic also in those variables; None if that is no different."""
+        space = first_space(self.box, self.starts, self.view.space.warped, self.unscaled)
+        if not (space.warped & self.unscaled).any():
+            return None
+        return view_of(self.plan, self.record, space, self.starts)
 
     def descend(
         self,
@@ -47,7 +60,7 @@ class Search:
         like: Curvature | None = None,
         thorough: bool = False,
     ) -> Solver[Outcome]:
-        """Run TRB. The champion is the descent that has ended lowest."""
+        """The champion is the descent that has ended lowest."""
         outcome = yield from view.descender.descend(evaluator, start, radius, watch, like, thorough)
         if outcome.point.f <= self.champion.point.f and outcome.point.f < math.inf:
             self.champion = outcome

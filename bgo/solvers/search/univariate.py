@@ -1,32 +1,32 @@
-"""With one free variable, UGO is called directly."""
+"""With one free variable, UGO searches the whole interval, and descents confirm its wells."""
 
 import math
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import Vector
-from bgo.model.minima import Shape
 from bgo.model.noise import Noise
 from bgo.model.requests import Solver
-from bgo.model.space import NEAR_ZERO, Space, typical_sizes
+from bgo.model.space import Decades
 from bgo.model.status import Ending, Status
 from bgo.solvers.evaluator import Point
 from bgo.solvers.roughness import survey_roughness
 from bgo.solvers.search.lines import LineProbe
 from bgo.solvers.search.listing import enlist
+from bgo.solvers.search.resizing import resized_view
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.view import View, view_of
+from bgo.solvers.search.view import View
 from bgo.solvers.side_by_side import side_by_side
-from bgo.solvers.ugo import CROWDED, Sample
+from bgo.solvers.ugo import CROWDED, NEGLIGIBLE, Sample
 
+# All empirical.
 MAXIT = 1000  # samples, unless ugo.maxit is set
 RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval, if no slope says
 MOST_RIVALS = 20  # other wells that are descended, so that they can be listed
-TIED = 1e-6  # share of the range of f within which the best samples of two pieces are rivals
-MOST_RESIZINGS = 5  # descents with a newly found size; each can follow x down four decades or more
-RESIZED_RADIUS = 0.1  # of such a descent, as a share of that size
-WEIGHTY = 1e-3  # share of f's scale by which doubling x must raise f, for its size to count
-UNFINISHED = 1e-9  # share of f's scale; a descent that converged leaves far less of it in doubt
+NEAR = 0.1  # a best sample within this share of the interval from zero may have a smaller neighbour
+BESIDE_ZERO = 1e-30  # share of the interval at which that is looked for, as f often fails at zero
+
 SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
 GAVE_UP = Ending(
     Status.SUCCESS, f"UGO stopped after {MAXIT} samples, with intervals left to search", "patience"
@@ -36,139 +36,147 @@ COVERED = Ending(
 )
 
 
-def search_interval(search: Search, view: View) -> Solver[Ending]:
-    """UGO over the window, in `batch_size` pieces side by side; then TRB certifies the best."""
-    plan, window, unit = search.plan, view.window, float(view.space.box.units[0])
-    maxit = MAXIT if search.options.ugo.maxit is None else search.options.ugo.maxit
-    statuses: list[Status] = []
-    found: list[tuple[Point, float]] = []
-    rivals: list[tuple[Point, float]] = []
-    probes: list[LineProbe] = []
-    starts = yield from _starts(search, view)
+class Well(NamedTuple):
+    """A sample to descend from, in the view that found it. It is `lowest` in its piece or not."""
 
-    def piece(low: float, high: float) -> Solver[None]:
-        along = np.array([1 / unit])
-        probe = LineProbe(search.evaluator(view), np.zeros(1), along, (low, high), second=True)
+    point: Point
+    radius: float
+    view: View
+    lowest: bool
+
+
+def search_one_variable(search: Search) -> Solver[Ending]:
+    survey, view = Survey(search), search.view
+    if search.plan.method == "auto" and search.expected_decades() >= Decades.LIKELY:
+        view = search.logarithmic_view() or view
+        if view is not search.view:
+            yield from survey.cover(view)
+    yield from survey.cover(search.view)
+    finer = yield from _view_beside_zero(search, view, survey.best)
+    if finer is not None:
+        # A well that is far narrower than the steps with which it was measured passes for noise.
+        view, search.accuracy.noise = finer, Noise(search.accuracy.noise.given)
+        if search.scale[0] != "linear":
+            yield from survey.cover(view)
+    while survey.best is not None:
+        if survey.is_sufficient():
+            return SUFFICIENT
+        width = view.window.extent
+        yield from _descend(search, view, survey.best)
+        if view.window.extent == width:
+            break
+        yield from survey.cover(view)  # the minimum has pushed an open edge of the window out
+    if search.accuracy.beats(search.record.best_f, search.champion.point.f):
+        assert search.record.best_x is not None
+        start = yield from search.evaluator(view).value_at(search.record.best_x)
+        yield from _descend(search, view, Well(start, RADIUS * view.window.extent, view, True))
+    for well in survey.rivals():
+        yield from _descend(search, view, well)
+    return survey.ending()
+
+
+class Survey:
+    """The wells that UGO has found, in one view or several."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._wells: list[Well] = []  # lowest first
+        self._cut_short = False
+
+    @property
+    def best(self) -> Well | None:
+        return self._wells[0] if self._wells else None
+
+    def is_sufficient(self) -> bool:
+        enough = self._search.options.ugo.obj_sufficient
+        return enough is not None and self.best is not None and self.best.point.f < enough
+
+    def cover(self, view: View) -> Solver[None]:
+        """Run UGO over the window, in `batch_size` pieces side by side."""
+        if self.is_sufficient():
+            return
+        plan, window = self._search.plan, view.window
+        starts = yield from _starts(self._search, view)
+        edges = np.linspace(window.lower[0], window.upper[0], plan.batch_size + 1).tolist()
+        pieces = (self._cover_piece(view, starts, *ends) for ends in pairwise(edges))
+        yield from side_by_side(pieces, plan.batch_size, plan.asynchronous)
+        self._wells.sort(key=lambda well: well.point.f)
+
+    def _cover_piece(
+        self, view: View, starts: list[Point], low: float, high: float
+    ) -> Solver[None]:
+        search, unit = self._search, view.space.box.units.item()
+        along, span = np.array([1 / unit]), (low * unit, high * unit)
+        probe = LineProbe(search.evaluator(view), np.zeros(1), along, span, second=True)
         known: list[Sample] = []
         for start in starts:
-            if low <= start.x.item() * unit <= high:
+            if low <= start.x.item() <= high:
                 known.append((yield from probe.known(start, start.x.item() * unit)))
-        statuses.append((yield from _cover(probe, known, maxit)))
+        maxit = search.options.ugo.maxit
+        status = yield from _run_ugo(probe, known, MAXIT if maxit is None else maxit)
+        self._cut_short |= status == Status.ITERATION_LIMIT
         if probe.best is not None:
-            if statuses[-1] == Status.SUCCESS and probe.best.f >= _enough(search):
-                yield from probe.look_beside_zero()
-            probes.append(probe)
-            radius = abs(probe.ugo.newton_step() or RADIUS * (high - low))
-            found.append((probe.best, radius / unit))
-            rivals.extend((point, 0.5 * gap / unit) for point, gap in probe.rival_wells())
+            step = probe.ugo.newton_step()
+            radius = abs(step) / unit if step else RADIUS * (high - low)
+            self._wells.append(Well(probe.best, radius, view, True))
+            for point, gap in probe.rival_wells():
+                self._wells.append(Well(point, 0.5 * gap / unit, view, False))
 
-    searched = None
-    while searched != (searched := (window.lower[0], window.upper[0])):
-        # Again only if the best point has pushed an open edge of the window out.
-        edges = (np.linspace(*searched, plan.batch_size + 1) * unit).tolist()
-        yield from side_by_side(map(piece, edges, edges[1:]), plan.batch_size, plan.asynchronous)
-        best, radius = min(found, key=lambda pair: pair[0].f, default=(None, 0.0))
-        if best is not None and best.f < _enough(search):
-            return SUFFICIENT
-        if best is not None and not _is_outdone(search, view, best):
-            yield from _descend(search, view, best, radius)
-    for probe in probes if search.champion.shape is Shape.PLATEAU else ():
-        if probe.best is best:
-            yield from probe.look_beside_zero(plateau=True)
-    yield from _confirm_best(search)
-    # The best of each piece may be a well too, as good as the best of all.
-    ceiling = -math.inf if best is None else best.f + TIED * (search.accuracy.highest - best.f)
-    rivals += [pair for pair in found if pair[0] is not best and pair[0].f < ceiling]
-    for point, radius in sorted(rivals, key=lambda pair: pair[0].f)[:MOST_RIVALS]:
-        yield from _descend(search, view, point, radius)
-    if Status.ITERATION_LIMIT in statuses:
-        if search.options.ugo.maxit is None and search.record.minima.entries:
-            return GAVE_UP
-        message = f"reached the iteration limit, ugo.maxit={maxit}"
-        return Ending(Status.ITERATION_LIMIT, message, "maxit")
-    if search.record.minima.entries or search.champion.point.f == math.inf:
-        return COVERED
-    status, cause, rule = search.champion.ending
-    return Ending(status, f"UGO has searched the interval, but no descent converged: {cause}", rule)
+    def rivals(self) -> list[Well]:
+        """The other wells that are about as deep as the best."""
+        if self.best is None:
+            return []
+        f = self.best.point.f
+        ceiling = f + NEGLIGIBLE * (self._search.accuracy.highest - f)
+        wells = [well for well in self._wells[1:] if not well.lowest or well.point.f < ceiling]
+        return wells[:MOST_RIVALS]
+
+    def ending(self) -> Ending:
+        search, maxit = self._search, self._search.options.ugo.maxit
+        if self._cut_short:
+            if maxit is None and search.record.minima.entries:
+                return GAVE_UP
+            message = f"reached the iteration limit, ugo.maxit={MAXIT if maxit is None else maxit}"
+            return Ending(Status.ITERATION_LIMIT, message, "maxit")
+        if search.record.minima.entries or search.champion.point.f == math.inf:
+            return COVERED
+        status, cause, rule = search.champion.ending
+        message = f"UGO has searched the interval, but no descent converged: {cause}"
+        return Ending(status, message, rule)
 
 
-def _enough(search: Search) -> float:
-    enough = search.options.ugo.obj_sufficient
-    return -math.inf if enough is None else enough
+def _view_beside_zero(search: Search, view: View, best: Well | None) -> Solver[View | None]:
+    """A finer view, if the best sample is near zero, and f changes there over a tiny distance."""
+    width, enough = search.view.window.extent, search.options.ugo.obj_sufficient
+    if best is None or abs(best.point.y.item()) > NEAR * width:
+        return None
+    if enough is not None and best.point.f < enough:
+        return None
+    side = 1.0 if search.box.upper.item() > 0 else -1.0
+    evaluator = search.evaluator(view)
+    point = yield from evaluator.value_at(
+        search.box.project(np.array([side * BESIDE_ZERO * width]))
+    )
+    return (yield from resized_view(search, view, evaluator, point, np.ones(1, np.bool_)))
 
 
-def _is_outdone(search: Search, view: View, best: Point) -> bool:
-    """Whether a clearly lower point, of quite another size, lies too near for this view to tell."""
-    record, y = search.record, search.record.best_x
-    if y is None or best.f - record.best_f <= TIED * (record.accuracy.highest - best.f):
-        return False
-    gap = abs(view.space.from_frame(y) - best.x).item()
-    return abs(best.y.item()) < abs((y - best.y).item()) and gap < RADIUS * view.window.extent
+def _descend(search: Search, view: View, well: Well) -> Solver[None]:
+    """Always in the finest view, since the steps of a coarser one may be wider than the well."""
+    evaluator, start, radius = search.evaluator(view), well.point, well.radius
+    if well.view is not view:
+        start = yield from evaluator.value_at(well.point.y)
+        radius *= (well.view.space.stretch(well.point.x) / view.space.stretch(start.x)).item()
+    outcome = yield from search.descend(evaluator, view, start, min(radius, view.window.extent))
+    yield from enlist(evaluator, view, outcome)
 
 
-def _confirm_best(search: Search) -> Solver[None]:
-    """While the lowest point is no listed minimum, descend from it with its own size as the scale.
-
-    The interval may be many decades wider than the well, and then so were the difference steps.
-    """
-    record, size = search.record, math.inf
-    for _ in range(MOST_RESIZINGS):
-        y, f = record.best_x, record.best_f
-        if y is not None and size == math.inf:
-            yield from _forget_coarse_roughness(search, y, f)
-        if y is None or _is_confirmed(search, y, f):
-            return
-        space = Space(search.box, typical_sizes(search.box, y[None]))
-        if size == (size := space.sizes(y).item()):
-            return
-        view = view_of(search.plan, record, space, y[None])
-        start = yield from search.evaluator(view).value_at(y)
-        unfinished = [entry for entry in record.minima.entries[:1] if entry.is_at(y)]
-        yield from _descend(search, view, start, RESIZED_RADIUS * size)
-        for entry in unfinished:
-            if entry is not record.minima.entries[0]:  # the descent from it has ended lower
-                record.minima.remove(entry)
-
-
-def _forget_coarse_roughness(search: Search, y: Vector, f: float) -> Solver[None]:
-    """A well far narrower than the table that measured it passes for noise, or for a kink."""
-    record = search.record
-    kinks = [each for each in record.minima.entries[:1] if each.shape is Shape.KINK]
-    if not (_is_tiny(search, y) and (kinks or record.accuracy.noise.measured(f))):
-        return
-    doubled = yield from search.evaluator().value_at(search.box.project(2 * y))
-    if doubled.f - f > max(WEIGHTY * record.accuracy.scale(f), 10 * record.accuracy.noise.level(f)):
-        record.accuracy.noise = Noise(record.accuracy.noise.given)
-        for each in record.minima.entries[:1]:
-            record.minima.remove(each)
-
-
-def _is_confirmed(search: Search, y: Vector, f: float) -> bool:
-    """Whether this is a listed minimum, and not one whose steps were small only beside the box."""
-    record = search.record
-    minimum = record.minima.at_best(y, f, record.accuracy.cancellation(f))
-    if minimum is None:
-        return False
-    return not _is_tiny(search, y) or minimum.slack <= UNFINISHED * record.accuracy.scale(f)
-
-
-def _is_tiny(search: Search, y: Vector) -> bool:
-    return bool(abs(y.item()) < NEAR_ZERO * typical_sizes(search.box, search.starts).item())
-
-
-def _cover(probe: LineProbe, known: list[Sample], maxit: float) -> Solver[Status]:
+def _run_ugo(probe: LineProbe, known: list[Sample], maxit: float) -> Solver[Status]:
     """Run UGO. Noise would keep it from ever ending, so that is looked for if it takes long."""
     status = yield from probe.ugo.search(known, min(maxit, CROWDED))
     if status == Status.ITERATION_LIMIT and maxit > CROWDED:
         yield from probe.look_for_noise()
         status = yield from probe.ugo.resume(maxit)
     return status
-
-
-def _descend(search: Search, view: View, start: Point, radius: float) -> Solver[None]:
-    evaluator = search.evaluator(view)
-    outcome = yield from search.descend(evaluator, view, start, radius)
-    yield from enlist(evaluator, view, outcome)
 
 
 def _starts(search: Search, view: View) -> Solver[list[Point]]:

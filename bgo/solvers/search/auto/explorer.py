@@ -1,9 +1,9 @@
-"""The search within one view: a portfolio of moves that propose starts for TRB."""
+"""The search within one view: moves that propose starts for descents."""
 
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.catalogue import Basin
-from bgo.solvers.search.auto.portfolio import Arm, Portfolio
+from bgo.solvers.search.auto.scheduler import Arm, Scheduler
 from bgo.solvers.search.auto.scout import Scout
 from bgo.solvers.search.auto.screen import Screen
 from bgo.solvers.search.auto.terrain import Terrain
@@ -13,9 +13,7 @@ from bgo.solvers.search.auto.walker import FEW, Walker
 MOST_IDLE = 10  # plays in a row with nothing to try, after which a random start is taken
 LOOK = 3  # descents per variable around a new best minimum, before samples take over
 SCREEN_AMONG_FEW = 4.0  # the screen's share with few variables; otherwise it is 1
-# In a fit, or in logarithmic variables, fresh starts find more than moves from a poor minimum do.
-# There the screen has this share, and the other moves wait for their first turn.
-SCREEN_IN_FITS = 8.0
+SCREEN_IF_FAVOURED = 8.0  # its share where fresh starts are favoured; there it also plays first
 SCREEN_WHEN_STALE = 20.0  # how far that grows when descents find nothing new
 SCOUT_SHARES = 0.2, 4.0  # at first, and at most
 SCOUT_WAIT = 25  # descents without a gain, for each unit by which its share grows
@@ -31,25 +29,24 @@ class Explorer:
         arms += self._leader.arms()
         if "scout" in moves:
             arms.append(Arm(Scout(terrain, self._leader).move, self._scout_share))
-        if terrain.is_fit:
-            for arm in arms[1:]:
-                arm.turn = terrain.descent_cost / arm.prior()
-        self._portfolio = Portfolio(arms, terrain)
+        self._scheduler = Scheduler(arms, terrain)
+        if terrain.favours_fresh_starts:
+            self._scheduler.put_large_shares_first()
 
     def play(self, evaluator: Evaluator) -> Solver[object]:
         """The next move."""
-        terrain, portfolio = self.terrain, self._portfolio
+        terrain, scheduler = self.terrain, self._scheduler
         terrain.catch_up()
         if terrain.best is None and self._screen:
             return self._screen.move(evaluator)
-        if terrain.best is None or portfolio.idle > MOST_IDLE or not portfolio.arms:
-            portfolio.idle = 0
+        if terrain.best is None or scheduler.idle > MOST_IDLE or not scheduler.arms:
+            scheduler.idle = 0
             x = terrain.view.window.place(terrain.search.rng.random(terrain.search.n))
             return terrain.descend_from(evaluator, x, "restart")
         if self._followed is not terrain.best:
             self._followed = terrain.best
             self._leader.settle(terrain.best)
-        return portfolio.play(evaluator)
+        return scheduler.play(evaluator)
 
     def _screen_share(self) -> float:
         """Samples pay in few dimensions, and when descents keep ending in known minima."""
@@ -58,8 +55,8 @@ class Explorer:
         looked = min(1.0, self._leader.tries / (LOOK * n)) ** 2
         stale = looked * (1 - self.terrain.novelty) ** 3
         share = SCREEN_AMONG_FEW if n <= FEW else 1
-        if self.terrain.is_fit:
-            share = SCREEN_IN_FITS
+        if self.terrain.favours_fresh_starts:
+            share = SCREEN_IF_FAVOURED
         return share * (1 + SCREEN_WHEN_STALE * stale)
 
     def _scout_share(self) -> float:

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from bgo.model.arrays import Vector, norm
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
-from bgo.solvers.search.auto.portfolio import Portfolio
+from bgo.solvers.search.auto.scheduler import Scheduler
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.walker import Walker
 
@@ -18,7 +18,7 @@ KEEP_OFF = 0.4, 0.8  # the range for the share of its first distance that a trip
 class Scout:
     def __init__(self, terrain: Terrain, leader: Walker) -> None:
         self._terrain, self._leader, self._walker = terrain, leader, Walker(terrain)
-        self._moves = Portfolio(self._walker.arms(), terrain)
+        self._moves = Scheduler(self._walker.arms(), terrain)
         self._ends: list[Vector] = []  # where the last trips stalled
         self._travelling = False
         self._spent = self._gained_at = 0  # on this trip

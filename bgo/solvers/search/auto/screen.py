@@ -40,7 +40,7 @@ TRUST, TRUST_IN_DIP = 0.5, 0.15
 class Screen:
     def __init__(self, terrain: Terrain) -> None:
         self._terrain, self._n = terrain, terrain.search.n
-        self._by_handful = self._n > FEW or terrain.is_fit
+        self._by_handful = self._n > FEW or terrain.favours_fresh_starts
         self._sampler = Sampler(terrain.search, terrain.view)
         self._x: Matrix = np.empty((0, self._n))  # reviewed samples, and minima reached from them
         self._f: Vector = np.empty(0)
@@ -54,11 +54,11 @@ class Screen:
 
     def move(self, evaluator: Evaluator) -> Solver[bool]:
         """Descend from the best waiting start, or sample more, spending about as much on each."""
-        best, n, is_fit = self._terrain.best, self._n, self._terrain.is_fit
-        due = is_fit or self._descending <= self._sampling
+        best, n, eager = self._terrain.best, self._n, self._terrain.favours_fresh_starts
+        due = eager or self._descending <= self._sampling
         if self._starts and (due or best is None or self._starts[0][0] < best.f):
             return (yield from self._descend(evaluator))
-        size = max(min(2 * n, HANDFULS[0]), 0 if is_fit else self._sampling // GROWTH)
+        size = max(min(2 * n, HANDFULS[0]), 0 if eager else self._sampling // GROWTH)
         size = min(size, HANDFULS[1], max(2, MOST_VALUES // n))
         # At first lanes share a handful, or a wide batch would sample for long before descending.
         lanes = evaluator.plan.batch_size if best is None else 1

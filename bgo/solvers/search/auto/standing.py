@@ -16,11 +16,10 @@ class Standing:
         self.f = math.inf
         self.listed: LocalMinimum | None = None
         self.curvature: Vector | None = None  # the diagonal of its model, in the frame
-        self.finder: object = None  # whatever made the last appreciable gain
-        self.space: Space | None = None  # and the space in which it worked
-        self.improved_at = record.cost  # when it last fell appreciably
-        self.resume_at = 0.0  # the cost at which that descent goes on, if it was paused
-        self.failures = 0  # descents since then
+        self.space: Space | None = None  # in which the last appreciable gain was made
+        self.improved_at = record.cost  # the cost at that gain
+        self.resume_at = 0.0  # the cost at which the lowest descent goes on, if it was paused
+        self.failures = 0  # descents since that gain
 
     def adopt_listed(self) -> None:
         """Begin from the best minimum found before this search, as by UGO with one variable."""
@@ -33,7 +32,7 @@ class Standing:
         """Evaluations since the last appreciable gain."""
         return self._record.cost - self.improved_at
 
-    def credit(self, finder: object, space: Space) -> None:
+    def credit(self, space: Space) -> None:
         """Note an appreciable gain."""
-        self.finder, self.space = finder, space
+        self.space = space
         self.improved_at, self.failures = self._record.cost, 0

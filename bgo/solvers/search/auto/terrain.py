@@ -44,7 +44,8 @@ class Terrain:
         first, more = EXACT_ALLOWANCE if self.exact else ALLOWANCE
         self._allowance = first + more * search.n
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
-        self.is_fit = search.plan.problem.residuals or not view.space.linear  # or probably one
+        # In fits and in logarithmic variables, new starts find more than moves from a minimum do.
+        self.favours_fresh_starts = search.plan.problem.residuals or not view.space.linear
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self._paused: Point | None = None  # where the lowest descent is to go on
         self._model: Curvature | None = None  # from the descent to the best minimum
@@ -157,6 +158,10 @@ class Terrain:
         if outcome.ending is PAUSED:
             self._pause(outcome, evaluator.tally.spent)
 
+    def adopt(self, evaluator: Evaluator, outcome: Outcome) -> Solver[None]:
+        """Enter an end that was reached by other means than a descent."""
+        self._consider((yield from self._enter(evaluator, outcome)), outcome)
+
     def _pause(self, outcome: Outcome, cost: int) -> None:
         if outcome.point.f <= self.standing.f:
             self._paused, self.standing.resume_at = (
@@ -173,9 +178,10 @@ class Terrain:
 
     def _consider(self, basin: Basin, outcome: Outcome) -> None:
         standing = self.standing
-        misled = outcome.ending is WRONG_GRADIENT  # its scraps would keep a run going for ever
+        # A wrong gradient ends each descent at a random height, so some would always be lower.
+        misled = outcome.ending is WRONG_GRADIENT
         if not misled and standing.f > basin.f < standing.f - self.resolution():
-            standing.credit(self, self.view.space)
+            standing.credit(self.view.space)
         if basin.f <= standing.f:
             standing.y, standing.f = self.view.space.to_frame(basin.x), basin.f
             standing.listed = basin.listed

@@ -4,19 +4,15 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import Matrix
-from bgo.model.space import WarpedSpace
-from bgo.solvers.search.auto.evidence import NO_SIGN, Evidence
+from bgo.model.requests import Solver
+from bgo.model.space import Decades
 from bgo.solvers.search.auto.standing import Standing
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.zoom import Zoom
+from bgo.solvers.search.resizing import resized_view
 from bgo.solvers.search.state import Search
-from bgo.solvers.search.view import logarithmic_space, view_of
 
-# All empirical. A variable below the knee of the logarithm is small in earnest, and not just on
-# its way to zero, if by its curvature a move to zero would add this multiple of |f|.
-WEIGHTY = 20.0
-DEEPER, MOST_DEEPENINGS = 1e-3, 4  # the factor on the size to expect of it then, and how often
+MOST_RESIZINGS = 4  # empirical
 
 
 class Views:
@@ -24,57 +20,60 @@ class Views:
 
     def __init__(self, search: Search) -> None:
         self.search, self.standing = search, Standing(search)
-        self.evidence = Evidence(search, self.standing)
+        self.decades = search.expected_decades()
         self.declared = Terrain(search, search.view, self.standing)
-        self.zoom = Zoom(self.declared, loose=self.evidence.prior > NO_SIGN)
-        self._warped: list[Terrain] | None = None  # the latest first
-        self._hints = search.starts[0] if len(search.starts) else np.zeros(search.n)  # of sizes
-        self._judged = math.inf  # the best value when its depth was last looked at
+        self.zoom = Zoom(self.declared, loose=self.decades > Decades.UNLIKELY)
+        self._warped: list[Terrain] | None = None
+        self._judged = math.inf  # the best value when sizes were last looked at
 
     def warped(self) -> Terrain | None:
-        """The logarithmic view; None if it would be no different."""
+        """The latest logarithmic view; None if it would be no different."""
         if self._warped is None:
-            self._warped = self._warp(self.search.starts)
-        return self._warped[0] if self._warped else None
+            view = self.search.logarithmic_view()
+            self._warped = [] if view is None else [Terrain(self.search, view, self.standing)]
+        return self._warped[-1] if self._warped else None
 
-    def deepened(self) -> Terrain | None:
-        """A new logarithmic view, if the best minimum has just proved too small for the old one."""
-        search, standing = self.search, self.standing
-        if standing.f == self._judged:
-            return None
-        self._judged, y, curvature = standing.f, standing.y, standing.curvature
-        if not self._warped or y is None or curvature is None:
-            return None
-        space = self._warped[0].view.space
-        assert isinstance(space, WarpedSpace)
-        deep = (np.abs(y) < space.knees) & (curvature * y**2 > WEIGHTY * abs(standing.f))
-        deep &= space.warped
-        if not deep.any() or len(self._warped) > MOST_DEEPENINGS:
-            return None
-        self._hints = np.where(deep, DEEPER * y, self._hints)
-        self._warped[:0] = self._warp(np.vstack([self._hints, y, search.starts]))
-        return self._warped[0]
+    def are_in_doubt(self) -> bool:
+        """Whether the best minimum is new, and far smaller than the logarithmic view expects."""
+        standing = self.standing
+        if standing.f == self._judged or standing.y is None or not self._warped:
+            return False
+        self._judged = standing.f
+        if len(self._warped) > MOST_RESIZINGS:
+            return False
+        return bool(self._warped[-1].view.space.may_shrink(standing.y).any())
 
-    def _warp(self, starts: Matrix) -> list[Terrain]:
-        search = self.search
-        space = logarithmic_space(search.box, starts, search.scale)
-        if space is None:
-            return []
-        return [Terrain(search, view_of(search.plan, search.record, space, starts), self.standing)]
+    def resize(self) -> Solver[Terrain | None]:
+        """A new logarithmic view, if f bears that out."""
+        search, y = self.search, self.standing.y
+        assert self._warped and y is not None
+        view = self._warped[-1].view
+        evaluator = search.evaluator(view)
+        point = yield from evaluator.value_at(y)
+        new = yield from resized_view(search, view, evaluator, point, view.space.may_shrink(y))
+        if new is None:
+            return None
+        self._warped.append(Terrain(search, new, self.standing))
+        return self._warped[-1]
 
     def made(self) -> list[Terrain]:
         zoomed = [] if self.zoom.explorer is None else [self.zoom.explorer.terrain]
         return [self.declared, *(self._warped or ()), *zoomed]
 
     def first(self) -> Terrain:
-        """The view for the descents from the user's starts."""
-        return (self.evidence.favours_logarithms and self.warped()) or self.declared
+        """The view for the descents from the user's starts.
+
+        A loose box around zero is more often a bowl, which a logarithm would make steeper.
+        """
+        search, box = self.search, self.search.box
+        one_sign = ((box.lower >= 0) | (box.upper <= 0))[search.unscaled]
+        likely = self.decades is Decades.LIKELY and 2 * np.count_nonzero(one_sign) > one_sign.size
+        return ((likely or self.decades is Decades.CERTAIN) and self.warped()) or self.declared
 
     def lead(self) -> Terrain:
         """The logarithmic view if the last gain was made there, and else the declared one."""
-        if self._warped and self.standing.space is self._warped[0].view.space:
-            return self._warped[0]
-        return self.declared
+        last = self._warped[-1] if self._warped else self.declared
+        return last if self.standing.space is last.view.space else self.declared
 
     def paused(self) -> Terrain | None:
         """The terrain in which the lowest descent of all is waiting to go on."""

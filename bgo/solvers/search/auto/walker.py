@@ -9,8 +9,8 @@ from bgo.model.arrays import Vector, abs_max, norm
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.search.auto.catalogue import Basin
-from bgo.solvers.search.auto.portfolio import Arm
 from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within, terms
+from bgo.solvers.search.auto.scheduler import Arm
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.lines import LineProbe, unit_direction
 

@@ -10,6 +10,8 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector, abs_max
+from bgo.model.requests import Solver
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.explorer import Explorer
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.view import View
@@ -21,7 +23,6 @@ COPY = 1e-7  # share of |f|; a basin that is no higher is a relabelled copy, and
 # The share of the window below which features are worth zooming in on: if the bounds look like a
 # loose guess, and if they do not.
 TINY_IF_LOOSE, TINY = 5e-4, 2e-5
-ZERO = 1e-10  # a lone minimum this near zero gives no level, and is most likely the global one
 NARROWEST, WIDEST = 10.0, 0.03  # half-widths: in features, and as a share of the whole window
 # The two next lowest basins make a crowd if they lie within this share of the window of the best.
 # The half-width then ranges over these multiples of their distance.
@@ -48,7 +49,12 @@ class Zoom:
             self._judged = wide.standing.f, len(wide.catalogue.basins), verdict
         return verdict
 
-    def current(self) -> Explorer:
+    def play(self, evaluator: Evaluator) -> Solver[None]:
+        before = evaluator.tally.spent
+        yield from self._current().play(evaluator)
+        self._spent += evaluator.tally.spent - before
+
+    def _current(self) -> Explorer:
         """The explorer of the present window, which is replaced after a gain or a stint."""
         wide, explorer = self._wide, self.explorer
         wide.catch_up()
@@ -63,9 +69,6 @@ class Zoom:
             return explorer
         self._spent, self.explorer = 0, Explorer(wide.narrowed(self._view(wide.best.x)))
         return self.explorer
-
-    def charge(self, cost: int) -> None:
-        self._spent += cost
 
     def _has_tiny_features(self) -> bool:
         """In most variables."""
@@ -92,7 +95,8 @@ class Zoom:
         rises = rises[rises > max(wide.resolution(), COPY * abs(wide.best.f))]
         level = float(np.sort(rises)[(rises.size - 1) // 2]) if rises.size else abs(wide.best.f)
         features: Vector = np.sqrt(2 * level / curvature) / wide.view.space.stretch(wide.best.x)
-        return features if level > ZERO else None
+        # A lone minimum with a value of zero gives no level, and is most likely the global one.
+        return features if level > wide.search.accuracy.cancellation(wide.best.f) else None
 
     def _view(self, centre: Vector) -> View:
         search, view, features = self._wide.search, self._wide.view, self._features()

@@ -2,7 +2,7 @@
 
 It uses only the ranks of values, so kinks, steps and ripples do not mislead it as they do a
 gradient. This is the version with negative weights and the default constants.
-Reference: Hansen, The CMA Evolution Strategy: A Tutorial, 2016.
+Reference: Hansen, The CMA CMARun Distribution: A Tutorial, 2016.
 """
 
 import math
@@ -37,7 +37,7 @@ class Rates:
         self.weights: Vector = np.concatenate([good / good.sum(), bad * (limit / -bad.sum())])
 
 
-class Strategy:
+class Distribution:
     """The distribution N(mean, sigma^2 C)."""
 
     def __init__(self, mean: Vector, spread: Vector, size: int) -> None:

@@ -9,21 +9,23 @@ from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.search.strategy import Strategy
+from bgo.solvers.search.cma.distribution import Distribution
 from bgo.solvers.search.window import Window
 
-SETTLED = 1e-11  # share of |f| within which recent values agree, when a run has converged
-COLLAPSED = 1e-12  # the same for its spread, as a share of each variable's size
+# All empirical.
+COLLAPSED = 1e-12  # a spread, as a share of each variable's size, at which a run has converged
+SETTLED = 1e-11  # share of |f| below which further gains are not worth a generation
 HOPELESS = 0.02  # recent values vary by less than this share of their height above the rival
 STRETCH = 3  # times its memory: the generations over which a run's progress is judged
-# Gains that do not die away as they would in convergence, and yet are this share of |f| at most.
+# A run crawls if its latest gain is above the first share of its longer gain, so that it is not
+# converging, and yet below the second share of |f|.
 CRAWL, TRICKLE = 0.2, 1e-3
 MOST_SPREAD = 3.0  # windows; a distribution that grows beyond this has lost its way
 
 
-class Evolution:
+class CMARun:
     def __init__(self, window: Window, mean: Vector, spread: Vector, size: int) -> None:
-        self._window, self._strategy = window, Strategy(mean, spread, size)
+        self._window, self._distribution = window, Distribution(mean, spread, size)
         self.best = Point(mean, mean, math.inf)
         self._memory = 10 + math.ceil(10 * mean.size / size)  # generations
         self._lows: deque[float] = deque(maxlen=self._memory)
@@ -31,14 +33,14 @@ class Evolution:
 
     @property
     def spread(self) -> Vector:
-        return self._strategy.spread
+        return self._distribution.spread
 
     def advance(self, evaluator: Evaluator, rng: np.random.Generator) -> Solver[None]:
         """One generation. Points beyond the window are reflected into it."""
-        z, x = self._strategy.draw(rng)
+        z, x = self._distribution.draw(rng)
         samples = yield from evaluator.samples(self._window.fold(x))
         order = samples.f.argsort(kind="stable")
-        self._strategy.learn(z[order])
+        self._distribution.learn(z[order])
         self._lows.append(samples.f.item(order[0]))
         self._middles.append(samples.f.item(order[order.size // 2]))
         if self._lows[-1] < self.best.f:
@@ -53,7 +55,7 @@ class Evolution:
             return True
         variation = max(*self._lows, self._middles[-1]) - low
         if variation <= max(
-            SETTLED * abs(low), evaluator.accuracy.error(low), HOPELESS * (low - rival)
+            evaluator.accuracy.error(low), SETTLED * abs(low), HOPELESS * (low - rival)
         ):
             return True
         if (spread <= COLLAPSED * evaluator.space.sizes(self.best.x, NEAR_ZERO)).all():

@@ -1,0 +1,1 @@
+"""CMA-ES, which takes over where kinks, steps or noise stop the descents."""

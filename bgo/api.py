@@ -24,12 +24,10 @@ from bgo.model.options import Options
 from bgo.model.plan import Plan, plan_from
 from bgo.model.problem import Problem
 from bgo.model.result import Result
-from bgo.scipy_style import translate, undo_memoising
+from bgo.scipy_style import is_through_scipy, translate, undo_memoising
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-    from bgo.journal.writer import JournalWriter
 
 
 def iterate(
@@ -231,6 +229,7 @@ def minimize(
         progress=progress,
         dtype=dtype,
         options=chosen,
+        through_scipy=is_through_scipy(from_scipy),
     )
 
 
@@ -254,7 +253,6 @@ def solve(
     *,
     loss: Loss = LINEAR,
     fingerprint_of: object = None,
-    keep_journal: "Callable[[JournalWriter], None] | None" = None,
     rng: Any = None,
     callback: Callable[[Result], object] | None = None,
     batch_size: int | None = None,
@@ -270,16 +268,14 @@ def solve(
     """Run a problem to its end on the user's functions. Private: the front doors share it.
 
     The keywords are those of `minimize` that `problem` and `callbacks` do not hold. Those not
-    listed here go to `plan_from`: `method`, `max_evals`, `max_time`, `target`, `gtol`,
-    `asynchronous`, `dtype`, `wall` and `budget_as_given`.
+    listed here go to `plan_from`.
 
     If `problem.residuals`, `callbacks.fun` gives the residuals, `callbacks.jac` their Jacobian,
     and `loss` turns them into the cost. Vectorised, they give shapes (k, m) and (k, m, n), or
     lists of k results.
 
     A journal notices when `fingerprint_of` changes from run to run. That is any nesting of plain
-    data and arrays that define the function, and by default `callbacks.args`. If there is a
-    `keep_journal`, it is handed the open journal, and must close it.
+    data and arrays that define the function, and by default `callbacks.args`.
     """
     answerer = answerer_for(callbacks, truth("vectorized", vectorized), workers, eval_timeout)
     if batch_size is None and answerer is not None:
@@ -291,7 +287,7 @@ def solve(
             "searches at once"
         )
     data = callbacks.args if fingerprint_of is None else fingerprint_of
-    run = _start(plan, rng, callback, history, progress, checkpoint, data, vectorized, keep_journal)
+    run = _start(plan, rng, callback, history, progress, checkpoint, data, vectorized)
     with run:
         answer_all(run, callbacks, answerer)
     return run.result
@@ -306,7 +302,6 @@ def _start(
     checkpoint: object,
     data: object = None,
     vectorized: bool = False,
-    keep_journal: "Callable[[JournalWriter], None] | None" = None,
 ) -> Run:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, got {callback!r:.60}")
@@ -318,7 +313,7 @@ def _start(
     else:
         from bgo.journal.replay import JournalIssuer  # only now, as it loads sqlite3
 
-        issuer = JournalIssuer(plan, seeds, history, checkpoint, data, keep_journal)
+        issuer = JournalIssuer(plan, seeds, history, checkpoint, data)
     if plan.asynchronous:
         return AsynchronousRun(Stream(issuer), callback, progress)
     stacked = vectorized and checkpoint is None  # a journal files each request by itself

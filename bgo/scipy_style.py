@@ -42,9 +42,13 @@ def translate(
     if "maxiter" in given:
         maxit = whole_number("maxiter", given["maxiter"], least=0)
         options = replace(options, trb=replace(options.trb, maxit=maxit))
-    return options, _by_convention(callback, "constraints" in keywords) if callable(
-        callback
-    ) else callback
+    if callable(callback):
+        callback = _by_convention(callback, is_through_scipy(keywords))
+    return options, callback
+
+
+def is_through_scipy(keywords: dict[str, Any]) -> bool:
+    return "constraints" in keywords
 
 
 def undo_memoising(fun: Any, jac: Any) -> tuple[Any, Any]:

@@ -16,13 +16,18 @@ class Batches(Dispatcher):
         self._question: Question | None = None  # None for a single request, which needs no cutting
         self._batch: list[EvalRequest] = []  # one for each point; a repeated point shares one
         self._cut_short = False
+        self._late: list[EvalRequest] = []  # of a search that ended without waiting for them
+
+    def _leave_search(self, withdrawn: list[EvalRequest]) -> None:
+        self._start()
+        self._late = withdrawn  # a loop over `ready` may have handed some out
 
     @property
     def _has_answers(self) -> bool:
-        return bool(self._batch)
+        return bool(self._batch or self._late)
 
     def _enter_answers(self) -> None:
-        for request in self._batch:
+        for request in self._batch + self._late if self._late else self._batch:
             if request._scaled is PENDING and request._value is not PENDING:
                 self.gate.enter(request)
 

@@ -1,95 +1,284 @@
-"""The sentences that tell a user why to doubt a result, and what to do about it."""
+"""Every reason to doubt a result, for every door: a sentence on what was seen and what to do.
+
+To add one, write a function of the `Facts` and put it in `CHECKS`.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from bgo.model.arrays import Mask
 from bgo.model.minima import LocalMinimum, Shape
-from bgo.model.problem import Problem
-from bgo.model.record import Record
+from bgo.model.requests import ReplyChecks
+from bgo.model.result import Minimum
+from bgo.model.status import Ending
+from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.covariance import Uncertainty
+from bgo.solvers.finish.epilogue import near_hidden_bound
 
+LISTED = 8  # parameters or residuals in one message
+SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
 # Noise below this share of f, or of 1, leaves x about four digits, and gets no caution.
 WORTH_SAYING = 5e-8
 UNDERSTATED = 30.0  # the factor by which measured noise must exceed the stated level
-# Values that scatter do not come within this share of their scatter of zero by chance.
-NO_CHANCE = 1e-3
-
-WRONG_GRADIENT = (
-    "The gradient seems wrong: f does not change as it says. Test it with "
-    "bgo.check_derivatives, or leave jac out."
-)
-CONSTANT = (
-    "Every value of f was the same: it is constant, or only a penalty was seen. Give an x0 at "
-    "which the model works, or narrow the bounds."
-)
-NOT_STATIONARY = (
-    "The best point is not a confirmed minimum: f may still fall from there. Allow more "
-    "evaluations, or check whether f fails nearby."
-)
-PLATEAU = (
-    "The best point lies on a plateau: f stays level as some variable goes to its bound. That "
-    "variable is not determined, and a lower minimum may have been missed. Narrow its bounds."
-)
-REACHED_ONCE = (
-    "Only one descent reached the best minimum, so a lower one may have been missed. Set "
-    "max_evals to search for longer."
-)
-NOT_SMOOTH = (
-    "The function is not smooth at the best point, so no gradient can confirm it as a minimum. "
-    "Compare the results of several seeds."
-)
+# A rise in chi-squared of 4 is two standard errors along one parameter: the data do not reject it.
+RIVAL_CHI_SQUARED = 4.0
+SAME_CHI_SQUARED = 1e-3  # closer than chance would put the fits of two different curves
+RIVAL_ACCURACY = 1e-3  # relative, to count on in the place of a minimum that is not the best
 
 
-def about_starts(problem: Problem) -> list[str]:
+class Facts(NamedTuple):
+    answer: Answer
+    ending: Ending
+    minimum: LocalMinimum | None  # the listed one for which the answer stands
+    minima: list[Minimum]  # as the result shows them
+    checks: ReplyChecks
+    journal_caution: str | None  # None without a journal
+    uncertainty: Uncertainty | None = None  # of a fit that has succeeded and is asked for it
+
+    @property
+    def gradient_is_wrong(self) -> bool:
+        record = self.answer.record
+        wrong = record.wrong_gradients
+        return wrong > SUSPECT_SHARE * record.trb.runs or bool(wrong and self.minimum is None)
+
+
+def cautions(facts: Facts) -> list[str]:
+    checks = CHECKS if facts.answer.record.best_f < math.inf else CHECKS_WITHOUT_A_VALUE
+    found = [sentence for check in checks for sentence in check(facts)]
+    if facts.uncertainty is not None:
+        found += [s for check in CHECKS_OF_COVARIANCE for s in check(facts, facts.uncertainty)]
+    return found
+
+
+def _journal(facts: Facts) -> Iterator[str]:
+    if facts.journal_caution:
+        yield facts.journal_caution
+
+
+def _lost_calls(facts: Facts) -> Iterator[str]:
+    lost, journal = facts.answer.record.lost_calls, facts.journal_caution is not None
+    died = sum(call.timeout is None for call in lost)
+    if died < len(lost):
+        more = " Raise max_evals too if it is spent: it includes the checkpoint's evaluations."
+        yield (
+            f"{len(lost) - died} of the calls passed eval_timeout and counted as failures, so the "
+            "search avoided those points. If they were only slow, raise eval_timeout."
+        ) + journal * more
+    if died:
+        yield (
+            f"The worker died twice in {died} of the calls, which counted as failures. Look for a "
+            "crash or a lack of memory in your function."
+        ) + journal * " Then use a new checkpoint path, as this one keeps those failures."
+
+
+def _moved_start(facts: Facts) -> Iterator[str]:
+    problem = facts.answer.plan.problem
     outside = (problem.x0 < problem.lower) | (problem.x0 > problem.upper)
-    if not np.count_nonzero(outside):
-        return []
-    row, i = np.argwhere(outside)[0].tolist()
-    name = f"x0[{i}]" if len(outside) == 1 else f"x0[{row}, {i}]"
-    return [
-        f"A start was moved into the box: {name} = {problem.x0[row, i]:g} is outside its bounds "
-        f"({problem.lower[i]:g}, {problem.upper[i]:g}). Check that the bounds are as you meant."
-    ]
+    if np.count_nonzero(outside):
+        row, i = np.argwhere(outside)[0].tolist()
+        name = f"x0[{i}]" if len(outside) == 1 else f"x0[{row}, {i}]"
+        yield (
+            f"A start was moved into the box: {name} = {problem.x0[row, i]:g} is outside its "
+            f"bounds ({problem.lower[i]:g}, {problem.upper[i]:g}). Check that the bounds are as "
+            "you meant."
+        )
 
 
-def about_best(record: Record, best: LocalMinimum | None, rule: str, method: str) -> list[str]:
-    """`best` is the listed minimum at the best point, and `rule` what ended the run."""
-    if record.nfev > 1 and record.best_f == record.accuracy.highest:
-        return [CONSTANT]
-    if best is None:
-        return [NOT_STATIONARY]
-    if best.shape is Shape.PLATEAU:
-        return [PLATEAU]
+def _best_point(facts: Facts) -> Iterator[str]:
+    """At most one, since each of these explains those after it."""
+    record, best, rule = facts.answer.record, facts.minimum, facts.ending.rule
     # A probe never descends to the same minimum twice, so its count says nothing.
-    unbudgeted = rule == "patience" or (rule == "attempts_max" and method != "probe")
-    hits = sum(entry.hits for entry in record.minima.tied_with(best.f, best.slack))
-    return [REACHED_ONCE] if unbudgeted and hits == 1 else []
+    counted = rule == "patience" or (rule == "attempts_max" and facts.answer.plan.method != "probe")
+    if facts.gradient_is_wrong:
+        yield (
+            "The gradient seems wrong: f does not change as it says. Test it with "
+            "bgo.check_derivatives, or leave jac out."
+        )
+    elif not facts.answer.box.n or rule in ("running", "target", "obj_sufficient", "unbounded"):
+        return
+    elif record.nfev > 1 and record.best_f == record.accuracy.highest:
+        yield (
+            "Every value of f was the same: it is constant, or only a penalty was seen. Give an "
+            "x0 at which the model works, or narrow the bounds."
+        )
+    elif best is None:
+        yield (
+            "The best point is not a confirmed minimum: f may still fall from there. Allow more "
+            "evaluations, or check whether f fails nearby."
+        )
+    elif best.shape is Shape.PLATEAU:
+        yield (
+            "The best point lies on a plateau: f stays level as some variable goes to its bound. "
+            "That variable is not determined, and a lower minimum may have been missed. Narrow "
+            "its bounds."
+        )
+    elif counted and sum(m.hits for m in record.minima.tied_with(best.f, best.slack)) == 1:
+        yield (
+            "Only one descent reached the best minimum, so a lower one may have been missed. Set "
+            "max_evals to search for longer."
+        )
 
 
-def scatter(record: Record, f: float) -> float:
-    """The measured noise at the best value, unless that value shows that it belongs elsewhere.
+def _roughness(facts: Facts) -> Iterator[str]:
+    accuracy, f = facts.answer.record.accuracy, facts.answer.record.best_f
+    level, given = facts.answer.scatter(), facts.answer.plan.problem.noise
+    size = min(max(abs(f), 1.0), accuracy.highest - f)
+    if facts.minimum is not None and facts.minimum.shape is Shape.KINK:
+        yield (
+            "The function is not smooth at the best point, so no gradient can confirm it as a "
+            "minimum. Compare the results of several seeds."
+        )
+    elif not level > max(WORTH_SAYING, 100 * accuracy.eps) * size:
+        return
+    elif given is None:
+        yield (
+            f"The function is noisy, or not smooth: its values scatter by about {level:.1g}, and "
+            "x is no more accurate than that allows. Compute f and any derivatives more "
+            "accurately, or state its error as noise."
+        )
+    elif level > UNDERSTATED * given:
+        yield (
+            f"The function is noisier than noise={given:g} says: its values scatter by about "
+            f"{level:.1g}, so the search may have stopped short. Leave noise out."
+        )
 
-    Zero itself shows nothing, as rounded output gives it, unless f is a sum of squares.
+
+def _hidden_bound(facts: Facts) -> Iterator[str]:
+    if near_hidden_bound(facts.answer):
+        yield (
+            "The search came close to a huge bound that it had read as no bound, so it may have "
+            "missed a better fit. If a parameter can be that large, give a start of its size."
+        )
+
+
+def _failures_in_a_fit(facts: Facts) -> Iterator[str]:
+    if facts.answer.record.tie_unchecked:
+        yield (
+            "Calls failed after the search, so a minimum that is nearer to the start and fits "
+            "equally well may have been passed over."
+        )
+    if cause := jacobian_failure(facts):
+        yield f"In this run, {cause}."
+
+
+def jacobian_failure(facts: Facts) -> str:
+    """Empty unless a fit's `jac` has replied, and never with a usable matrix."""
+    record = facts.answer.record
+    worked = record.estimate is not None or record.best_jacobian is not None
+    replied = len(record.lost_calls) < record.njev <= record.nfail
+    if worked or not (replied and facts.answer.plan.problem.residuals):
+        return ""
+    return f"every call of jac failed: {facts.checks.causes.get('jac', 'it gave NaN or inf')}"
+
+
+def _not_a_free_minimum(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
+    """The covariance describes the curvature at a minimum that no bound holds."""
+    answer, names = facts.answer, _names(facts)
+    x, active = answer.frame.point_out(answer.place()), answer.active_mask()
+    places = [
+        f"{names[i]} is on its {'lower' if active[i] < 0 else 'upper'} bound, {x[i]:.6g}"
+        for i in answer.frame.free.tolist()
+        if active[i]
+    ]
+    if places:
+        yield (
+            f"At the fit, {', '.join(places)}. A better fit may lie beyond, and pcov ignores "
+            "bounds."
+        )
+    if facts.ending.rule == "target":
+        yield "The fit stopped at its target, so popt and pcov may not be a minimum's."
+
+
+def _dependence(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
+    idle, tied = uncertainty.idle, uncertainty.undetermined & ~uncertainty.idle
+    if idle.any():
+        yield (
+            f"The curve does not depend on {_named(facts, idle)} at the fit, so the data do not "
+            "determine the value returned."
+        )
+    if tied.any():
+        yield (
+            f"The parameters {_named(facts, tied)} cannot be told apart: other values give "
+            "the same curve, so their values and covariance mean little. Fix one of them with "
+            "equal bounds, or simplify the model. If xdata is far from zero, centre it."
+        )
+
+
+def _no_covariance(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
+    answer, unknown = facts.answer, "Covariance of the parameters could not be estimated"
+    if not (answer.box.n and math.isnan(uncertainty.variance)):
+        return
+    if answer.jacobian() is not None:
+        yield (
+            f"{unknown}: {facts.checks.m} points leave no residual to judge {answer.box.n} "
+            "parameters by. Give sigma, with absolute_sigma=True."
+        )
+    elif answer.record.jacobian_failed:
+        yield f"{unknown}: the model or its Jacobian fails beside the fit."
+    else:
+        yield f"{unknown}: a limit on time or evaluations left no calls for the Jacobian."
+
+
+def _rivals(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
+    """Of the other minima that the data do not reject, the one that matters most.
+
+    A minimum within the standard errors tells nothing that pcov does not.
     """
-    level = record.accuracy.noise.measured(f)
-    telling = f != 0 or record.best_residuals is not None
-    return 0.0 if telling and abs(f) < NO_CHANCE * level else level
+    answer, variance, errors = facts.answer, uncertainty.variance, uncertainty.errors
+    x, cost = answer.frame.point_out(answer.place()), answer.record.best_f
+    resolution = answer.cost_resolution()
+
+    def is_within(chi_squared: float, minimum: Minimum) -> bool:
+        return 2 * (minimum.fun - cost - resolution) <= chi_squared * variance
+
+    def relabels(minimum: Minimum) -> bool:
+        ours, theirs = np.sort(np.abs(x)), np.sort(np.abs(minimum.x))
+        slack = errors.max() * (RIVAL_ACCURACY if variance > resolution else 1.0)
+        same_values = np.allclose(ours, theirs, rtol=RIVAL_ACCURACY, atol=slack)
+        return same_values and is_within(SAME_CHI_SQUARED, minimum)
+
+    apart = (minimum for minimum in facts.minima if (np.abs(minimum.x - x) > errors).any())
+    rivals = [minimum for minimum in apart if is_within(RIVAL_CHI_SQUARED, minimum)]
+    if not rivals:
+        return
+    rival = min(rivals, key=lambda m: (relabels(m), is_within(SAME_CHI_SQUARED, m)))
+    where = ", ".join(f"{k}={v:.6g}" for k, v in zip(_names(facts), rival.x, strict=True))
+    if relabels(rival):
+        yield (
+            f"Another minimum fits equally well with the same values in another order or sign "
+            f"({where}); bounds can choose between them."
+        )
+    elif is_within(SAME_CHI_SQUARED, rival):
+        yield (
+            f"Another minimum fits equally well ({where}). It may be the same curve under other "
+            "parameters, or differ only between the data points; bounds can choose between them."
+        )
+    else:
+        yield (
+            f"A different minimum fits about as well ({where}; cost {rival.fun:.6g} against "
+            f"{cost:.6g}). The data do not choose between them, and pcov describes only "
+            "the one returned. A better fit than both may have been missed: narrow the bounds, or "
+            f"set max_nfev to several times the {answer.record.nfev} evaluations made."
+        )
 
 
-def about_f(record: Record, f: float, best: LocalMinimum | None) -> list[str]:
-    noise = record.accuracy.noise
-    if best is not None and best.shape is Shape.KINK:
-        return [NOT_SMOOTH]
-    level, depth = scatter(record, f), record.accuracy.highest - f
-    if not level > max(WORTH_SAYING, 100 * record.accuracy.eps) * min(max(abs(f), 1.0), depth):
-        return []
-    if noise.given is None:
-        return [
-            f"The function is noisy, or not smooth: its values scatter by about "
-            f"{level:.1g}, and x is no more accurate than that allows. Compute f and "
-            "any derivatives more accurately, or state its error as noise."
-        ]
-    if level > UNDERSTATED * noise.given:
-        return [
-            f"The function is noisier than noise={noise.given:g} says: its values scatter by "
-            f"about {level:.1g}, so the search may have stopped short. Leave noise out."
-        ]
-    return []
+CHECKS_WITHOUT_A_VALUE = (_journal, _lost_calls, _moved_start)
+CHECKS = (*CHECKS_WITHOUT_A_VALUE, _best_point, _roughness, _hidden_bound, _failures_in_a_fit)
+CHECKS_OF_COVARIANCE = (_not_a_free_minimum, _dependence, _no_covariance, _rivals)
+
+
+def listed(first: Sequence[str], count: int) -> str:
+    return ", ".join(first) + (f" and {count - len(first)} more" if count > len(first) else "")
+
+
+def _names(facts: Facts) -> Sequence[str]:
+    problem = facts.answer.plan.problem
+    return problem.variable_names or [f"x[{i}]" for i in range(problem.n)]
+
+
+def _named(facts: Facts, chosen: Mask) -> str:
+    *others, last = (name for name, wanted in zip(_names(facts), chosen, strict=True) if wanted)
+    return f"{', '.join(others)} and {last}" if others else last

@@ -25,8 +25,16 @@ class Dispatcher(ABC):
             while issuer.operators:  # user code, so not quietly
                 product = issuer.operators.pop(0)
                 product.reply(product.apply())
-        elif issuer.begins_again(ending):
+        elif self.gate.epilogue is None and issuer.begins_again(ending):
             self._start()
+        else:
+            self.move_on(ending)
+
+    def move_on(self, ending: Ending) -> None:
+        """The search or the epilogue has ended so. Go on to the epilogue, or stop."""
+        self.collect()
+        if self.gate.ending is None and self.gate.begin_epilogue(ending):
+            self._leave_search(self.issuer.leave_search())
         else:
             self.stop(ending)
 
@@ -49,6 +57,10 @@ class Dispatcher(ABC):
     @abstractmethod
     def _start(self) -> None:
         """Be ready for a solver that has not yet been started."""
+
+    @abstractmethod
+    def _leave_search(self, withdrawn: list[EvalRequest]) -> None:
+        """Be ready for the epilogue. The search's other requests may yet be answered."""
 
     @abstractmethod
     def _step(self) -> Ending | None: ...

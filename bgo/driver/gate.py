@@ -1,9 +1,9 @@
-"""The one place through which a solver is resumed, and what guards it there.
+"""The one place through which a solver is resumed and its requests are admitted.
 
-Whoever drives the gate checks each point against the `fence` and the `limits`, has each reply
-pass the `checks`, and enters it in the `ledger`. Three do: `serial` calls the user's functions
-itself, and `batches` and `stream` hand out request objects. To stop a run is to close the solver;
-all that the result needs is in the `Record`.
+A run is a search and then an epilogue, and the gate runs each in turn. Whoever drives it asks
+whether it `holds` each point, has it `admit` each evaluation, and enters each checked reply in the
+ledger. `serial` does so around the user's functions, and `batches`, `stacks` and `stream` around
+requests that they hand out. To stop is to close the solver: the `Record` has all that is known.
 """
 
 from typing import Any
@@ -16,9 +16,11 @@ from bgo.driver.quiet import quiet_caller
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan
 from bgo.model.record import Record
-from bgo.model.requests import EvalRequest, ReplyChecks
+from bgo.model.requests import EvalRequest, ReplyChecks, Solver
 from bgo.model.requests.ledger import Ledger
 from bgo.model.status import Ending, Status
+from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.epilogue import FINISHED, Epilogue, lacks_gradient
 from bgo.solvers.search.methods import solver_for
 
 Entropy = int | list[int]
@@ -31,24 +33,30 @@ def frame_for(plan: Plan) -> Frame:
 
 def _frame_for(plan: Plan) -> Frame:
     dtype = np.float32 if plan.single else np.float64
-    return Frame(plan.problem, plan.infinity, dtype, plan.method == "local", plan.wall)
+    return Frame(plan.problem, plan.infinity, dtype, plan.method == "local", plan.full_bounds)
 
 
 class Gate:
+    _solver: Solver[Ending]
+
     def __init__(self, plan: Plan, seed: int | None, entropy: Entropy, history: bool) -> None:
         self.seed = seed
         self.quietly = quiet_caller()
         self.checks = ReplyChecks(plan.problem, plan.loss)
+        self.epilogue: Epilogue | None = None  # once it has begun
         self.ending: Ending | None = None
         self.remarks: list[str] = []  # to follow the result's message
+        self.journal_caution: str | None = None  # "" if there is a journal, and nothing to say
         self.quietly(self._prepare, plan, entropy, history)
-        self.limits = Limits(plan, self.record)
+        self.limits = Limits(plan, self.record, self.frame.box.n)
+        self.answer = Answer(plan, self.ledger, self.limits.affords)
 
     def begin_again(self, plan: Plan, entropy: Entropy) -> None:
         """Replace the search by a new one, with an empty record."""
         self._solver.close()
         self.quietly(self._prepare, plan, entropy, self.ledger.history is not None)
         self.limits.follow(self.record)
+        self.answer = Answer(plan, self.ledger, self.limits.affords)
 
     def resume(self, reply: Any) -> Any:
         """What the solver asks next, or the `Ending` if it has finished. Call this `quietly`."""
@@ -60,10 +68,19 @@ class Gate:
             return Ending(Status.OUT_OF_MEMORY, f"ran out of memory: {error}", "out_of_memory")
 
     def admit(self, count: int = 1) -> int:
-        """Let so many evaluations start, and return the serial number of the last; 0 refuses."""
+        """Let so many evaluations start, and return the serial number of the last; 0 refuses.
+
+        Call this `quietly`.
+        """
         limits = self.limits
         if limits.paid + count > limits.allowed:
-            return 0
+            # A fit always has a use for what is held back. Other runs seldom do.
+            if limits.held_back and not (
+                self.plan.problem.residuals or lacks_gradient(self.answer)
+            ):
+                limits.release()
+            if limits.paid + count > limits.allowed:
+                return 0
         limits.paid += count
         self.serial += count
         self.idle = 0
@@ -82,19 +99,40 @@ class Gate:
             self.ledger, report, request._value, request._y, request._key, request._serial
         )
 
+    def begin_epilogue(self, ending: Ending) -> bool:
+        """Replace the search, which has ended so, by the epilogue. False if that has no work."""
+        epilogue, limits = Epilogue(self.answer, ending), self.limits
+        if self.epilogue is not None or not self.quietly(epilogue.has_work):
+            return False
+        if limits.held_back and ending.rule == "max_evals":
+            share = f"{limits.held_back} of the {limits.max_evals}"
+            self.remarks.append(f"{share} were held back to finish the run")
+        self._solver.close()
+        self.epilogue, self._solver, self.idle = epilogue, epilogue.run(), 0
+        limits.turn_to_epilogue(more_time=self.plan.problem.residuals)
+        return True
+
     def stop(self, ending: Ending) -> None:
-        if self.ending is None:
-            self.ending = ending
-            self._solver.close()
-            self.limits.close()
+        """A limit that only cuts the epilogue short leaves the search's ending in place."""
+        if self.ending is not None:
+            return
+        if self.epilogue is not None:
+            if ending.status == Status.TIME_LIMIT:
+                self.remarks.append("the calls after the search ran out of time")
+                ending = self.epilogue.ending
+            elif ending.rule in (FINISHED.rule, "max_evals", "exhausted"):
+                ending = self.epilogue.ending
+        self.ending = ending
+        self._solver.close()
+        self.limits.close()
 
     def _prepare(self, plan: Plan, entropy: Entropy, history: bool) -> None:
         self.plan = plan
         self.frame = frame = _frame_for(plan)
         self.record = record = Record(frame.box.n)
         self.ledger = Ledger(plan, frame, record, history)
-        box = BoxCheck(frame.allowed)
+        box = BoxCheck(frame.full_box)
         self.holds, self.holds_all = box.holds, box.holds_all
         self.serial = 0  # the number of the latest evaluation
-        self.idle = 0  # points in a row that needed no call
+        self.idle = 0  # points or batches in a row that needed no call
         self._solver = solver_for(plan, frame, record, np.random.default_rng(entropy))

@@ -5,7 +5,7 @@ from collections import deque
 from typing import Any
 
 from bgo.driver.gate import Gate
-from bgo.driver.losses import Losses, LostCall
+from bgo.model.record import LostCall
 from bgo.model.requests import (
     PENDING,
     EvalRequest,
@@ -51,7 +51,6 @@ class Issuer:
     def __init__(self, gate: Gate, desk: Desk | None = None) -> None:
         self.gate = gate
         self.desk = desk or Desk(gate.checks, gate.plan.asynchronous)
-        self._losses = Losses(gate.record.cautions, checkpoint=False)
         self._forget()
 
     def _forget(self) -> None:
@@ -96,7 +95,7 @@ class Issuer:
 
     def lose(self, request: EvalRequest, lost: LostCall) -> None:
         """Fail a request whose call gave no reply, and say so on the result."""
-        self._losses.add(lost)
+        self.gate.record.lost_calls.append(lost)
         request.fail()
 
     def allow(self, eval_timeout: float) -> None:
@@ -125,6 +124,12 @@ class Issuer:
     def begins_again(self, ending: Ending) -> bool:
         """The search has ended so. Start another in its place if there is cause, and say so."""
         return False
+
+    def leave_search(self) -> list[EvalRequest]:
+        """The epilogue begins. Return the search's requests that will never be handed out."""
+        withdrawn = [*self.ready, *self.operators]
+        self._forget()
+        return withdrawn
 
     @property
     def has_stored_reply(self) -> bool:

@@ -1,4 +1,4 @@
-"""The rules by which the gate ends a run, whatever the solver would like."""
+"""Every limit by which the gate ends a run, whatever the solver would like."""
 
 import math
 import time
@@ -9,8 +9,10 @@ from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
 from bgo.model.requests.questions import Part
 from bgo.model.status import Ending, Status
+from bgo.solvers.finish.epilogue import share_of
 
-HELD = (math.inf, math.inf)
+SUSPENDED = (math.inf, math.inf)  # as the time from which the limits count
+LEAST_GRACE = 1.0  # seconds for the epilogue of a fit
 MAX_IDLE = 1000  # batches in a row that ask only what is already known, before the run gives up
 EXHAUSTED = Ending(Status.SUCCESS, "the search has run out of new points to try", "exhausted")
 
@@ -49,7 +51,8 @@ class Clock:
 class Limits:
     """Budget, target, time, the alive file, and values that end a run."""
 
-    def __init__(self, plan: Plan, record: Record) -> None:
+    def __init__(self, plan: Plan, record: Record, n: int) -> None:
+        """n is the number of free variables."""
         self._plan = plan
         self.follow(record)
         self._cpu = plan.time_limit("cpu_time_limit")
@@ -62,8 +65,10 @@ class Limits:
         self.max_evals: float = plan.options.max_evals or math.inf
         if plan.target is not None and not (plan.options.max_evals or timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
-        self.allowed = self.max_evals
+        self.held_back = share_of(self.max_evals, plan, n)
+        self.allowed = self.max_evals - self.held_back
         self.paid = 0  # evaluations that have been admitted, in this run or in its journal
+        self.stored = 0  # those of them that the journal can still give back to the epilogue
         # While the best value is finite and above this, `verdict` has nothing to say.
         self.low = max(plan.obj_unbounded, -math.inf if plan.target is None else plan.target)
 
@@ -74,13 +79,29 @@ class Limits:
         self._since = self.clock.start  # the CPU and wall time from which the limits count
         self.inherited = 0  # evaluations of earlier searches, which are no initial failures of this
 
+    def affords(self, count: int) -> bool:
+        return count <= max(self.allowed - self.paid, 0) + self.stored
+
+    def release(self) -> None:
+        """Allow the whole budget."""
+        self.allowed, self.held_back = self.max_evals, 0
+
+    def turn_to_epilogue(self, more_time: bool) -> None:
+        """No value ends an epilogue. `more_time` gives it as long again as the search was given."""
+        self.release()
+        self.low = -math.inf
+        if more_time:
+            self._since = time.process_time(), time.perf_counter()
+            self._cpu, self._wall = max(self._cpu, LEAST_GRACE), max(self._wall, LEAST_GRACE)
+            self._alive = [alive for alive in self._alive if not alive.removed()]
+
     def hold_time(self) -> None:
         """Suspend the time limits. A replay that used them up could never get any further."""
-        self._since = HELD
+        self._since = SUSPENDED
 
     def release_time(self) -> None:
         """If the time limits are suspended, let them count from now."""
-        if self._since is HELD:
+        if self._since is SUSPENDED:
             self._since = time.process_time(), time.perf_counter()
 
     def deadline(self) -> float:
@@ -123,8 +144,7 @@ class Limits:
     def spent(self) -> Ending:
         """Using the budget is how a global search normally ends, once it has found a minimum."""
         plan = self._plan
-        limit = plan.budget_as_given or f"max_evals={plan.options.max_evals or self.max_evals}"
-        message = f"used the evaluation budget, {limit}"
+        message = f"used the evaluation budget, {plan.budget_name}={self.max_evals}"
         if plan.target is not None:
             message += ", without reaching the target"
             return Ending(Status.ITERATION_LIMIT, message, "max_evals")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bgo.driver.extras import import_extra
 from bgo.driver.gate import Gate
-from bgo.driver.summary import best_gradient, projected_norm
+from bgo.driver.summary import projected_norm
 from bgo.model.options import IterationOptions, LayerOptions, Options
 from bgo.model.record import Note
 from bgo.model.requests import EvalRequest, Gradient, Jacobian
@@ -66,7 +66,7 @@ class Printer:
         if record.best_f < self._printed_f and not waits:
             self._printed_f = f = record.best_f
             with np.errstate(all="ignore"):
-                pg = projected_norm(gate.frame, record.best_x, best_gradient(gate))
+                pg = projected_norm(gate.frame, record.best_x, gate.answer.gradient())
             slope = "-" if math.isnan(pg) else f"{pg:.3e}"
             self._say(
                 1, f"{record.attempts:8} {f:23.15e} {slope:>10} {record.nfev:8} {record.njev:8}"

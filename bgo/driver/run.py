@@ -114,9 +114,10 @@ class Run:
         plain = plan.batch_size == 1 and not plan.asynchronous and type(self._issuer) is Issuer
         if not plain or self._displays:
             return False
-        on_improvement = None if self._callback is None else self._call_back
-        self._stop(Serial(self._gate, functions, on_improvement).run())
-        self._call_back()
+        while self._gate.ending is None:
+            on_improvement = None if self._callback is None else self._call_back
+            self._move_on(Serial(self._gate, functions, on_improvement).run())
+            self._call_back()
         return True
 
     def _snapshot(self) -> Result:
@@ -139,10 +140,11 @@ class Run:
         if self._advancing:
             return
         gate = self._gate
-        while gate.ending is None and self._can_advance():
-            self._advance()
-        if gate.limits.external:
-            self._may_start()
+        while gate.ending is None:
+            if self._can_advance():
+                self._advance()
+            elif not (gate.limits.external and self._heed_interruption()):
+                return
 
     def _advance(self) -> None:
         """Take one step, and tell whoever watches."""
@@ -150,14 +152,14 @@ class Run:
         try:
             self._rewind()
             self._dispatcher.advance()
-            if self._callback is not None:
-                self._call_back()
+            if self._callback is not None and (called_off := self._call_back()):
+                self._move_on(called_off)
             for display in self._displays:
                 display.update(self._issuer.ready)
             if gate.ending is not None:
                 self._close_displays()
             elif gate.limits.external:
-                self._may_start()
+                self._heed_interruption()
         except BaseException as error:
             self._abort(error)
             raise
@@ -168,25 +170,36 @@ class Run:
         """Be ready for the requests of the next step."""
         self._next = 0
 
-    def _call_back(self) -> None:
-        ledger = self._gate.ledger
-        if self._callback is not None and ledger.improved:
-            ledger.improved = False
+    def _call_back(self) -> Ending | None:
+        """Report an improvement. Return an ending if the callback stops a search by it."""
+        gate = self._gate
+        if self._callback is not None and gate.ledger.improved:
+            gate.ledger.improved = False
             try:
                 self._callback(self._snapshot())
             except StopIteration:
-                self._stop(CALLED_OFF)
+                return CALLED_OFF if gate.epilogue is None else None
+        return None
 
-    def _may_start(self) -> bool:
-        """Whether another evaluation may start. If not, the run has ended."""
-        ending = self._gate.ending or self._gate.limits.interruption()
+    def _heed_interruption(self) -> bool:
+        """End the search or the epilogue if no further call may start. Say whether so."""
+        ending = self._gate.limits.interruption()
         if ending is not None:
-            self._stop(ending)
-        return ending is None
+            self._move_on(ending)
+        return ending is not None
+
+    def _move_on(self, ending: Ending) -> None:
+        with self._lock:
+            self._rewind()
+            self._dispatcher.move_on(ending)
+            if self._gate.ending is not None:
+                self._close_displays()
 
     def _abort(self, error: BaseException) -> None:
         """End the run because of `error`, and leave the result on it."""
-        self._stop(aborted_by(error))
+        self._stop(
+            Ending(Status.STOPPED_BY_USER, f"stopped by {type(error).__name__}", "exception")
+        )
         attach(self._snapshot(), error)
 
     def _stop(self, ending: Ending) -> None:
@@ -213,15 +226,12 @@ class _Batches:
     def __next__(self) -> list[EvalRequest]:
         if self._run.finished:  # past a time limit, nobody need finish the batch
             raise StopIteration
+        waiting = self._run._open_requests()
         for request in self._given:
-            if request._value is PENDING:
+            if request._value is PENDING and request in waiting:
                 raise unanswered(request)
-        self._given = self._run._open_requests()
+        self._given = waiting
         return self._given.copy()
-
-
-def aborted_by(error: BaseException) -> Ending:
-    return Ending(Status.STOPPED_BY_USER, f"stopped by {type(error).__name__}", "exception")
 
 
 def attach(result: Result, error: BaseException) -> None:

@@ -35,7 +35,7 @@ class Serial:
     def __init__(
         self, gate: Gate, functions: Mapping[str, Function], on_improvement: Function | None
     ) -> None:
-        """`functions` have their `args` bound. `on_improvement` may stop the gate."""
+        """`functions` have their `args` bound. `on_improvement` may return an ending."""
         self._gate, self._functions, self._on_improvement = gate, functions, on_improvement
         self._watched = on_improvement is not None or gate.limits.external
         self._last: tuple[bytes | None, Any] = None, None  # the latest evaluation and its reply
@@ -136,11 +136,11 @@ class Serial:
 
     def _attend(self) -> Calls:
         """Report an improvement, and stop if the user or the clock says so."""
-        gate = self._gate
+        gate, ending = self._gate, None
         if self._on_improvement is not None and gate.ledger.improved:
-            yield operator.call, self._on_improvement
+            ending = yield operator.call, self._on_improvement
         gate.ledger.improved = False
-        ending = gate.ending or (gate.limits.interruption() if gate.limits.external else None)
+        ending = ending or (gate.limits.interruption() if gate.limits.external else None)
         if ending is not None:
             raise _Stop(ending)
 

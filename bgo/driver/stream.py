@@ -41,6 +41,12 @@ class Stream(Dispatcher):
         self._answered: deque[_Open] = deque()  # posted questions
         self._cut_short = False
 
+    def _leave_search(self, withdrawn: list[EvalRequest]) -> None:
+        """The epilogue waits for the requests that are out, as any may change the answer."""
+        out = self._out.keys() - withdrawn
+        self._start()
+        self._out = {request: [] for request in out}
+
     @property
     def can_advance(self) -> bool:
         """False while there is nothing to do but wait for a reply."""
@@ -54,7 +60,7 @@ class Stream(Dispatcher):
             return False  # the searches go round in circles, from which only a reply can free them
         if self._awaited is not None:
             return not self._awaited.missing
-        return bool(self._answered) or not self._started
+        return bool(self._answered) or not (self._started or self._out)
 
     @property
     def _has_answers(self) -> bool:

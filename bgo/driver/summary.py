@@ -7,65 +7,26 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from bgo.driver.findings import findings
+from bgo.driver.cautions import Facts, cautions
 from bgo.driver.gate import Gate
+from bgo.driver.verdict import verdict
 from bgo.model.arrays import Vector
 from bgo.model.frame import Frame
-from bgo.model.record import Estimate, Record
-from bgo.model.result import Result, Times
-from bgo.model.space import NEAR_ZERO
+from bgo.model.minima import LocalMinimum, Shape
+from bgo.model.result import Minimum, Result, Times
 from bgo.model.status import Ending, Status
-
-# A Jacobian holds within a forward difference step of its point. If the two costs agree within
-# this share or this many times the noise, it also holds within these shares of each variable.
-NEGLIGIBLE, DEVIATIONS = 1e-10, 6.0
-NEARBY, NEARBY_IN_NOISE = 1e-6, 1e-3
+from bgo.solvers.finish.covariance import uncertainty_of
+from bgo.solvers.finish.epilogue import ABORTED
 
 UNFINISHED = Ending(Status.RUNNING, "the run has not ended", "running")
-
-
-def best_gradient(gate: Gate) -> Vector | None:
-    """The gradient at the best point, in the user's variables, if it is known."""
-    frame, record = gate.frame, gate.record
-    g, r = record.best_g, record.best_residuals
-    if record.best_jacobian is not None and r is not None:
-        weights = gate.plan.loss.weights(r)
-        g = record.best_jacobian.T @ (r if weights is None else weights * r)
-    if g is not None:
-        return g.astype(frame.dtype)
-    estimate = _estimate_at_best(record)
-    return None if estimate is None else frame.spread(estimate.g / frame.units, fill=math.nan)
-
-
-def _estimate_at_best(record: Record) -> Estimate | None:
-    estimate, y = record.estimate, record.best_x
-    if estimate is None or y is None:
-        return None
-    if estimate.jacobian is None:
-        return estimate if np.array_equal(estimate.y, y) else None
-    # A trial often ends a rounding error below the converged point, where a Jacobian still holds.
-    return estimate if _jacobian_holds(record, estimate, y) else None
-
-
-def _jacobian_holds(record: Record, estimate: Estimate, y: Vector) -> bool:
-    """Whether y is within a difference step, or its cost cannot be told from the estimate's."""
-    if estimate.f - record.best_f <= max(
-        NEGLIGIBLE * record.best_f, DEVIATIONS * record.accuracy.noise.level(record.best_f)
-    ):
-        reach = NEARBY_IN_NOISE if record.accuracy.noise.present else NEARBY
-    else:
-        reach = record.accuracy.eps**0.5
-    size = np.maximum(np.abs(y), NEAR_ZERO * np.abs(y).max(initial=0.0))
-    return bool((np.abs(estimate.y - y) <= reach * size).all())
 
 
 def projected_norm(frame: Frame, y: Vector | None, g: Vector | None) -> float:
     """The norm of the projected gradient, for a scaled point and the user's gradient."""
     if y is None or g is None:
         return math.nan
-    return frame.box.gradient_norm(y, frame.select(g) * frame.units) if y.size else 0.0
+    return frame.full_box.gradient_norm(y, frame.select(g) * frame.units) if y.size else 0.0
 
 
 def summarise(gate: Gate) -> Result:
@@ -78,35 +39,38 @@ def _summarise(gate: Gate) -> Result:
     frame, record, clock = gate.frame, gate.record, gate.limits.clock
     if clock.phases:
         clock.switch(clock.phases)
-    y, f, g = record.best_x, record.best_f, best_gradient(gate)
-    fitting = gate.plan.problem.residuals  # and then only the best point has its residuals
-    solution = None if fitting else record.solution
+    answer, fitting = gate.answer, gate.plan.problem.residuals
+    y, f, g = answer.place(), record.best_f, answer.gradient()
+    solution = None if fitting else record.solution  # only a fit's best point has its residuals
     if solution is not None and not projected_norm(frame, y, g) <= record.trb.norm_pg:
         # The point that met the gradient tolerance, where rounding put another a hair lower.
         y, f, scaled = solution[:3]
         g = frame.spread(scaled / frame.units, fill=math.nan)
-    if y is None:
-        y = frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
-    ending = gate.ending or UNFINISHED
-    found = findings(gate.plan, frame, record, ending, y, f)
+    minimum = answer.minimum_at(y, f)
+    minima = _shown(gate, minimum, y, f)
+    stopped = gate.ending or UNFINISHED
+    facts = Facts(answer, stopped, minimum, minima, gate.checks, gate.journal_caution)
+    ending = verdict(facts)
+    if gate.plan.covariance and _has_a_fit(ending, minimum):
+        facts = facts._replace(uncertainty=uncertainty_of(answer))
     phases, history = record.phases.values(), gate.ledger.history
-    return Result(
+    result = Result(
         x=frame.point_out(y),
-        **(_fit(gate, f, g) if fitting else {"fun": f, "jac": g}),
+        **(_of_a_fit(facts, g) if fitting else {"fun": f, "jac": g}),
         norm_pg=projected_norm(frame, y, g),
-        success=found.status == Status.SUCCESS,
-        status=found.status,
-        message="; ".join([found.message, *gate.remarks]),
+        success=ending.status == Status.SUCCESS,
+        status=ending.status,
+        message="; ".join([ending.message, *gate.remarks]),
         stopped_by=ending.rule,
-        cautions=found.cautions,
-        noise=found.noise,
+        cautions=cautions(facts),
+        noise=answer.noise(),
         nit=record.trb.iter + record.ugo.iter,
         nfev=record.nfev,
         njev=record.njev,
         nhev=record.nhev,
         nprec=record.nprec,
         nfail=record.nfail,
-        minima=found.minima,
+        minima=minima,
         history=None if history is None else [history[k] for k in sorted(history)],
         seed=gate.seed,
         name=gate.plan.problem.name,
@@ -122,32 +86,53 @@ def _summarise(gate: Gate) -> Result:
         ugo=_copy(record.ugo),
         lhs=_copy(record.lhs),
     )
+    return _for_a_host(result) if gate.plan.through_scipy else result
 
 
-def _fit(gate: Gate, cost: float, g: Vector | None) -> dict[str, Any]:
-    """The fields that SciPy's `least_squares` has in place of f and its gradient."""
-    r, jacobian = gate.record.best_residuals, gate.record.best_jacobian
-    estimate = _estimate_at_best(gate.record)
-    if jacobian is None and estimate is not None:
-        jacobian = _unscaled(gate, estimate.jacobian)
-    return {
-        "cost": cost,
-        "fun": np.full(gate.checks.m or 0, math.nan) if r is None else r.copy(),
-        "jac": None if jacobian is None else jacobian.copy(),
-        "grad": g,
-    }
+def _for_a_host(result: Result) -> Result:
+    """A program that calls SciPy drops unknown fields, and takes any `jac` for an array."""
+    if result.jac is None:
+        del result["jac"]
+    if result.cautions:
+        result.message = " ".join([f"{result.message}.", *result.cautions])
+    return result
 
 
-def _unscaled(gate: Gate, jacobian: Any) -> Any:
-    """A solver's Jacobian in the user's variables; None if the user's own would say more."""
+def _shown(gate: Gate, at_best: LocalMinimum | None, y: Vector, f: float) -> list[Minimum]:
+    """A plateau is shown only at the best point, and a kink also if it is known to be no slope."""
     frame = gate.frame
-    if gate.plan.problem.gradient and frame.box.n < frame.n:
-        return None
-    if not isinstance(jacobian, np.ndarray):
-        return None if jacobian is None else jacobian @ sparse.diags(1 / frame.units)
-    whole = np.full((len(jacobian), frame.n), math.nan)
-    whole[:, frame.free] = jacobian / frame.units
-    return whole
+    others = [
+        Minimum(frame.point_out(entry.y), entry.f, entry.hits)
+        for entry in gate.record.minima.entries
+        if entry is not at_best and (entry.proven or (entry.shape is Shape.KINK and entry.pinned))
+    ]
+    # A later trial may have tied with or edged below the best minimum, without being another one.
+    return others if at_best is None else [Minimum(frame.point_out(y), f, at_best.hits), *others]
+
+
+def _has_a_fit(ending: Ending, minimum: LocalMinimum | None) -> bool:
+    """A search that the clock or a callback ended has one too, if its best point is a minimum."""
+    if ending.interrupted:
+        return minimum is not None and ending.rule not in ABORTED
+    return ending.status == Status.SUCCESS
+
+
+def _of_a_fit(facts: Facts, g: Vector | None) -> dict[str, Any]:
+    """The fields that SciPy's `least_squares` has in place of f and its gradient."""
+    answer, free = facts.answer, facts.answer.frame.free
+    r, jacobian, active = answer.record.best_residuals, answer.jacobian(), answer.active_mask()
+    unheld = None if g is None else np.where(active * g < 0, 0.0, np.abs(g))[free]
+    fields = {
+        "cost": answer.record.best_f,
+        "fun": np.full(facts.checks.m or 0, math.nan) if r is None else r.copy(),
+        "jac": None if r is None or jacobian is None else answer.plan.loss.scaled(jacobian, r),
+        "grad": g,
+        "optimality": math.nan if unheld is None else float(unheld.max(initial=0.0)),
+        "active_mask": active,
+    }
+    if answer.plan.covariance:
+        fields["covariance"] = facts.uncertainty and facts.uncertainty.covariance
+    return fields
 
 
 def _copy(report: Any) -> Any:

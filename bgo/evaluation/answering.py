@@ -53,8 +53,8 @@ def answer_all(run: Run, callbacks: Callbacks, answerer: "Answerer | None") -> N
         if isinstance(answerer, Vectorized) and isinstance(dispatcher, Stacks):
             _answer_stacks(run, dispatcher, answerer)
         elif gate.plan.asynchronous and not isinstance(answerer, Vectorized):
-            answerer.stream(run, gate.limits)
-            run._may_start()  # so that a limit which stopped the stream also ends the run
+            while not run.finished:  # a time limit ends the stream, and an epilogue may follow
+                answerer.stream(run, gate.limits)
         else:
             for batch in run.batches():
                 answerer.answer(batch, gate.limits)
@@ -62,12 +62,12 @@ def answer_all(run: Run, callbacks: Callbacks, answerer: "Answerer | None") -> N
 
 def _answer_stacks(run: Run, dispatcher: Stacks, answerer: Vectorized) -> None:
     gate, issuer = run._gate, run._issuer
-    while True:
+    while gate.ending is None:
         run._advance()
         if gate.ending is not None:
             return
         answerer.answer_stacks(dispatcher.stacks, gate)
         if issuer.ready:
             answerer.answer(issuer.ready, gate.limits)
-        if gate.limits.external and not dispatcher.is_answered and not run._may_start():
-            return
+        if gate.limits.external and not dispatcher.is_answered:
+            run._heed_interruption()

@@ -23,8 +23,6 @@ class Callbacks:
     hessp: Function | None = None
     sparse_hessp: Function | None = None
     precond: Function | None = None
-    # Is shown each value that comes back from a worker, after the name of its function.
-    watch: Callable[[str, Any], None] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.fun):

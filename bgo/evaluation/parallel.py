@@ -13,12 +13,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from bgo.driver.limits import Limits
-from bgo.driver.losses import LostCall
 from bgo.evaluation.callbacks import Callbacks, call_of
 from bgo.evaluation.pools import pool_for
 from bgo.evaluation.processes import DiedLoading
 from bgo.evaluation.worker import Declined, Functions, Job, Raised
 from bgo.model.plan import MAX_BATCH
+from bgo.model.record import LostCall
 from bgo.model.requests import EvalRequest
 
 TICK_SECONDS = 0.05  # between looks at the clocks; also, Windows delivers no Ctrl-C during a wait
@@ -64,7 +64,6 @@ class Parallel:
         self.batch_size = min(self._pool.size, MAX_BATCH)
         self.eval_timeout = math.inf if eval_timeout is None else eval_timeout
         self._functions = Functions(callbacks.by_name(), callbacks.args)
-        self._watch = callbacks.watch
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
@@ -226,8 +225,6 @@ class Parallel:
             task.timed &= outcome is not Declined.TOO_LATE
             self._waiting.appendleft(task)
         else:
-            if self._watch is not None:
-                self._watch(task.request._function, outcome)
             task.request.reply(outcome)
 
 

@@ -134,8 +134,7 @@ def take_budget(keywords: dict[str, Any]) -> tuple[str, int | None]:
         raise TypeError(f"{' and '.join(given)} are the same limit; give one of them")
     for name, value in given.items():
         return name, whole_number(name, value, least=1)
-    options = keywords.get("options")
-    return "max_evals", None if options is None else Options._coerce("options", options).max_evals
+    return "max_evals", None
 
 
 def refuse_unused(keywords: dict[str, Any]) -> None:

@@ -8,13 +8,10 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from bgo.driver.run import attach
-from bgo.fitting import doubts, huge, resolution
 from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac, read_sides, size_of
-from bgo.fitting.covariance import Sensitivity
 from bgo.fitting.data import Curve, read_data
-from bgo.fitting.fit import Functions, fit, is_at_minimum, is_interrupted
-from bgo.fitting.last_calls import LastCalls
-from bgo.fitting.ties import tolerance_of
+from bgo.fitting.fit import Functions, fit
+from bgo.model import huge_bounds
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.bounds import Sides, read_starts
@@ -86,19 +83,12 @@ def curve_fit(
         keywords["variable_names"] = _names(f, box.lb.size)
     functions = Functions(curve.residuals, curve.slopes and curve.jacobian)
     inputs = {"xdata": data.x, "ydata": data.y, "sigma": data.sigma}
-    names = [str(name) for name in keywords["variable_names"]]
     keywords["method"] = method
-    with fit(
-        functions, starts, box, inputs, keywords, needs_jacobian=True, own_start=p0 is None
-    ) as calls:
-        result = calls.result
-        # A search that the clock or the user ended has a fit, if its best point is a minimum.
-        fitted = result.success or (is_interrupted(result) and is_at_minimum(result))
-        if fitted:
-            pcov, found = _assess(calls, box, absolute, names)
-    if not fitted:
+    errors = "absolute" if absolute else "relative"
+    result = fit(functions, starts, box, inputs, keywords, errors, own_start=p0 is None)
+    pcov = result.covariance
+    if pcov is None:
         raise _failure(result)
-    result.cautions = [*result.cautions, *found]
     for caution in result.cautions:
         warn(caution, OptimizeWarning)
     if not full:
@@ -143,7 +133,7 @@ def _starts_and_box(
             f"{'bounds' if starts is None else 'p0'} has {n}"
         )
     if starts is None:
-        searched = huge.opened(box, None)
+        searched = huge_bounds.opened(box, np.empty((0, n)))
         if method == "local" or not np.isfinite(searched).all():
             starts = _default_start(searched)[None]
     return starts, box
@@ -162,35 +152,3 @@ def _failure(result: Result) -> RuntimeError:
         error.add_note(note)
     attach(result, error)
     return error
-
-
-def _assess(
-    calls: LastCalls, box: Sides, absolute: bool, names: list[str]
-) -> tuple[Matrix, list[str]]:
-    """The covariance, in which fixed parameters have zeros, and the doubts about the fit."""
-    result, free = calls.result, np.flatnonzero(box.lb < box.ub)
-    pcov, block = np.zeros((len(names), len(names))), np.ix_(free, free)
-    found = list(doubts.on_bounds(result.x, result.active_mask, box, names))
-    if result.stopped_by == "target":
-        found.append("The fit stopped at its target, so popt and pcov may not be a minimum's.")
-    if not free.size:
-        return pcov, found
-    m, unknown = result.fun.size, "Covariance of the parameters could not be estimated"
-    pcov[block] = np.inf
-    if result.jac is None:
-        reason = "the model or its Jacobian fails beside the fit"
-        if calls.left < free.size:
-            reason = "a limit on time or evaluations left no calls for the Jacobian"
-        return pcov, [*found, f"{unknown}: {reason}."]
-    sensitivity = Sensitivity(np.asarray(result.jac[:, free], dtype=np.float64))
-    undetermined = resolution.undetermined(calls, sensitivity, free)
-    found += doubts.on_dependence(sensitivity.idle, undetermined, [names[i] for i in free])
-    if m <= free.size and not absolute:
-        reason = f"{m} points leave no residual to judge {free.size} parameters by"
-        return pcov, [*found, f"{unknown}: {reason}. Give sigma, with absolute_sigma=True."]
-    variance = 1.0 if absolute else 2 * result.cost / (m - free.size)
-    pcov[block] = sensitivity.covariance(variance)
-    tolerance, errors = tolerance_of(result, calls.plan.loss), np.zeros(len(names))
-    # Exact data leave no variance, but rounding still blurs the parameters.
-    errors[free] = np.sqrt(sensitivity.covariance(max(variance, tolerance)).diagonal())
-    return pcov, [*found, *doubts.on_rivals(result, variance, tolerance, errors, names)]

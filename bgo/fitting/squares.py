@@ -75,5 +75,4 @@ def least_squares(
     keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
     keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
     box = read_box(bounds, starts, "x0")
-    with fit(functions, starts, box, functions.kwargs, keywords) as calls:
-        return calls.result
+    return fit(functions, starts, box, functions.kwargs, keywords)

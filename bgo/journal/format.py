@@ -11,7 +11,7 @@ for residuals and Jacobians, and the layouts "r", `NOT_KEPT` and `LOST`. It also
 the order of the rows of `replies`: that in which the replies arrived. A journal of format 1 becomes
 one of format 2 when it is first added to.
 
-The table `appendix` holds the replies to the calls that a fit makes after its search, and exists
+The table `appendix` holds the replies to the calls that a run makes after its search, and exists
 once there is one. Its rows are entries too, but `leg` numbers the rounds of such calls, `position`
 runs through the whole table, and `serial` is the number of evaluations that the search had made.
 """
@@ -25,8 +25,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bgo.driver.losses import LostCall
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.record import LostCall
 from bgo.model.requests import KINDS, EvalRequest, Operator, ReplyChecks
 
 APPLICATION_ID = int.from_bytes(b"BGOJ")

@@ -24,7 +24,6 @@ class Legacy:
 
     def __init__(self, journal: JournalWriter) -> None:
         self._journal, self._leg = journal, journal.leg.number
-        self.serial = 0  # the highest
         self.is_empty = True
         # Where a reply is, by what it gives and the digest of its request.
         self._places: dict[tuple[str, bytes], tuple[int, int]] = {}
@@ -34,7 +33,7 @@ class Legacy:
             # The failures of the legs before this one are asked again.
             self.mended = max((leg.number for leg in reader.legs() if leg.after_outage), default=0)
             for entry in map(reader.completed, self._entries(reader)):
-                self.serial, self.is_empty = max(self.serial, entry.serial), False
+                self.is_empty = False
                 if entry.derivative == NOT_KEPT:
                     continue
                 for part in entry.kind._gives:
@@ -94,6 +93,7 @@ def inherit(gate: Gate, entries: Iterable[Entry]) -> None:
                 best = np.frombuffer(ledger.best_key, frame.dtype)
                 if entry.digest == digest_of([to_bytes(best)]):
                     y, key = record.best_x, ledger.best_key
+            gate.serial = max(gate.serial, entry.serial)
             entry.kind._inherit(ledger, entry.value(gate.checks), y, key, entry.serial)
     if record.best_x is not best_before:
         record.solution = None

@@ -134,7 +134,7 @@ class JournalReader:
         return self._entry(rows[0]) if rows else None
 
     def appendix(self) -> Iterator[Entry]:
-        """The replies to the calls that fits made after their searches."""
+        """The replies to the calls that runs made after their searches."""
         if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'appendix'").fetchall():
             return iter(())
         return map(self._entry, self._db.execute("SELECT * FROM appendix ORDER BY position"))

@@ -6,18 +6,20 @@ run the replies are also played in the order in which they first arrived.
 
 If a digest disagrees, a new leg begins: a warm start, which inherits the legs before it. A warm
 start and the resumption of one go through the same steps, so they ask the same things.
+
+The epilogue's replies go to the `Appendix`.
 """
 
+import math
 import weakref
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from bgo.driver.gate import Entropy, Gate, frame_for
 from bgo.driver.issuer import Desk, Issuer
-from bgo.driver.losses import Losses, LostCall
 from bgo.driver.seeds import Seeds
+from bgo.journal.appendix import Appendix
 from bgo.journal.database import resolve
 from bgo.journal.fingerprint import change_of_problem, fingerprint
 from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
@@ -32,10 +34,11 @@ from bgo.journal.warm_start import (
     warn_of_warm_start,
     with_starts,
 )
-from bgo.journal.writer import JournalWriter
+from bgo.journal.writer import APPENDED, JournalWriter
 from bgo.model.alerts import warn
 from bgo.model.hessian import HessianStructure
 from bgo.model.plan import Plan
+from bgo.model.record import LostCall
 from bgo.model.requests import EvalRequest, Hessian
 from bgo.model.status import Ending, Status
 
@@ -65,29 +68,28 @@ class JournalIssuer(Issuer):
         history: bool,
         path: Any,
         data: object,
-        keep: Callable[[JournalWriter], None] | None = None,
     ) -> None:
-        """`data` defines the function, for its fingerprint. `keep` takes on closing the journal."""
+        """`data` defines the function, for its fingerprint."""
         frame, mark = frame_for(plan), fingerprint(plan, data)
         header = Header(plan.problem.name, frame.dtype.name, frame.lower, frame.upper)
         first = _leg(0, seeds, plan, np.empty(0))
         self._journal = journal = JournalWriter(resolve(path, "checkpoint"), header, first, mark)
         self._release = weakref.finalize(self, journal.close)
-        if keep is not None:
-            keep(journal)
-            self._release.detach()
+        self._appendix: Appendix | None = None  # once the search has ended
+        self._eval_timeout = math.inf
         # Only an integer says that the user wants this very stream. A generator may be unseeded.
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
         self._given, self._layout = plan, _layout(plan.problem.hessian)
         self._asked_anew = False  # whether the user has been asked for an evaluation
         self._first_offered: EvalRequest | None = None  # of the requests beyond the replay
         try:
-            self._caution = change_of_problem(journal.path, journal.fingerprints, mark)
-            if self._caution is not None:
-                warn(self._caution, RuntimeWarning)
+            caution = change_of_problem(journal.path, journal.fingerprints, mark)
+            if caution is not None:
+                warn(caution, RuntimeWarning)
             self._legacy = Legacy(journal)
             plan, entropy = self._search()
             gate = Gate(plan, self._seeds.reported, entropy, history)
+            gate.journal_caution = caution or ""
             super().__init__(gate, _FilingDesk(gate, journal))
             self._open_leg()
         except BaseException:
@@ -101,7 +103,10 @@ class JournalIssuer(Issuer):
 
     def allow(self, eval_timeout: float) -> None:
         """A replay would go on avoiding the calls that had less time, so begin again at once."""
-        timeouts = [lost.timeout for lost in self._standing_losses() if lost.timeout is not None]
+        self._eval_timeout = eval_timeout
+        timeouts = [
+            lost.timeout for lost in self._standing_lost_calls() if lost.timeout is not None
+        ]
         hurried = sum(timeout < eval_timeout for timeout in timeouts)
         if hurried and not self._is_spent() and self._journal.best_f > self.gate.limits.low:
             self.gate.remarks.append(
@@ -154,22 +159,39 @@ class JournalIssuer(Issuer):
             self._divergence = self._mismatch()
         return False
 
+    def leave_search(self) -> list[EvalRequest]:
+        unheard = self._tape.unanswered()
+        self.gate.limits.stored = self._open_appendix().evaluations
+        self.gate.limits.release_time()
+        return [*super().leave_search(), *unheard]
+
     def close(self) -> None:
         """Whatever ends a replay early, the rest of the journal still counts."""
-        journal, unplayed = self._journal, self._tape.unplayed
+        journal, gate = self._journal, self.gate
         try:
-            if unplayed:
-                with journal.reader() as reader:
-                    rest = reader.entries(journal.leg.number, min(unplayed))
-                    inherit(
-                        self.gate, (reader.completed(e) for e in rest if e.position in unplayed)
-                    )
+            appendix = self._appendix or self._open_appendix()
+            with journal.reader() as reader:
+                inherit(
+                    gate, (e._replace(serial=gate.readmit()) for e in appendix.unplayed(reader))
+                )
             if self._is_starved():
                 self.gate.remarks.append(starved(self.gate.limits.inherited))
             if journal.nfev and not self._asked_anew:
                 self.gate.remarks.append("every evaluation came from the journal")
         finally:
             self._release()
+
+    def _open_appendix(self) -> Appendix:
+        """The search has ended, so count the stored replies that it has not asked for."""
+        journal, gate, unplayed = self._journal, self.gate, self._tape.unplayed
+        if unplayed:
+            with journal.reader() as reader:
+                rest = reader.entries(journal.leg.number, min(unplayed))
+                inherit(gate, (reader.completed(e) for e in rest if e.position in unplayed))
+            unplayed.clear()
+        may_retry = journal.nfev + journal.appendix_nfev < gate.limits.max_evals
+        self._appendix = Appendix(journal, self._eval_timeout, may_retry)
+        return self._appendix
 
     def _search(self) -> tuple[Plan, Entropy]:
         """The plan and the random stream of the journal's last leg."""
@@ -199,17 +221,13 @@ class JournalIssuer(Issuer):
 
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
-        gate.serial, self._tape = self._legacy.serial, Tape(journal)
+        self._tape = Tape(journal)
         gate.limits.paid = journal.nfev + journal.appendix_nfev
         self._refused = False  # whether the budget has cut the search short
         leg = journal.leg
         same = (leg.entropy, leg.asynchronous) == (self._seeds.entropy, self._given.asynchronous)
         self._divergence = "" if same else self._mismatch()
-        if self._caution is not None:
-            gate.record.cautions.append(self._caution)
-        self._losses = Losses(gate.record.cautions, checkpoint=True)
-        for lost in self._standing_losses():
-            self._losses.add(lost)
+        gate.record.lost_calls += self._standing_lost_calls()
         self._legacy.bequeath(gate)
         if self._tape.unplayed:
             gate.limits.hold_time()
@@ -218,6 +236,8 @@ class JournalIssuer(Issuer):
         if self._divergence:
             return False
         digest = self._digest(request)[1]
+        if self._appendix is not None:
+            return self._recall(request, digest, self._appendix) or super()._admit(request)
         if self._legacy.recall(self.gate, request, digest):
             if self._legacy.is_news(request, digest):  # a search that goes in circles must end
                 self._legacy.note(request, digest)
@@ -232,9 +252,12 @@ class JournalIssuer(Issuer):
 
     def _offer(self, request: EvalRequest) -> None:
         parts, digest = self._digest(request)
-        leg, position = self._journal.leg.number, self._tape.advance()
-        x = parts[0] if request._is_evaluation else None
-        request._entry = Entry(leg, position, request.code, request._serial, digest, None, None, x)
+        journal, x = self._journal, parts[0] if request._is_evaluation else None
+        if self._appendix is None:
+            place = journal.leg.number, self._tape.advance(), request.code, request._serial
+        else:
+            place = self._appendix.round, APPENDED, request.code, journal.nfev
+        request._entry = Entry(*place, digest, None, None, x)
         if self._given.asynchronous and self._tape.unplayed:
             self._tape.withhold(request)
         else:
@@ -253,6 +276,20 @@ class JournalIssuer(Issuer):
             self._tape.cue(request, entry, self.desk)
         return not self._divergence
 
+    def _recall(self, request: EvalRequest, digest: bytes, appendix: Appendix) -> bool:
+        """Answer a request of the epilogue, if an earlier one made the same."""
+        entry = appendix.recall(request.code, digest)
+        if entry is None:
+            return False
+        if request._is_evaluation:
+            request._serial = self.gate.readmit()
+            self.gate.limits.stored -= 1
+        if entry.lost is not None:
+            self.gate.record.lost_calls.append(entry.lost)
+        self.gate.idle = 0
+        self.desk.receive(request, entry.value(self.gate.checks))
+        return True
+
     def _digest(self, request: EvalRequest) -> tuple[list[bytes], bytes]:
         """The request's arrays and their digest. Call this before the user can overwrite them."""
         parts = [to_bytes(array) for array in request._arrays()]
@@ -261,7 +298,7 @@ class JournalIssuer(Issuer):
     def _evaluation_is_ready(self) -> bool:
         return any(request._is_evaluation for request in self.ready)
 
-    def _standing_losses(self) -> list[LostCall]:
+    def _standing_lost_calls(self) -> list[LostCall]:
         """The journal's lost calls that this search still takes for failures."""
         return [lost for leg, lost in self._journal.lost if leg >= self._legacy.mended]
 

@@ -71,6 +71,10 @@ class Tape:
     def withhold(self, request: EvalRequest) -> None:
         self._withheld.append(request)
 
+    def unanswered(self) -> list[EvalRequest]:
+        """Give up the requests that wait for their turn or for the end of the replay."""
+        return [*(request for request, _ in self._cued.values()), *self.release()]
+
     def release(self) -> list[EvalRequest]:
         requests, self._withheld = self._withheld, []
         return requests

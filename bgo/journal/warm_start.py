@@ -49,7 +49,7 @@ def with_starts(plan: Plan, starts: Sequence[Vector]) -> Plan:
         return plan
     problem = copy.copy(plan.problem)
     problem.x0 = np.array(starts, np.float64)
-    return replace(plan, problem=problem)
+    return replace(plan, problem=problem, replaced_starts=plan.users_starts)
 
 
 def mismatch(leg: Leg, plan: Plan, entropy: int) -> str:

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bgo.driver.losses import LostCall
 from bgo.journal.database import explained
 from bgo.journal.format import (
     ADDITIONS,
@@ -26,8 +25,12 @@ from bgo.journal.format import (
 )
 from bgo.journal.live import LiveFile
 from bgo.journal.reader import JournalReader, reading
+from bgo.model.arrays import Mask, Vector
+from bgo.model.options import Options
+from bgo.model.record import LostCall
 
 ALLOWANCE = 256 * 2**20  # bytes for each of: points, residuals, gradients, second derivatives
+APPENDED = -1  # as an entry's position: the next one of the appendix
 ROW_BYTES = 64  # about what a row costs beside its arrays
 
 
@@ -68,33 +71,17 @@ class JournalWriter:
             if self._file is None:
                 self._add_late(entry)
                 return
-            if self._tentative:
+            if self._tentative and entry.position != APPENDED:
                 self.begin(self.leg, tentative=False)
             if self._fingerprint not in self.fingerprints:
                 self._sign()
-            if entry.kind._is_evaluation:
+            if entry.position == APPENDED:
+                self._append(entry)
+            elif entry.kind._is_evaluation:
                 self._add_evaluation(entry)
             else:
                 self._add_derivative(entry)
             self._file.committed()
-
-    def append(self, entry: Entry) -> bool:
-        """Add to the appendix. False for a derivative that has no room, and so gets no row."""
-        with self._mutex, explained(self.path, "write"):
-            assert self._file is not None
-            if not self._room.holds_point(entry):
-                entry = entry._replace(x=None)
-            if entry.derivative is not None and not self._room.holds_arrays(entry):
-                if not entry.kind._is_evaluation:
-                    return False
-                entry = entry._replace(derivative=NOT_KEPT)
-            if self._fingerprint not in self.fingerprints:
-                self._sign()
-            self._db.execute(APPENDIX)
-            self._db.execute("INSERT INTO appendix VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", entry.row())
-            self._account_appended(entry)
-            self._file.committed()
-            return True
 
     def close(self) -> None:
         if os.getpid() == self._process:  # a forked child must leave its parent's files alone
@@ -171,11 +158,26 @@ class JournalWriter:
                 self._db.execute("INSERT INTO best_residuals VALUES (?, ?, ?, ?)", row)
             self._insert(entry)
 
+    def _append(self, entry: Entry) -> None:
+        """A derivative that has no room gets no row."""
+        if not self._room.holds_point(entry):
+            entry = entry._replace(x=None)
+        if entry.derivative is not None and not self._room.holds_arrays(entry):
+            entry = entry._replace(derivative=NOT_KEPT)
+        if entry.kind._is_evaluation or entry.derivative != NOT_KEPT:
+            self._db.execute(APPENDIX)
+            [(size,)] = self._db.execute(
+                "SELECT coalesce(max(position) + 1, 0) FROM appendix"
+            ).fetchall()
+            row = entry._replace(position=size).row()
+            self._db.execute("INSERT INTO appendix VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            self._account_appended(entry)
+
     def _add_late(self, entry: Entry) -> None:
         """A request that was out when the run ended may still be answered, and was paid for."""
         self._open(survey=False)
         with closing(self), self.reader() as reader:
-            overtaken = reader.legs()[-1].number != entry.leg
+            overtaken = entry.position != APPENDED and reader.legs()[-1].number != entry.leg
             if not overtaken and reader.entry(entry.leg, entry.position) is None:
                 self.add(entry)
 
@@ -238,12 +240,19 @@ def _check_objective(path: Path, stored: list[Fingerprint], given: Fingerprint) 
             )
 
 
+def _differ(stored: Vector, given: Vector) -> Mask:
+    """Older journals of a fit by `iterate` have an infinite bound in place of any huge one."""
+    huge = np.where(np.abs(given) >= Options.infinity, np.copysign(np.inf, given), given)
+    differ: Mask = (stored != given) & (stored != huge)
+    return differ
+
+
 def _check_problem(path: Path, stored: Header, given: Header) -> None:
     if stored.lower.size != given.lower.size:
         difference = f"it has {stored.lower.size} variables, not {given.lower.size}"
     elif stored.dtype != given.dtype:
         difference = f"it has dtype {stored.dtype}, not {given.dtype}"
-    elif (differs := (stored.lower != given.lower) | (stored.upper != given.upper)).any():
+    elif (differs := _differ(stored.lower, given.lower) | _differ(stored.upper, given.upper)).any():
         i = int(np.argmax(differs))
         difference = (
             f"it has bounds[{i}] = ({stored.lower[i]}, {stored.upper[i]}), "

@@ -40,6 +40,15 @@ class Accuracy:
         """Whether f is really the lower value."""
         return f < other - self.resolution(f)
 
+    @staticmethod
+    def cost_resolution(f: float, slope: float, rounding: float, noise: float) -> float:
+        """`resolution` for a sum of squares, whose residuals have an error of length `rounding`.
+
+        `slope` is the cost's typical derivative with respect to one residual.
+        """
+        error = ROUNDINGS * rounding
+        return ROUNDINGS * EPS * f + error * (slope + error) + DEVIATIONS * noise
+
     def scale(self, f: float) -> float:
         """The size of the changes that matter, where the value is f."""
         return max(abs(f), min(self.highest - f, 1.0))

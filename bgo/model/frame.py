@@ -22,7 +22,7 @@ class Frame:
     """Maps points, gradients and Hessians of the user's problem to and from a `Box`."""
 
     def __init__(
-        self, problem: Problem, infinity: float, dtype: Any, local: bool, wall: Sides | None = None
+        self, problem: Problem, infinity: float, dtype: Any, local: bool, full: Sides | None = None
     ) -> None:
         self.dtype = np.dtype(dtype)
         self.single = self.dtype == np.float32
@@ -36,10 +36,10 @@ class Frame:
         self.units = units_for(lower, upper, starts, local)
         self.box = Box(lower / self.units, upper / self.units, self.units)
         self.starts: Matrix = starts / self.units
-        self.allowed = self.box  # where calls may be made; the solvers know only `box`
-        if wall is not None:
-            low, high = _rounded_inwards(*wall) if self.single else wall
-            self.allowed = Box(self.select(low) / self.units, self.select(high) / self.units)
+        self.full_box = self.box  # with any huge bounds that are hidden from the search
+        if full is not None:
+            low, high = map(self.select, _rounded_inwards(*full) if self.single else full)
+            self.full_box = Box(low / self.units, high / self.units, self.units)
 
     def point_out(self, y: Vector) -> Vector:
         """A solver's point as a new array in the user's variables."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from bgo.model.arrays import Vector, dot
+from bgo.model.arrays import EPS, Vector, dot
 
 Curve = Callable[[Vector], Vector]
 
@@ -18,6 +20,13 @@ ROBUST: dict[str, tuple[Curve, Curve]] = {
     ),
     "cauchy": (np.log1p, lambda z: 1 / (1 + z)),
     "arctan": (np.arctan, lambda z: 1 / (1 + z * z)),
+}
+# rho' + 2 z rho'', the curvature of each along a residual.
+CURVATURE: dict[str, Curve] = {
+    "soft_l1": lambda z: (1 + z) ** -1.5,
+    "huber": lambda z: np.where(z <= 1, 1.0, 0.0),
+    "cauchy": lambda z: (1 - z) / (1 + z) ** 2,
+    "arctan": lambda z: (1 - 3 * z * z) / (1 + z * z) ** 2,
 }
 
 
@@ -40,6 +49,18 @@ class Loss:
     def weights(self, r: Vector) -> Vector | None:
         """w such that the cost's gradient is J'(w r); None where every weight is 1."""
         return None if self.name == "linear" else ROBUST[self.name][1]((r / self.f_scale) ** 2)
+
+    def gradient(self, jacobian: Any, r: Vector) -> Vector:
+        weights = self.weights(r)
+        return np.asarray(jacobian.T @ (r if weights is None else weights * r))
+
+    def scaled(self, jacobian: Any, r: Vector) -> Any:
+        """A new matrix whose rows are scaled, as in SciPy, so that J'J resembles the Hessian."""
+        if self.name == "linear":
+            return jacobian.copy()
+        rows = np.sqrt(np.fmax(CURVATURE[self.name]((r / self.f_scale) ** 2), EPS))
+        dense = isinstance(jacobian, np.ndarray)
+        return rows[:, None] * jacobian if dense else sparse.diags(rows) @ jacobian
 
 
 LINEAR = Loss()

@@ -1,5 +1,6 @@
 """Everything a run was asked to do, checked for consistency before it starts."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bgo.model.arrays import EPS, EPS32
+from bgo.model import huge_bounds
+from bgo.model.arrays import EPS, EPS32, Matrix
 from bgo.model.bounds import Sides
 from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.loss import LINEAR, Loss
@@ -33,8 +35,11 @@ class Plan:
     single: bool = False
     loss: Loss = LINEAR
     asynchronous: bool = False
-    wall: Sides | None = None  # the user's box, if the problem has left some of its bounds out
-    budget_as_given: str = ""  # for messages, if it is not `max_evals` and its value
+    covariance: str = ""  # asked of a fit, whose residuals' errors are "absolute" or "relative"
+    full_bounds: Sides | None = None  # the user's, if some are hidden from the search
+    replaced_starts: Matrix | None = None  # the user's, if a warm start has others
+    budget_name: str = "max_evals"  # as the user knows it
+    through_scipy: bool = False  # and so the result is for a program that knows only SciPy's
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -63,6 +68,14 @@ class Plan:
         """Leaving out "evolve" alone is not counted: release 0.1.0's full list lacked it."""
         moves = self.options.moves
         return moves is not MOVES and len({*moves, "evolve"}) < len(MOVES)
+
+    def as_local(self) -> "Plan":
+        """For a descent that follows a global search."""
+        return _with(self, method="local")
+
+    @property
+    def users_starts(self) -> Matrix:
+        return self.problem.x0 if self.replaced_starts is None else self.replaced_starts
 
     @property
     def hessian(self) -> str | None:
@@ -118,8 +131,10 @@ def plan_from(
     asynchronous: bool = False,
     dtype: Any = np.float64,
     loss: Loss = LINEAR,
-    wall: Sides | None = None,
-    budget_as_given: str = "",
+    covariance: str = "",
+    sets_infinity: bool = False,
+    budget_name: str = "max_evals",
+    through_scipy: bool = False,
 ) -> Plan:
     """Check the keywords of a front door, and fold them into its options."""
     chosen = Options._coerce("options", {} if options is None else options)
@@ -133,6 +148,9 @@ def plan_from(
         changes["trb"] = _with(chosen.trb, stop_pg_absolute=gtol, stop_pg_relative=None)
     if method is None:
         method = {None: "auto", False: "probe", True: "multistart"}[chosen.random_multistart]
+    full_bounds, default = None, (chosen.infinity, chosen.trb.infinity) == (Options.infinity, None)
+    if problem.residuals and default and not (sets_infinity or names_infinity(options)):
+        problem, chosen, full_bounds = _with_huge_bounds(problem, chosen)
     return Plan(
         problem,
         _with(chosen, **changes) if changes else chosen,
@@ -142,9 +160,29 @@ def plan_from(
         _is_single(dtype),
         loss,
         truth("asynchronous", asynchronous),
-        wall,
-        budget_as_given,
+        covariance,
+        full_bounds,
+        budget_name=budget_name,
+        through_scipy=through_scipy,
     )
+
+
+def names_infinity(options: object) -> bool:
+    """Whether these options, as the user gave them, set `infinity`, if only to its default."""
+    return isinstance(options, Mapping) and "infinity" in options
+
+
+def _with_huge_bounds(problem: Problem, options: Options) -> tuple[Problem, Options, Sides | None]:
+    box = Sides(problem.lower, problem.upper)
+    searched = huge_bounds.opened(box, problem.x0)
+    infinity = huge_bounds.infinity_for(box, searched, problem.x0)
+    if infinity > options.infinity:
+        options = _with(options, infinity=infinity)
+    if searched is box:
+        return problem, options, None
+    problem = copy.copy(problem)
+    problem.lower, problem.upper = searched
+    return problem, options, box
 
 
 def _with(options: T, **checked: Any) -> T:

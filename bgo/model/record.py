@@ -73,6 +73,12 @@ class Estimate(NamedTuple):
     jacobian: Any
 
 
+class LostCall(NamedTuple):
+    """A call that gave no reply at all."""
+
+    timeout: float | None  # the `eval_timeout` that it passed; None if its worker died
+
+
 class Record:
     """Shared by the gate, which counts and keeps the best point, and the solvers."""
 
@@ -82,8 +88,11 @@ class Record:
         self.best_x: Vector | None = None  # scaled, like all that solvers see
         self.best_g: Vector | None = None  # the gradient there, in the user's variables
         self.best_residuals: Vector | None = None
-        self.best_jacobian: Any = None  # as the user gave it
-        self.cautions: list[str] = []  # from outside the solvers, such as the journal's
+        self.best_jacobian: Any = None  # in the user's variables
+        self.resolved: list[int] | None = None  # its weak directions that proved real, if checked
+        self.jacobian_failed = False  # in the epilogue
+        self.tie_unchecked = False  # calls failed while a fit looked for a nearer minimum
+        self.lost_calls: list[LostCall] = []
         self.accuracy = Accuracy()
         self.minima = Minima(n)
         self.patterns: list[Any] = []  # the analysis of a sparse Hessian, shared by all descents

@@ -42,8 +42,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
     """The best point of a run and how it was reached. `docs/reference.md` lists the fields."""
 
     def __missing__(self, name: str) -> object:
-        """A result pickled by an earlier release lacks the newer fields, and reads as unknown."""
-        return {"stopped_by": "", "cautions": [], "noise": 0.0}[name]
+        """Old pickles lack the newer fields, and a result for SciPy lacks an unknown `jac`."""
+        return {"stopped_by": "", "cautions": [], "noise": 0.0, "jac": None}[name]
 
     def __repr__(self) -> str:
         minima = ", ".join(f"{m.fun:.7g} (x{m.hits})" for m in self.minima[:3])

@@ -28,6 +28,11 @@ class Ending(NamedTuple):
     message: str
     rule: str = ""
 
+    @property
+    def interrupted(self) -> bool:
+        """By the clock or by the user, whatever had been found."""
+        return self.status in (Status.TIME_LIMIT, Status.STOPPED_BY_USER)
+
 
 class ProblemError(ValueError):
     """A problem that cannot be solved as stated; `status` is the specification's code."""

@@ -51,7 +51,8 @@ def test_a_fit_reports_its_cost_residuals_and_gradient(seen, form, vectorized):
         sparse.csr_matrix(seen["jacobian"]).toarray(), DESIGN[:, ::2] * seen["units"]
     )
     assert np.array_equal(result.fun, r) and np.array_equal(result.x, BEST)
-    assert np.array_equal(sparse.csr_matrix(result.jac).toarray(), DESIGN)
+    rows = np.sqrt(np.fmax((1 - r * r) / (1 + r * r) ** 2, np.finfo(float).eps))  # as in SciPy
+    assert sparse.csr_matrix(result.jac).toarray() == pytest.approx(rows[:, None] * DESIGN)
     assert result.grad == pytest.approx(DESIGN.T @ (r / (1 + r * r)))
     assert (result.nfev, result.njev, result.nfail) == (3, 1, 1)
 
@@ -71,8 +72,9 @@ def test_misshapen_residuals_and_jacobians_are_refused_and_can_be_given_again(se
     with pytest.raises(ValueError, match=r"Jacobian.*\(5, 3\).*\(3, 5\)"):
         request.reply(DESIGN.T)
     request.reply(np.nan)
+    next(run).fail()  # the epilogue's own try
     assert next(run, None) is None and seen["jacobian"] is None
-    assert (run.result.cost, run.result.jac, run.result.nfail) == (2.5, None, 2)
+    assert (run.result.cost, run.result.jac, run.result.nfail) == (2.5, None, 3)
 
 
 def test_a_scalar_is_one_residual():

@@ -9,8 +9,6 @@ from helpers import Spy
 from scipy import optimize, sparse
 
 from bgo import least_squares
-from bgo.fitting.jacobian import differenced
-from bgo.model.bounds import Sides
 
 T = np.linspace(0, 4, 30)
 Y = 2.5 * np.exp(-0.4 * T) + 0.05 * np.random.default_rng(0).normal(size=T.size)
@@ -118,22 +116,23 @@ def test_a_run_that_ends_at_its_target_has_a_jacobian():
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_differences_follow_each_size_and_stay_in_the_box(dtype):
     """Tiny, huge on a bound, zero by chance, beside a failure, and fixed."""
-    box = Sides(np.array([0, 0, -1, 0, 3.0]), np.array([1, 1e9, 1, 1, 3.0]))
+    lower, upper = np.array([0, 0, -1, 0, 3.0]), np.array([1, 1e9, 1, 1, 3.0])
 
-    def evaluate(points):
-        assert points.dtype == dtype and ((box.lb <= points) & (points <= box.ub)).all()
-        a, b, c, d, _ = points.astype(float).T
-        return np.column_stack(
-            [np.log(a), np.sqrt(b / 1e9), 1 + c, np.where(d > 0.5, np.nan, d * d)]
-        )
+    def fun(x):
+        assert x.dtype == dtype and ((lower <= x) & (x <= upper)).all()
+        a, b, c, d, _ = x.astype(float)
+        return [np.log(a / 1e-14), np.sqrt(b / 1e9), 1 + c, np.nan if d > 0.5 else d * d]
 
-    x = np.array([1e-14, 1e9, 1e-17, 0.5, 3], dtype)
-    r = evaluate(x[None])[0]
-    jacobian = differenced(evaluate, x, r, box, 0.0, 8)
-    assert jacobian.diagonal() == pytest.approx([1e14, 0.5e-9, 1, 1], rel=1e-3)
-    assert np.isnan(jacobian[:, 4]).all()
-    assert differenced(evaluate, x, r, box, 0.0, 3) is None
-    assert differenced(evaluate, x, r, box, 0.0, 4) is None
+    # The first start fails, and makes no variable look small. The second meets the target.
+    given = {"bounds": (lower, upper), "method": "local", "target": 9, "dtype": dtype}
+    starts = [[1, 1e9, 1, 1, 3], [1e-14, 1e9, 1e-17, 0.5, 3]]
+    result = least_squares(fun, starts, batch_size=2, **given)
+    assert result.jac.diagonal() == pytest.approx([1e14, 0.5e-9, 1, 1], rel=1e-3)
+    assert np.isnan(result.jac[:, 4]).all()
+    result = least_squares(fun, starts[1], **given)
+    assert result.jac.diagonal() == pytest.approx([1e14, 0.5e-9, 1, 1], rel=1e-3)
+    for budget in (4, 5):
+        assert least_squares(fun, starts[1], max_nfev=budget, **given).jac is None
 
 
 def test_who_evaluates_changes_nothing():

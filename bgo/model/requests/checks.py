@@ -1,14 +1,14 @@
 """Checks a user's reply and copies it. A reply that raises here has changed nothing."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.ma import MaskedArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from bgo.model.arrays import Index, Vector, index_vector, real_array, real_vector
+from bgo.model.arrays import Index, Mask, Vector, index_vector, real_array, real_vector
 from bgo.model.hessian import HessianStructure
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.problem import Problem
@@ -27,6 +27,18 @@ class Operator:
         self.operator = operator
 
 
+class Failure(float):
+    """NaN, with the exception for which it stands. Being the reply, it comes back from workers."""
+
+    cause: str
+
+    @classmethod
+    def of(cls, cause: str) -> Self:
+        failure = cls(math.nan)
+        failure.cause = cause
+        return failure
+
+
 class ReplyChecks:
     """Each method gives one kind of reply in float64, still in the user's variables.
 
@@ -38,6 +50,9 @@ class ReplyChecks:
         self.m: int | None = None  # the number of residuals, once some have been seen
         self._structure = problem.hessian if isinstance(problem.hessian, HessianStructure) else None
         self._first_matrix = True
+        # To tell the user why a fit's function never worked:
+        self.causes: dict[str, str] = {}  # of the first `Failure` of "fun" and of "jac"
+        self.never_finite: Mask | None = None  # the residuals that failed at every point
 
     def objective(self, value: Any) -> float:
         if isinstance(value, float):
@@ -114,6 +129,7 @@ class ReplyChecks:
         else:
             r = np.atleast_1d(real_array(unmasked(value), "the residuals"))
         if r.size == 1 and not math.isfinite(r.item()):
+            self._note_failure("fun", value, r)
             return None
         if r.ndim != 1 or not r.size:
             raise ValueError(f"the residuals must have shape (m,) with m > 0, got {r.shape}")
@@ -128,6 +144,7 @@ class ReplyChecks:
             with np.errstate(all="ignore"):
                 cost = self._loss.cost(r)
         if not cost < math.inf:
+            self._note_failure("fun", value, r)
             return None
         self.m = r.size
         return cost, r
@@ -136,6 +153,7 @@ class ReplyChecks:
         """An (m, n) array or CSR matrix, or None for NaN."""
         name, value = "the Jacobian (jac)", unmasked(value)
         if _is_nan(value):
+            self._note_failure("jac", value)
             return None
         if isinstance(value, LinearOperator):
             raise TypeError(f"{name} must be an array or a sparse matrix, not a LinearOperator")
@@ -149,6 +167,14 @@ class ReplyChecks:
                 f"variable; got {matrix.shape}"
             )
         return _csr(matrix, name) if sparse.issparse(matrix) else matrix
+
+    def _note_failure(self, function: str, value: Any, r: Vector | None = None) -> None:
+        if isinstance(value, Failure):
+            self.causes.setdefault(function, value.cause)
+        elif r is not None and self.m is None:
+            bad, before = ~np.isfinite(r), self.never_finite
+            if before is None or before.size in (1, bad.size) or bad.size == 1:
+                self.never_finite = bad if before is None else before & bad
 
 
 def unmasked(value: Any, depth: int = MOST_NESTED) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Ledger:
         self.history: dict[int, Evaluation] | None = {} if history else None
         self.improved = False  # since the driver last cleared it
         self.best_key, self._best_serial = b"", 0
+        self.settled = False  # once a fit has chosen its answer, lower values do not displace it
         # While every value fits in a float32, f is taken to be computed in one.
         self._watch_precision = not plan.single
         record.accuracy.eps = EPS32
@@ -80,8 +82,17 @@ class Ledger:
             self.record.best_g = value
         return g
 
+    def choose(self, y: Vector, f: float, r: Vector | None, jacobian: Any) -> None:
+        """Make this the best point of a fit, whatever else is as low."""
+        record, self.settled = self.record, True
+        record.best_f, record.best_x, record.best_residuals = f, y, r
+        record.best_jacobian, record.resolved = jacobian, None
+        self.best_key = self.frame.point_out(y).tobytes()
+
     def _challenge(self, f: float, y: Vector, key: bytes, serial: int, r: Vector | None) -> None:
         record = self.record
+        if self.settled:
+            return
         if f < record.best_f:
             self.improved = True
         elif serial > self._best_serial:

@@ -1,4 +1,4 @@
-"""Stands between the search and the user's functions, at points that only the search chose."""
+"""What becomes of a model's errors at points that the search chose, far from any sensible fit."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bgo.fitting.causes import LISTED, Causes, Failure, listed
+from bgo.driver.cautions import LISTED, listed
 from bgo.fitting.data import WrongShape
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.requests.checks import Failure, unmasked
 
 FAILURES = (OverflowError, ZeroDivisionError, FloatingPointError)
 _ADVICE = "Where the model cannot be computed, as when an ODE solver gives up, return NaN"
@@ -18,7 +19,7 @@ _WHICH_ROW = (
 )
 
 
-class Guard:
+class Tolerant:
     """Calls `function`, with NumPy's warnings off and NaN for `FAILURES`, except at the starts."""
 
     def __init__(
@@ -32,11 +33,11 @@ class Guard:
         self._spared = {x.tobytes() for x in starts}
         self._modes: Any = {k: "ignore" if v == "warn" else v for k, v in np.geterr().items()}
         self._modes = {k: v for k, v in self._modes.items() if v in ("ignore", "raise")}
-        self.causes = Causes()
+        self._size = 0  # the number of residuals, once a call has worked
 
     def __call__(self, x: Vector, *args: Any) -> Any:
         """x is a point, or has points as its rows."""
-        key, size = x.tobytes(), self.causes.size  # now, as the function may overwrite x
+        key, size = x.tobytes(), self._size  # now, as the function may overwrite x
         try:
             if key in self._spared:
                 value = self._function(x, *args)
@@ -52,13 +53,14 @@ class Guard:
             place = self._place(np.frombuffer(key, x.dtype))
             value = Failure.of(f"{error!r:.100} was raised at {place}")
         except (ValueError, IndexError) as error:
-            if size and self._residuals and x.size == x.shape[-1]:
+            if size and x.size == x.shape[-1]:
                 self._explain(error, np.frombuffer(key, x.dtype))
             raise
-        if not size:
-            for reply in value if x.ndim == 2 and np.iterable(value) else [value]:
-                self.causes.watch(reply)
-        elif self._residuals and x.ndim == 1 and _length(value) not in (size, 1):
+        if self._residuals and not size:
+            with suppress(TypeError, ValueError):  # the run's own check names what is wrong
+                finite = np.isfinite(unmasked(value))
+                self._size = finite.size * x.shape[-1] // x.size if finite.all() else 0
+        elif size and x.ndim == 1 and _length(value) not in (size, 1):
             raise ValueError(
                 f"the number of residuals changed from {size} to {_length(value)} at "
                 f"{self._place(np.frombuffer(key, x.dtype))}. {_ADVICE}"
@@ -70,7 +72,7 @@ class Guard:
         if isinstance(error, WrongShape):
             raise ValueError(
                 f"the model returned shape {error.shape} at {self._place(x)}, but "
-                f"{self.causes.size} values at other parameters. {_ADVICE}, or narrow the bounds"
+                f"{self._size} values at other parameters. {_ADVICE}, or narrow the bounds"
             ) from None
         with suppress(AttributeError):  # a frozen exception
             error.add_note(f"Earlier calls worked; this one was at {self._place(x)}. {_ADVICE}.")

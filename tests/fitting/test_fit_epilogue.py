@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bgo import least_squares
-from bgo.fitting import last_calls
+from bgo.driver import limits
 from bgo.model.status import Status
 
 
@@ -36,7 +36,7 @@ def test_eval_timeout_applies():
 
 
 def test_they_do_not_wait_for_a_busy_pool_beyond_the_time_limit(monkeypatch):
-    monkeypatch.setattr(last_calls, "_LEAST_GRACE", 0.0)
+    monkeypatch.setattr(limits, "LEAST_GRACE", 0.0)
     free = threading.Event()
     with ThreadPoolExecutor(1) as pool:
 
@@ -54,7 +54,8 @@ def test_a_replayed_search_owns_up_to_them(tmp_path):
     with pytest.raises(KeyboardInterrupt):  # just after the search
         least_squares(lambda x: shifted(x) if (x == 3).all() else stop(), [3, 3], **given)
     message = least_squares(shifted, [3, 3], **given).message
-    assert "every evaluation" not in message and "calls made after it: 2" in message
+    assert "every evaluation" not in message
+    assert "every evaluation" in least_squares(shifted, [3, 3], **given).message
 
 
 def test_a_time_limit_is_no_success_even_at_a_minimum():

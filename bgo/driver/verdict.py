@@ -1,0 +1,53 @@
+"""Whether a run is a success, and the message that says why it ended."""
+
+import math
+
+import numpy as np
+
+from bgo.driver.cautions import LISTED, Facts, jacobian_failure, listed
+from bgo.model.requests import ReplyChecks
+from bgo.model.status import Ending, Status
+
+
+def verdict(facts: Facts) -> Ending:
+    """The ending, unless what the run found belies it."""
+    plan, record = facts.answer.plan, facts.answer.record
+    status, message, rule = facts.ending
+    if record.best_f == math.inf:
+        return _without_a_value(facts)
+    failure = Status.ITERATION_LIMIT if rule == "max_evals" else Status.STEP_TOO_SMALL
+    if facts.gradient_is_wrong:
+        status = Status.STEP_TOO_SMALL if status == Status.SUCCESS else status
+        if "check_derivatives" not in message:
+            message += "; the gradient may be wrong: try bgo.check_derivatives"
+    if status == Status.SUCCESS and rule not in ("target", "obj_sufficient"):
+        if plan.target is not None and record.best_f > plan.target:
+            status, message = failure, f"{message}, without reaching the target"
+        elif not facts.minima and plan.method != "local":
+            status, message = failure, f"{message}; no minimum was confirmed"
+    if cause := jacobian_failure(facts):
+        message += f"; {cause}"
+    return Ending(status, message, rule)
+
+
+def _without_a_value(facts: Facts) -> Ending:
+    status, message, rule = facts.ending
+    nfev = facts.answer.record.nfev
+    if not nfev or status == Status.RUNNING:
+        return facts.ending
+    message = f"no finite value of f was seen in {nfev} evaluations: {message}"
+    if facts.answer.plan.problem.residuals:
+        message = "; ".join([message, *_why_residuals_failed(facts.checks)])
+    return Ending(status if facts.ending.interrupted else Status.NO_FINITE_VALUE, message, rule)
+
+
+def _why_residuals_failed(checks: ReplyChecks) -> list[str]:
+    found, bad = [checks.causes["fun"]] if "fun" in checks.causes else [], checks.never_finite
+    if bad is not None and bad.all():
+        found.append("every residual was NaN or inf")
+    elif bad is not None and bad.any():
+        index = np.flatnonzero(bad).tolist()
+        which = listed([str(i) for i in index[:LISTED]], len(index))
+        were = f"residuals {which} were" if len(index) > 1 else f"residual {which} was"
+        found.append(f"{were} NaN or inf at each point examined, so check the data there")
+    return found or ["a call fails if it gives NaN or inf, overflows, or divides by zero"]

@@ -1,0 +1,1 @@
+"""The epilogue: what a run does once its search has ended."""

@@ -1,0 +1,152 @@
+"""What the Jacobian at a fit says of the parameters' errors.
+
+All is computed from J with its columns scaled to unit length, so that the parameters' units
+decide neither the accuracy of the inverse nor which directions count as undetermined.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector, norm
+from bgo.model.requests import Solver
+from bgo.solvers.finish.answer import Answer
+
+# A parameter belongs to an undetermined direction if its share of that unit vector is above this.
+# The error of a differenced Jacobian gives the others far smaller shares.
+_SHARE = 1e-3
+# Columns of unit length may be dependent below these singular values: about a hundred times the
+# error of forward differences, and of an exact Jacobian that lost a few digits to rounding.
+_WEAK_IF_DIFFERENCED, _WEAK_IF_EXACT = 1e-6, 1e-11
+_SIGNAL, _LEAST_SIGNAL = 1e3, 30.0  # the change to look for, in units of the residuals' error
+_LONGEST = 1e-2  # step, relative to the largest term of the residuals
+_AGREEMENT = 0.1  # the relative error that the variance along a direction may have
+_MOST_CHECKED = 4  # directions
+
+
+class Sensitivity:
+    """The singular values and vectors of the column-scaled Jacobian."""
+
+    def __init__(self, jacobian: Matrix) -> None:
+        m, n = jacobian.shape
+        largest = np.abs(jacobian).max(axis=0)
+        largest[largest == 0] = 1.0
+        triangle = np.linalg.qr(jacobian / largest, mode="r")
+        lengths = np.linalg.norm(triangle, axis=0)
+        self.idle: Mask = lengths == 0  # parameters that change nothing
+        lengths[self.idle] = 1.0
+        _, values, self._directions = np.linalg.svd(triangle / lengths)
+        self._values = np.pad(values, (0, n - values.size))
+        self._lengths = lengths * largest
+        self._rounding = EPS * max(m, n)
+
+    def weak(self, tolerance: float) -> Index:
+        """The directions whose singular value is at most `tolerance`."""
+        return np.flatnonzero(self._values <= max(tolerance, self._rounding))
+
+    def direction(self, k: int) -> tuple[float, Vector]:
+        """A singular value, 0 if lost in rounding, and a step that changes the residuals by it."""
+        value = float(self._values[k])
+        return value if value > self._rounding else 0.0, self._directions[k] / self._lengths
+
+    def involved(self, directions: Index) -> Mask:
+        """The parameters that move along these directions."""
+        involved: Mask = np.linalg.norm(self._directions[directions], axis=0) > _SHARE
+        return involved
+
+    def covariance(self, variance: float) -> Matrix:
+        """variance (J'J)^-1, with inf in the rows and columns for which that does not exist."""
+        kept = self._values > self._rounding
+        with np.errstate(all="ignore"):
+            root = self._directions[kept] / self._values[kept, None] / self._lengths
+            inverse: Matrix = variance * (root.T @ root)
+        lost = self.involved(self.weak(0.0))
+        inverse[lost] = inverse[:, lost] = np.inf
+        return np.where(np.isnan(inverse), np.inf, inverse)
+
+
+class Uncertainty(NamedTuple):
+    """Of all the user's variables. A fixed one has no variance, and is in neither mask."""
+
+    covariance: Matrix
+    variance: float  # of one residual; NaN if the covariance could not be estimated
+    errors: Vector  # standard errors, but no less than rounding blurs a fit to exact data
+    idle: Mask
+    undetermined: Mask
+
+
+def uncertainty_of(answer: Answer) -> Uncertainty:
+    """From what the record holds, so that a limit on the epilogue leaves what can be known."""
+    n, free, record = answer.frame.n, answer.frame.free, answer.record
+    covariance, block, errors = np.zeros((n, n)), np.ix_(free, free), np.zeros(n)
+    covariance[block] = np.inf
+    idle, undetermined = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
+    variance, jacobian = math.nan, _jacobian(answer)
+    if jacobian is not None:
+        sensitivity = Sensitivity(jacobian)
+        weak = np.setdiff1d(_weak(answer, sensitivity), record.resolved or [])
+        idle[free], undetermined[free] = sensitivity.idle, sensitivity.involved(weak.astype(int))
+        freedom = len(jacobian) - free.size
+        if answer.plan.covariance == "absolute" or freedom > 0:
+            variance = 1.0 if answer.plan.covariance == "absolute" else 2 * record.best_f / freedom
+            covariance[block] = sensitivity.covariance(variance)
+            blurred = sensitivity.covariance(max(variance, answer.cost_resolution()))
+            errors[free] = np.sqrt(blurred.diagonal())
+    return Uncertainty(covariance, variance, errors, idle, undetermined)
+
+
+def check_weak_directions(answer: Answer) -> Solver[None]:
+    """Record which small singular values are real, at two calls for each.
+
+    A line against Unix time has columns that are nearly parallel, and so has a model with a
+    redundant parameter, once differences have added their error. Only in the first do the
+    residuals change along the weak direction as the Jacobian says.
+    """
+    record = answer.record
+    due = answer.plan.covariance and record.resolved is None
+    if not due or (jacobian := _jacobian(answer)) is None:
+        return
+    sensitivity, record.resolved = Sensitivity(jacobian), []
+    weak = _weak(answer, sensitivity).tolist()
+    for k in weak if len(weak) <= _MOST_CHECKED else ():
+        if (yield from _is_real(answer, jacobian, *sensitivity.direction(k))):
+            record.resolved.append(k)
+
+
+def _jacobian(answer: Answer) -> Matrix | None:
+    """Its free columns, scaled for the loss."""
+    jacobian, r, free = answer.jacobian(), answer.record.best_residuals, answer.frame.free
+    if jacobian is None or r is None or not free.size:
+        return None
+    return np.asarray(answer.plan.loss.scaled(jacobian[:, free], r), np.float64)
+
+
+def _weak(answer: Answer, sensitivity: Sensitivity) -> Index:
+    exact = answer.plan.problem.gradient
+    return sensitivity.weak(_WEAK_IF_EXACT if exact else _WEAK_IF_DIFFERENCED)
+
+
+def _is_real(answer: Answer, jacobian: Matrix, value: float, direction: Vector) -> Solver[bool]:
+    point, box, terms = answer.point(), answer.box, answer.largest_term()
+    y, r = point.y, point.r
+    assert r is not None
+    # An error e in each of m residuals gives the cost an error of about |r| e.
+    noise = math.sqrt(r.size) * answer.noise() / norm(r) if r.any() else 0.0
+    error = max(float(np.finfo(answer.frame.dtype).eps) * terms, noise)
+    if not value * _LONGEST * terms > _LEAST_SIGNAL * error:
+        return False
+    step = min(_SIGNAL * error / value, _LONGEST * terms) * direction / box.units
+    ends = [end for end in (y + step, y - step) if box.clearance(end) >= 0]
+    if not ends:
+        return False
+    places, _, residuals = yield from answer.evaluator().values(np.array(ends))
+    if any(values is None for values in residuals):
+        return False
+    a, r_a = places[0], residuals[0]
+    b, r_b = (places[1], residuals[1]) if len(ends) == 2 else (y, r)
+    seen = answer.plan.loss.scaled((r_a - r_b)[:, None], r)[:, 0]
+    foreseen = jacobian @ ((a - b) * box.units)
+    # An error that the other directions can absorb does not affect this one's variance.
+    along = jacobian @ direction
+    return bool(abs(along @ (seen - foreseen)) < _AGREEMENT * abs(along @ foreseen))

@@ -1,0 +1,75 @@
+"""The gradient or the Jacobian at the answer, where the search left none."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bgo.model.arrays import norm
+from bgo.model.record import SEARCH
+from bgo.model.requests import Gradient, Jacobian, Solver
+from bgo.model.space import typical_sizes
+from bgo.solvers.evaluator import Point
+from bgo.solvers.finish.answer import Answer, column_lengths
+
+# Central differences take so many. So do forward ones, if their steps prove too short.
+CALLS_PER_VARIABLE = 2
+TOO_SHORT = 100.0  # a step that much shorter than the ideal one has lost two digits
+
+
+def find_gradient(answer: Answer) -> Solver[None]:
+    point, record, evaluator = answer.point(), answer.record, answer.evaluator()
+    if evaluator.differences is None:
+        yield Gradient(point.y, SEARCH)  # which the ledger keeps, as it is at the best point
+        return
+    evaluator.differences.refine()  # at a minimum, a forward difference is all error
+    affordable = answer.affords(CALLS_PER_VARIABLE * point.y.size)
+    if affordable and (yield from evaluator.gradient(point)) is not None:
+        # If a point of the differences was lower by rounding or noise, it is the answer.
+        record.estimate = evaluator.estimate(point)._replace(y=answer.place(), f=record.best_f)
+
+
+def move_to(answer: Answer, point: Point) -> Solver[None]:
+    """Make an evaluated point the answer of a fit, with its Jacobian.
+
+    Differences come before the move, so that a limit which cuts them short spoils nothing.
+    """
+    if answer.plan.problem.gradient:
+        answer.ledger.choose(point.y, point.f, point.r, None)
+        yield Jacobian(point.y, SEARCH)  # which the ledger keeps
+    elif answer.affords(point.y.size):
+        jacobian = yield from _differenced(answer, point)
+        answer.ledger.choose(point.y, point.f, point.r, answer.for_user(jacobian))
+    else:
+        return
+    answer.record.jacobian_failed = answer.record.best_jacobian is None
+
+
+def _differenced(answer: Answer, point: Point) -> Solver[Any]:
+    """Each step follows its variable's own size, however far that is from the declared one.
+
+    A variable that is nearly zero by chance then changes the residuals by no more than rounding.
+    If there is one, the differences are taken again with a size that shows its effect.
+    """
+    y, r = point.y, point.r
+    assert r is not None
+    if not y.size:
+        return np.empty((r.size, 0))
+
+    def with_sizes(sizes: Any) -> Solver[Any]:
+        fresh = Point(y, y, point.f, None, r)
+        yield from answer.evaluator(answer.space(sizes)).gradient(fresh)
+        return fresh.jacobian
+
+    declared = answer.space(typical_sizes(answer.box, answer.frame.starts[:0])).sizes(y)
+    own = np.where(y == 0, declared, np.minimum(np.abs(y), declared))
+    first = yield from with_sizes(own)
+    if first is None:
+        return None
+    lengths = column_lengths(first)
+    largest_term = max(norm(r), float((lengths * np.abs(y)).max()))
+    ideal = np.clip(np.nan_to_num(largest_term / lengths, nan=math.inf), own, declared)
+    if not (ideal > TOO_SHORT * own).any():
+        return first
+    second = yield from with_sizes(ideal)
+    return first if second is None else second

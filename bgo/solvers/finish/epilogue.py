@@ -1,0 +1,129 @@
+"""The steps that follow a search, in order.
+
+The gate closes the epilogue when a limit is reached, just as it does a search. So the steps come
+in order of importance, and each leaves a whole answer in the record.
+"""
+
+import math
+
+import numpy as np
+
+from bgo.model.minima import Shape
+from bgo.model.plan import Plan
+from bgo.model.requests import Solver
+from bgo.model.status import Ending, Status
+from bgo.solvers.finish import ties
+from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.covariance import check_weak_directions
+from bgo.solvers.finish.derivatives import CALLS_PER_VARIABLE, find_gradient, move_to
+from bgo.solvers.finish.descents import descend_from
+
+SPARE = 0.05  # the share of its budget that a global search can lose without harm
+STEPS = 20  # of a descent, when evaluations are held back for one
+NEAR = 1e-2  # share of a hidden bound, from which on it may have stopped the search
+
+FINISHED = Ending(Status.SUCCESS, "the epilogue has ended", "finished")
+ABORTED = ("closed", "exception", "out_of_memory")  # rules after which nothing more is asked
+
+
+def share_of(budget: float, plan: Plan, n: int) -> int:
+    """The evaluations that the gate holds back from the search, with n free variables."""
+    if budget == math.inf:
+        return 0
+    problem = plan.problem
+    differences = 0 if problem.gradient else CALLS_PER_VARIABLE * n
+    if plan.covariance and budget <= differences:
+        raise ValueError(
+            f"the limit on evaluations must be at least {differences + 1}, since up to "
+            f"{differences} are needed for the covariance; got {budget}"
+        )
+    spare = 0 if plan.method == "local" else int(SPARE * budget)
+    share = differences if plan.covariance or differences <= spare else 0
+    may_descend = problem.residuals and (len(plan.users_starts) or plan.full_bounds is not None)
+    return share + (min(spare, STEPS * (n + 1)) if may_descend else 0)
+
+
+def lacks_gradient(answer: Answer) -> bool:
+    """Whether the answer is a smooth minimum, and its gradient is unknown but can be had."""
+    record = answer.record
+    if record.best_g is not None or record.solution is not None or answer.plan.problem.joint:
+        return False
+    minimum = answer.minimum() if answer.box.n else None
+    return minimum is not None and minimum.shape is not Shape.KINK and answer.gradient() is None
+
+
+def near_hidden_bound(answer: Answer) -> bool:
+    """Whether the answer is near a huge bound that the search took for no bound."""
+    y, full, known = answer.record.best_x, answer.box, answer.frame.box
+    if y is None or full is known:
+        return False
+    low = (known.lower < full.lower) & (y <= NEAR * full.lower)
+    return bool((low | ((known.upper > full.upper) & (y >= NEAR * full.upper))).any())
+
+
+class Epilogue:
+    """`ending` is how the search ended. It stays the run's, unless a step changes it."""
+
+    def __init__(self, answer: Answer, ending: Ending) -> None:
+        self._answer, self.ending = answer, ending
+        self._interrupted = ending.interrupted
+
+    def has_work(self) -> bool:
+        """After an interruption, only what a fit cannot do without is worth another call."""
+        answer, rule = self._answer, self.ending.rule
+        if rule in ABORTED or not abs(answer.record.best_f) < math.inf:
+            return False
+        if not answer.plan.problem.residuals:
+            at_once = self._interrupted or rule in ("target", "obj_sufficient", "unbounded")
+            return not at_once and lacks_gradient(answer)
+        if not self._interrupted:
+            return True
+        if answer.plan.covariance:
+            return answer.minimum() is not None
+        timed_out = self.ending.status == Status.TIME_LIMIT
+        return timed_out and self._settles_ties() and bool(ties.nearer_ties(answer))
+
+    def run(self) -> Solver[Ending]:
+        answer = self._answer
+        yield from self._finish_fit() if answer.plan.problem.residuals else find_gradient(answer)
+        return FINISHED
+
+    def _finish_fit(self) -> Solver[None]:
+        answer, may_descend = self._answer, not self._interrupted and self.ending.rule != "target"
+        point = answer.point()
+        answer.ledger.choose(point.y, point.f, point.r, answer.jacobian())
+        if answer.jacobian() is None:  # first, as it shows the size of rounding errors
+            yield from move_to(answer, point)
+        if may_descend and near_hidden_bound(answer):
+            yield from self._descend_to_hidden_bound()
+        if self._settles_ties():
+            yield from ties.move_to_nearest(answer)
+        yield from check_weak_directions(answer)
+        if may_descend and self._settles_ties():
+            yield from ties.look_beside_start(answer)
+            yield from check_weak_directions(answer)  # which costs nothing unless the answer moved
+
+    def _settles_ties(self) -> bool:
+        plan = self._answer.plan
+        searched = plan.method != "local" and self.ending.rule != "target" and self._answer.box.n
+        return bool(searched and len(plan.users_starts)) and self._answer.minimum() is not None
+
+    def _descend_to_hidden_bound(self) -> Solver[None]:
+        """To the search, points beyond the bound failed, so it could only creep up to it."""
+        answer = self._answer
+        y, box, stalled = answer.place(), answer.box, answer.minimum()
+        bound, space = np.where(y > 0, box.upper, box.lower), answer.space()
+        for i in np.flatnonzero(np.isfinite(bound)):
+            onto = np.where(np.arange(box.n) == i, bound, y)
+            y = onto if answer.record.accuracy.same_place(space, y, onto) else y
+        outcome, found = yield from descend_from(answer, y)
+        if outcome.point.f > answer.record.best_f + answer.cost_resolution():
+            return
+        if found is None and self.ending.status == Status.SUCCESS:
+            return
+        yield from move_to(answer, outcome.point)
+        if stalled is not None and stalled is not found:
+            answer.record.minima.remove(stalled)
+        if found is not None and self.ending.status != Status.SUCCESS:
+            message = f"the search ended near a huge bound; from there, {outcome.ending.message}"
+            self.ending = outcome.ending._replace(message=message)

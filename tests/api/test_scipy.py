@@ -129,3 +129,18 @@ def test_as_the_local_solver_of_basinhopping():
     local = {"method": bgo.minimize_local, "jac": slope, "bounds": BOX}
     result = optimize.basinhopping(well, [-1, -1], niter=2, minimizer_kwargs=local)
     assert result.x == pytest.approx([A, A])
+
+
+@pytest.mark.parametrize("budget", [3, 7, 200])
+def test_a_host_finds_an_array_or_no_jac_at_all(budget):
+    for seed in range(5):
+        result = solve(bgo.minimize, options={"max_evals": budget, "rng": seed})
+        assert isinstance(result.get("jac", np.empty(0)), np.ndarray)
+        assert ("jac" in result) == (result.jac is not None) and repr(result)
+        assert "jac" in result or budget < 200
+
+
+def test_a_host_that_drops_the_cautions_finds_them_in_the_message():
+    for fun in (lambda x: 1.0, lambda x: np.abs(x - 0.3).sum()):
+        result = solve(bgo.minimize, fun, {"rng": 0, "max_evals": 600})
+        assert result.cautions and all(text in result.message for text in result.cautions)

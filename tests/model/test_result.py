@@ -79,6 +79,23 @@ def test_a_result_pickled_by_release_0_1_0_opens_whole():
     assert repr(pickle.loads(pickle.dumps(old))) == repr(old)
 
 
+def test_results_pickled_by_release_0_2_0_open_whole():
+    with (Path(__file__).parents[1] / "fixtures/results_0_2_0.pickle").open("rb") as file:
+        plain, fit = AnyNumPy(file).load().values()
+    assert plain.fun == pytest.approx(well(plain.x)) == min(f for _, f in plain.history)
+    assert (plain.nfev, plain.njev, plain.stopped_by, plain.name) == (120, 93, "max_evals", "wells")
+    assert [m.hits for m in plain.minima] == [5, 2, 2] and "A start was moved" in plain.cautions[0]
+    assert fit.x == pytest.approx([2, 0.5]) and fit.fun == pytest.approx([0, -0.5, 0.5], abs=1e-9)
+    assert fit.jac == pytest.approx(np.array([[4, 0], [0, 1], [0, 0]]), abs=1e-6)
+    assert fit.grad == pytest.approx(fit.jac.T @ fit.fun) and fit.optimality < 1e-9
+    assert (fit.cost, fit.active_mask.tolist(), len(fit.history)) == (0.25, [0, 1], 141)
+    for old in (plain, fit):
+        assert type(old) is bgo.Result and old.status is bgo.Status.SUCCESS
+        for part in (old.time, old.trb, old.ugo, old.lhs, *old.minima):
+            assert all(name in repr(part) for name in dataclasses.asdict(part))
+        assert old.message in repr(old) == repr(pickle.loads(pickle.dumps(old)))
+
+
 def test_a_problem_error_keeps_its_status_through_pickle():
     with pytest.raises(ValueError, match="lower > upper") as caught:
         bgo.minimize(well, bounds=[(1, 0)])

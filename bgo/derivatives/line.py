@@ -13,6 +13,7 @@ import numpy as np
 
 from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector
 from bgo.model.frame import Frame
+from bgo.solvers.measure.stencil import parabola_slope
 
 Map = Callable[[Vector], Vector]
 
@@ -116,7 +117,7 @@ class Line:
                 b, second = self._secant(0.5 * t)
             else:
                 a, first = self._secant(-0.5 * t)
-        return (first * b - second * a) / (b - a), np.array([first, second])
+        return parabola_slope(a, first, b, second), np.array([first, second])
 
     def _secant(self, t: float) -> tuple[float, Vector]:
         """The step really taken, after rounding, and the slope over it."""

@@ -28,7 +28,7 @@ from bgo.model.requests import (
     Solver,
 )
 from bgo.model.space import Space
-from bgo.solvers.differences import Differences
+from bgo.solvers.measure.differences import Differences
 
 MOST_RESIDUALS = 4_000_000  # asked for in one block of samples
 KEPT_RESIDUALS = 5000  # per sample; longer vectors are asked for again if a descent starts there

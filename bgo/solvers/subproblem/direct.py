@@ -87,7 +87,7 @@ def solve_direct(
         elif high - low <= 4 * EPS * high or high <= EPS * EPS * floor:
             break
         else:
-            lam = max(math.sqrt(low) * math.sqrt(high), low + 0.01 * (high - low))
+            lam = max(high * math.sqrt(low / high), low + 0.01 * (high - low))
     return best._replace(work=work)
 
 

@@ -1,16 +1,27 @@
 """Symmetric matrices, reduced to what the subproblem solvers ask of them."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from bgo.model.arrays import Index, Matrix, Vector
+from bgo.model.arrays import Index, Matrix, Vector, scale
 from bgo.model.requests import Solver
 
 Solve = Callable[[Vector], Vector]
 Factorise = Callable[[float], Solve | None]
+Cholesky = tuple[Matrix, float, int]  # the factor of a multiple, that multiple, and LAPACK's info
+
+
+def parity(value: float) -> float:
+    """1 or 2: the factor that makes the value's binary exponent even.
+
+    A square root is exact in powers of four only. Taken after this factor, it rounds in the same
+    way for every power of two in the unit of f, and so a run asks for the very same points.
+    """
+    return 2.0 if math.frexp(value)[1] & 1 else 1.0
 
 
 class ProductError(Exception):
@@ -105,22 +116,19 @@ class DenseMatrix(Explicit):
     def __init__(self, array: Matrix) -> None:
         # The transpose is the same matrix, and LAPACK would copy one that is stored by rows.
         self.array, self.n = array.T if array.flags.c_contiguous else array, len(array)
-        self.factor: tuple[Matrix, int] | None = None  # whoever changes `array` must clear this
+        self.factor: Cholesky | None = None  # whoever changes `array` must clear this
 
     def solve(self, b: Vector) -> Vector | None:
         if self.factor is None:
-            factor, solved, info = lapack.dposv(self.array, b, 1)
-            self.factor = factor, info
-            return None if info else solved
-        factor, info = self.factor
-        return None if info else lapack.dpotrs(factor, b, 1)[0]
+            self.factor = _cholesky(self.array)
+        return None if self.factor[2] else _solve(self.factor, b)
 
     def diagonal(self) -> Vector:
         return self.array.diagonal()
 
     def is_convex(self) -> bool:
-        self.factor = self.factor or lapack.dpotrf(self.array, 1, 0)
-        return not self.factor[1]
+        self.factor = self.factor or _cholesky(self.array)
+        return not self.factor[2]
 
     def dot(self, v: Vector) -> Vector:
         product: Vector = blas.dgemv(1.0, self.array, v)  # not NumPy: see `arrays.times`
@@ -144,8 +152,20 @@ class DenseMatrix(Explicit):
         elif lam:
             shifted = shifted.copy("K")
             shifted.ravel("K")[:: self.n + 1] += lam
-        factor, info = (not lam and self.factor) or lapack.dpotrf(shifted, 1, 0)
-        return None if info else lambda b: lapack.dpotrs(factor, b, 1)[0]
+        factor = (not lam and self.factor) or _cholesky(shifted)
+        return None if factor[2] else partial(_solve, factor)
+
+
+def _cholesky(array: Matrix) -> Cholesky:
+    even = parity(array.item(0))
+    factor, info = lapack.dpotrf(array if even == 1 else array + array, 1, 0)
+    return factor, even, info
+
+
+def _solve(cholesky: Cholesky, b: Vector) -> Vector:
+    factor, even, _ = cholesky
+    solved: Vector = lapack.dpotrs(factor, b, 1)[0]
+    return solved if even == 1 else scale(even, solved)
 
 
 class LowRank(Explicit):

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from bgo.model.arrays import Index, Matrix, Vector
-from bgo.solvers.subproblem.matrices import Explicit, Factorise, Solve
+from bgo.solvers.subproblem.matrices import Explicit, Factorise, Solve, parity
 
 NARROW = 64  # the widest band that is factorised as one (empirical)
 _NO_PIVOTING = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -128,13 +128,14 @@ def band_storage(matrix: sparse.csr_matrix, rank: Index, least_rows: int = 1) ->
 
 def band_cholesky(band: Matrix, rank: Index) -> Solve | None:
     """A solver for a matrix in `band_storage`, or None if it is not positive definite."""
-    factor, info = lapack.dpbtrf(band, lower=1)
+    even = parity(band.item(0))
+    factor, info = lapack.dpbtrf(even * band, lower=1)
     if info:
         return None
 
     def solve(b: Vector) -> Vector:
         ordered = np.empty_like(b)
-        ordered[rank] = b
+        ordered[rank] = even * b
         x: Vector = lapack.dpbtrs(factor, ordered, lower=1, overwrite_b=1)[0][rank]
         return x
 

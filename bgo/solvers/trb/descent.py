@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import EPS, dot, norm
+from bgo.model.arrays import dot, norm
 from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
@@ -18,24 +18,17 @@ from bgo.solvers.protocol import Outcome, Step
 from bgo.solvers.subproblem.matrices import ProductError
 from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import FAIR, Region
-from bgo.solvers.trb.review import Review
+from bgo.solvers.trb.review import Restart, Review
 from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend, retreat
 from bgo.solvers.trb.step import Stepper
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail, Trial
-from bgo.solvers.trb.verdict import Restart
 
-MARGIN = 3.0  # times the error in f: the slack in the ratio test
-# Cancellation often costs f a third of its digits. Changes below eps^FAINT |f|, or a few times the
-# noise, are therefore measured by gradients if the user has them.
-FAINT, FAINT_IN_NOISE = 0.65, 10.0
-SCRAP = 1e3  # roundings of f: no progress, if differences had promised far more (empirical)
+FAINT = 0.65  # the exponent of `Accuracy.faint`
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
-# After a leap (all empirical), a step that gains less than these shares of its promise is another.
-STILL_LEAPS = 0.7, 0.7, 0.7
-CAUTIOUS, SHORTEST = 0.03, 1e-4  # the next promises this share of the leap's gain; the least factor
-OUTCLASSED = 0.1  # a leap to this share of f shows that the start was no good guess, and stands
-CLEAR_FALL = 1e4  # times the error in f, below which a promise is too small to tell
+# After a leap, a step that gains less than the first share of its promise is another. Each retry
+# promises the second share of what the leap gained (both empirical).
+STILL_LEAPING, CAUTIOUS = 0.7, 0.03
 
 
 class Descent:
@@ -67,7 +60,7 @@ class Descent:
         self._leap = leap
         self.evaluator, self.stepper, self.rule = evaluator, stepper, rule
         self.options = stepper.options
-        self.trail = Trail(start.point)
+        self.trail = Trail(evaluator, start.point)
         self._start_from(start)
 
     def run(self, review: Review) -> Solver[Outcome]:
@@ -79,7 +72,7 @@ class Descent:
                 step = self._quick_step() or (yield from self._step(self.region.radius))
                 ending = rule.judge_step(self.point, step, trail, self.model.matrix)
             if ending is not None:
-                verdict = yield from review.conclude(ending, self.point, self.model, trail)
+                verdict = yield from review.conclude(ending, self.point, self.model)
                 if not isinstance(verdict, Restart):
                     return Outcome(self.point, *verdict, step, self.model)
                 self._start_from(verdict)
@@ -110,7 +103,7 @@ class Descent:
         if model is None:
             # A secant model's first step is then steepest descent to the edge of the region.
             g = point.g if self.region.room > 0 else point.g * space.box.movable(point.x, point.g)
-            model = new_model(self.evaluator, norm(g) / self.region.radius or 1.0)
+            model = new_model(self.evaluator, norm(g) / self.region.radius or abs(point.f) or 1.0)
         self.model = model
         self.trail.restart()
 
@@ -151,17 +144,15 @@ class Descent:
             step, new = yield from self._shorten(step, new)
         if new.r is not None and point.f - new.f < DISAPPOINTING * step.decrease:
             step, new = yield from bend(evaluator, self.model.matrix, point, step, new)
-        fall, slope, error = (
-            point.f - new.f,
-            dot(point.g, step.s),
-            evaluator.accuracy.error(point.f),
-        )
-        faint = max(evaluator.accuracy.eps**FAINT * abs(point.f), FAINT_IN_NOISE * error)
+        fall, slope = point.f - new.f, dot(point.g, step.s)
+        error, faint = evaluator.accuracy.error(point.f), evaluator.accuracy.faint(point.f)
         lost = fall == 0 or (step.decrease <= faint and abs(fall) <= faint)
-        if lost and evaluator.differences is None:
+        if lost and evaluator.differences is None:  # the user's gradients measure the fall better
             g = yield from evaluator.gradient(new)
             fall, error = -math.inf if g is None else -0.5 * (slope + dot(g, step.s)), 0.0
-        ratio = self.region.ratio(point.f, fall, step.decrease, MARGIN * error)
+        ratio = self.region.ratio(point.f, fall, step.decrease, 3 * error)
+        if not lost:
+            self.trail.consistent = 0.6 < ratio < 1.5
         if not lost and self.model.falls_short(step.interior, point.f, fall, slope):
             step, new = yield from extend(evaluator, point, step, new, self.region.largest)
             fall, slope = point.f - new.f, dot(point.g, step.s)
@@ -184,15 +175,15 @@ class Descent:
 
     def _shorten(self, step: Step, new: Point) -> Solver[tuple[Step, Point]]:
         """Take back a first step that has leapt over the start's basin onto lower, level ground."""
-        for least in (self._leap, *STILL_LEAPS):
+        for least in (self._leap, *[STILL_LEAPING] * 3):
             share = (self.point.f - new.f) / step.decrease
-            if not 0 < share < least or step.decrease < CLEAR_FALL * self.evaluator.accuracy.error(
-                new.f
-            ):
+            if not 0 < share < least or step.decrease < self.evaluator.accuracy.faint(new.f):
                 break
-            if 0 <= new.f < OUTCLASSED * self.point.f:
+            if 0 <= new.f < 0.1 * self.point.f:  # the start was no good guess, so the leap stands
                 break
-            self.region.radius = step.length * max(CAUTIOUS * share, SHORTEST)
+            if self.evaluator.plan.method == "local":  # a search comes back to it by itself
+                self.trail.pass_over(new)
+            self.region.radius = step.length * max(CAUTIOUS * share, 1e-4)
             step = self._quick_step() or (yield from self._step(self.region.radius))
             new = yield from self.evaluator.value(step.x)
         return step, new
@@ -224,7 +215,8 @@ class Descent:
         else:
             least = evaluator.accuracy.error(point.f)
             if evaluator.differences is not None and trial.ratio < FAIR:
-                least = max(least, SCRAP * EPS * abs(point.f))
+                # Differences that promised far more are at their limit, so a scrap is no progress.
+                least = max(least, evaluator.accuracy.margin(point.f))
             if trail.idle or trial.fall <= least or evaluator.accuracy.noise.present:
                 trail.observe(point.f, least, math.inf)
         if self.options.print_level > 0:

@@ -32,17 +32,21 @@ def norm_from_entries(h: Symmetric, kind: int, semi_bandwidth: int) -> Norm | No
     largest = diagonal.max()
     if largest == 0 or (kind == AUTOMATIC and largest <= 4 * diagonal.min()):
         return None
-    diagonal = np.maximum(diagonal, FLOOR * largest)
+    diagonal = np.maximum(diagonal / largest, FLOOR)  # a norm has no use for the unit of f
     if kind in (AUTOMATIC, DIAGONAL):
         inverse = Products(h.n, lambda v: at_once(v / diagonal))
         if isinstance(h, DenseMatrix):
             return Norm(DenseMatrix(np.diag(diagonal)), inverse)
         return Norm(SparseMatrix(sparse.diags(diagonal, format="csr"), h.pattern), inverse)
-    return _band_norm(h, sparse.diags(diagonal), kind == REORDERED_BAND, semi_bandwidth)
+    return _band_norm(h, sparse.diags(diagonal), largest, kind == REORDERED_BAND, semi_bandwidth)
 
 
 def _band_norm(
-    h: DenseMatrix | SparseMatrix, diagonal: sparse.dia_matrix, reorder: bool, width: int
+    h: DenseMatrix | SparseMatrix,
+    diagonal: sparse.dia_matrix,
+    unit: float,
+    reorder: bool,
+    width: int,
 ) -> Norm:
     if not reorder:
         rank = np.arange(h.n)
@@ -52,7 +56,7 @@ def _band_norm(
         rank = np.argsort(reverse_cuthill_mckee(sparse.csr_matrix(h.array), symmetric_mode=True))
     row, col, value = h.entries()
     keep = (row != col) & (np.abs(rank[row] - rank[col]) <= width)
-    off = sparse.csr_matrix((value[keep], (row[keep], col[keep])), shape=diagonal.shape)
+    off = sparse.csr_matrix((value[keep] / unit, (row[keep], col[keep])), shape=diagonal.shape)
     # Fade the off-diagonal part until the band is definite; the diagonal alone always is.
     for share in (0.999, 0.9, 0.5, 0.1, 0.0):
         band = (diagonal + share * off).tocsr()

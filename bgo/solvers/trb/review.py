@@ -1,222 +1,286 @@
 """What to make of a descent that wants to stop: a minimum, a fault, or a reason to go on.
 
-Small steps alone prove nothing. They also come from coarse differences, noise, a kink, a wrong
-gradient, a model that is too stiff, a saddle or a plateau, and the review asks after each in turn.
+Small steps alone prove nothing. They also come from noise, coarse differences, a kink, a wrong
+gradient, a model that is too stiff, a plateau or a saddle. `Review._stalled` lists the checks for
+these in order, and the first that has an answer decides. The measuring is done in `measure/`.
 """
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Vector, norm
 from bgo.model.minima import Shape
-from bgo.model.requests import Solver
-from bgo.model.space import NEAR_ZERO
+from bgo.model.requests import Solver, at_once
 from bgo.model.status import Ending, Status
 from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.roughness import Roughness, survey_roughness, survey_wide_noise
+from bgo.solvers.measure.curvature import measure_hessian
+from bgo.solvers.measure.gradient import Audit, audit_gradient
+from bgo.solvers.measure.noise import Roughness, survey_roughness
+from bgo.solvers.measure.plateau import cross_plateau
+from bgo.solvers.measure.saddle import along_soft_axes, leave_saddle
+from bgo.solvers.measure.slope import STATIONARY, along_steepest_axis, falls_without_end
+from bgo.solvers.measure.valley import along_valley
+from bgo.solvers.protocol import Watch
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
-from bgo.solvers.trb.audit import GradientAudit
-from bgo.solvers.trb.curvature import measure_hessian
 from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.models.secant import DenseBFGS
-from bgo.solvers.trb.neighbourhood import Neighbourhood
-from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail
-from bgo.solvers.trb.valley import along_valley
-from bgo.solvers.trb.verdict import Restart, Verdict
 
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
 MOST_RESTARTS = 100  # after which a descent that keeps stalling is given up
 MOST_PAST_GTOL = 10  # enough to leave saddles; more would only creep along a floor that meets gtol
-UNEXPLAINED = 30.0  # times the error in f: a rise over a short step that rounding does not explain
-SHORT = 100.0  # times sqrt(eps) of each variable's size: such a short step
-# A point is not stationary if moving one variable by more than the first share of its size
-# promises more than the second share of |f|.
-STATIONARY = 1e-6, 1e-6
-REACH = 0.01, 0.1  # of its size, the most that it is moved: if f is exact, and if it is noisy
-MISJUDGED = 10.0  # the factor by which the error in f must change for a descent to begin again
-REAL_GAIN = 3.0  # times the noise
+FIRST_DESCENTS = 3  # of a run, in which the gradient is also tested at the start
 INTERRUPTIONS = endings.STALE_MODEL, endings.POOR_TRIALS, endings.LONG_DESCENT
 SHORT_OF_GTOL = endings.ILL_CONDITIONED, endings.TINY_STEP
 
 
-class Review:
-    def __init__(self, evaluator: Evaluator, rule: StoppingRule, radius: float, thorough: bool):
-        self._evaluator, self._rule = evaluator, rule
-        self._radius, self._thorough = radius, thorough
-        self._restarts, self._audit = 0, GradientAudit(evaluator, thorough)
-        self._interrupted: Point | None = None  # where a long descent was last looked at
-        self._last_stall = math.inf  # f where noise last stopped the descent
-        self._measured: tuple[Point, Symmetric | None] | None = None  # the last check of the model
+class Verdict(NamedTuple):
+    ending: Ending
+    shape: Shape = Shape.BOWL
 
-    def conclude(
-        self, ending: Ending, point: Point, model: Model, trail: Trail
-    ) -> Solver[Verdict | Restart]:
-        if ending is endings.STALE_MODEL or ending is endings.LONG_DESCENT:
-            before, self._interrupted = self._interrupted, point
-            if self._rule.gtol is None and self._has_crept(before, point):
-                ending = endings.CONVERGED
+
+class Restart(NamedTuple):
+    """Where to go on. A radius of None keeps the trust region; a model of None asks for a new."""
+
+    point: Point
+    radius: float | None
+    model: Model | None
+
+
+Answer = Verdict | Restart | None
+
+
+@dataclass(slots=True)
+class Stall:
+    """Where and why a descent wants to stop, and what the checks so far have found there."""
+
+    ending: Ending
+    point: Point
+    model: Model
+    shape: Shape = Shape.BOWL
+    hessian: Symmetric | None = None
+    diagonal: Vector | None = None
+
+
+class Review:
+    """Belongs to one descent, whose first radius was `radius`."""
+
+    def __init__(
+        self, evaluator: Evaluator, trail: Trail, radius: float, watch: Watch | None, thorough: bool
+    ) -> None:
+        self._evaluator, self._accuracy, self._trail = evaluator, evaluator.accuracy, trail
+        self._radius, self._watch, self._thorough = radius, watch, thorough
+        self._restarts, self._start_audited = 0, False
+        self._measured: Point | None = None  # where the model was last checked
+        self._hessian: Symmetric | None = None  # what was measured there, if all of it was
+
+    def conclude(self, ending: Ending, point: Point, model: Model) -> Solver[Verdict | Restart]:
         if ending in INTERRUPTIONS:
-            return (yield from self._audit.on_the_way(point, trail)) or (
-                yield from self._go_on(ending, point, model, trail)
-            )
-        if self._audit.has_cause(ending, point, trail):
-            wrong = yield from self._audit.at_the_start(trail)
-            if wrong is not None:
-                return wrong
+            return (yield from self._interrupted(ending, point, model))
+        # A wrong factor spoils every ratio, but shows only where the gradient is large.
+        misled = self._trail.iterations and not self._trail.consistent
+        if misled and self._doubts_start() and (yield from self._audit(self._trail.start)).wrong:
+            return Verdict(endings.WRONG_GRADIENT)
+        if ending is endings.LEVELS_OFF and not self._evaluator.plan.problem.residuals:
+            unbounded = yield from falls_without_end(self._evaluator, point)
+            return Verdict(endings.UNBOUNDED if unbounded else ending)
         if ending.status != Status.SUCCESS and ending not in SHORT_OF_GTOL:
-            return ending, Shape.BOWL
-        watch = self._rule.watch
-        if watch is not None and watch.is_done_with(point):
-            return endings.ABANDONED, Shape.BOWL
-        verdict = yield from self._stalled(ending, point, model, trail)
-        if isinstance(verdict, Restart):
+            return Verdict(ending)
+        if self._watch is not None and self._watch.is_done_with(point):
+            return Verdict(endings.ABANDONED)
+        answer = yield from self._stalled(Stall(ending, point, model))
+        if isinstance(answer, Restart):
             self._restarts += 1
             if ending is endings.SMALL_GRADIENT and self._restarts > MOST_PAST_GTOL:
-                return ending, Shape.BOWL
+                return Verdict(ending)
             if self._restarts > MOST_RESTARTS:
-                return endings.NOT_STATIONARY, Shape.BOWL
-        return verdict
+                return Verdict(endings.NOT_STATIONARY)
+        return answer
 
-    def _has_crept(self, before: Point | None, point: Point) -> bool:
-        """Whether dozens of steps have changed neither x nor f to speak of."""
-        if before is None or before.f - point.f > STATIONARY[1] * abs(point.f):
-            return False
-        moved = point.x - before.x
-        return self._evaluator.space.is_small(moved, norm(moved), point.x, STATIONARY[0])
+    def _stalled(self, stall: Stall) -> Solver[Verdict | Restart]:
+        checks = (
+            self._already_listed,
+            self._noise,
+            self._coarse_differences,
+            self._obstacle,
+            self._wrong_gradient,
+            self._short_of_gtol,
+            self._stiff_model,
+            self._plateau,
+            self._soft_axes,
+            self._saddle,
+            self._narrow_valley,
+            self._slope,
+            self._passed_over,
+        )
+        for check in checks:
+            answer = yield from check(stall)
+            if answer is not None:
+                return answer
+        return Verdict(stall.ending, stall.shape)
 
-    def _go_on(self, ending: Ending, point: Point, model: Model, trail: Trail) -> Solver[Restart]:
-        """After an interruption, with the model or the differences renewed if that is due."""
-        if ending is endings.STALE_MODEL:
-            found = yield from measure_hessian(self._evaluator, point, True, trail.way(point))
-            model = DenseBFGS.measured(self._evaluator, found.convex) if found else model
-        elif ending is endings.LONG_DESCENT and self._evaluator.differences is not None:
+    def _interrupted(self, ending: Ending, point: Point, model: Model) -> Solver[Verdict | Restart]:
+        """A descent may crawl for want of a better gradient or model, so renew what is due."""
+        evaluator, trail = self._evaluator, self._trail
+        if ending is endings.POOR_TRIALS:
+            noise = (yield from self._examine(point)).noise
+            return (yield from self._begin_again(point)) if noise else Restart(point, None, model)
+        if evaluator.differences is not None:
             return (yield from self._begin_again(point, model))
-        elif ending is endings.POOR_TRIALS and (yield from self._examine(point, trail)).noise:
-            return (yield from self._begin_again(point))
+        if trail.iterations >= trail.check_at:
+            trail.check_at = 2 * trail.iterations
+            if (yield from self._audit(trail.start if self._doubts_start() else point)).wrong:
+                return Verdict(endings.WRONG_GRADIENT)
+        if ending is endings.STALE_MODEL:
+            found = yield from measure_hessian(evaluator, point, True, trail.way(point))
+            model = DenseBFGS.measured(evaluator, found.convex) if found else model
         return Restart(point, None, model)
 
-    def _stalled(
-        self, ending: Ending, point: Point, model: Model, trail: Trail
-    ) -> Solver[Verdict | Restart]:
-        """The first question that has an answer decides."""
-        error, rough = self._evaluator.accuracy.error(point.f), Roughness()
-        known = self._already_listed(ending, point)
-        if not known and ending is not endings.SMALL_GRADIENT and self._may_be_rough(point, trail):
-            rough = yield from self._examine(point, trail)
-        return (
-            known
-            or (yield from self._misjudged_noise(point, model, error))
-            or (yield from self._coarse_differences(point, model))
-            or self._obstacle(ending, trail, rough)
-            or (yield from self._audit.at_the_end(ending, point, trail, self._is_measured(point)))
-            or (None if ending.status == Status.SUCCESS else (ending, Shape.BOWL))
-            or (yield from self._stiff_model(ending, point, model, trail))
-            or (yield from self._unlucky_in_noise(point))
-            or (yield from self._second_order(ending, point, model, trail))
-        )
+    # The checks, in their order.
 
-    def _misjudged_noise(
-        self, point: Point, model: Model, assumed: float
-    ) -> Solver[Restart | None]:
+    def _already_listed(self, stall: Stall) -> Solver[Answer]:
+        """A listed minimum at this very place needs no second review."""
+        space, point = self._evaluator.space, stall.point
+        tied = self._evaluator.record.minima.tied_with(point.f, self._accuracy.margin(point.f))
+        for known in tied if stall.ending.status == Status.SUCCESS else ():
+            place = space.from_frame(known.y)
+            if known.proven and self._accuracy.same_place(space, point.x, place):
+                return at_once(Verdict(stall.ending, known.shape))
+        return at_once(None)
+
+    def _noise(self, stall: Stall) -> Solver[Answer]:
         """Is there far less noise than was assumed, or far more for differences to cope with?"""
-        error = self._evaluator.accuracy.error(point.f)
-        if error < assumed / MISJUDGED:
-            return (yield from self._begin_again(point, model))
-        if error > assumed * MISJUDGED and self._evaluator.differences is not None:
-            spoilt = self._evaluator.accuracy.noise.notable
-            return (yield from self._begin_again(point, None if spoilt else model))
+        point, accuracy = stall.point, self._accuracy
+        if stall.ending is endings.SMALL_GRADIENT or not self._may_be_rough(point):
+            return None
+        assumed = accuracy.error(point.f)
+        if (yield from self._examine(point)).kink:
+            stall.shape = Shape.KINK
+        if accuracy.error(point.f) < assumed / 10:
+            return (yield from self._begin_again(point, stall.model))
+        if accuracy.error(point.f) > assumed * 10 and self._evaluator.differences is not None:
+            unspoilt = None if accuracy.noise.notable else stall.model
+            return (yield from self._begin_again(point, unspoilt))
         return None
 
-    def _coarse_differences(self, point: Point, model: Model) -> Solver[Restart | None]:
+    def _coarse_differences(self, stall: Stall) -> Solver[Answer]:
+        """Forward differences cannot confirm a minimum."""
         differences = self._evaluator.differences
         if differences is None or differences.central:
             return None
-        return (yield from self._begin_again(point, model))
+        return (yield from self._begin_again(stall.point, stall.model))
 
-    def _obstacle(self, ending: Ending, trail: Trail, rough: Roughness) -> Verdict | None:
+    def _obstacle(self, stall: Stall) -> Solver[Answer]:
         """Have failures or a kink stopped the descent?"""
-        if ending is not endings.SMALL_GRADIENT and trail.is_blocked():
-            return endings.BLOCKED, Shape.BOWL
-        return (endings.AT_KINK, Shape.KINK) if rough.kink else None
+        if stall.ending is not endings.SMALL_GRADIENT and self._trail.is_blocked():
+            return at_once(Verdict(endings.BLOCKED))
+        return at_once(Verdict(endings.AT_KINK, Shape.KINK) if stall.shape is Shape.KINK else None)
 
-    def _stiff_model(
-        self, ending: Ending, point: Point, model: Model, trail: Trail
-    ) -> Solver[Restart | None]:
-        if ending is endings.CONVERGED and self._needs_measuring(point, model, trail):
-            return Restart(
-                point, self._radius, (yield from self._measure(point, model, trail.way(point)))
-            )
+    def _wrong_gradient(self, stall: Stall) -> Solver[Answer]:
+        """Does f contradict the user's gradient here?"""
+        point, trail, accuracy = stall.point, self._trail, self._accuracy
+        if self._evaluator.differences is not None or self._is_measured(point):
+            return None
+        assert point.g is not None
+        if stall.ending is endings.SMALL_GRADIENT and trail.consistent and point.g.all():
+            return None
+        lowest, hidden, wrong = yield from self._audit(point)
+        if wrong:
+            return Verdict(endings.WRONG_GRADIENT)
+        if hidden:  # f is known no better than an inexact gradient can place its minimum
+            if hidden > accuracy.margin(point.f):
+                accuracy.noise.add(point.f, hidden)
+            return Verdict(stall.ending)
+        trail.pass_over(lowest)
         return None
 
-    def _unlucky_in_noise(self, point: Point) -> Solver[Restart | None]:
-        """A few bad draws can shrink the region to nothing. Start again while that pays."""
-        evaluator, before = self._evaluator, self._last_stall
-        alone = evaluator.plan.method == "local"  # a search has other ways to go on
-        if not (alone and evaluator.accuracy.noise.notable and evaluator.differences):
+    def _short_of_gtol(self, stall: Stall) -> Solver[Answer]:
+        """Nothing above explains why the user's tolerance was missed."""
+        return at_once(Verdict(stall.ending) if stall.ending in SHORT_OF_GTOL else None)
+
+    def _stiff_model(self, stall: Stall) -> Solver[Answer]:
+        """A secant model's curvature is a guess. Measure it, and see if the descent goes on."""
+        evaluator, point, model = self._evaluator, stall.point, stall.model
+        if stall.ending is not endings.CONVERGED or not model.learns or self._is_measured(point):
             return None
-        self._last_stall = point.f
-        if before - point.f <= REAL_GAIN * evaluator.accuracy.error(point.f):
+        few = point.x.size <= FEW
+        if not (few or self._measured or self._has_seen_lower(stall) or self._is_steep(point)):
             return None
-        return (yield from self._begin_again(point))
+        self._measured, self._hessian, found = point, None, None
+        if isinstance(model, DenseBFGS):
+            found = yield from measure_hessian(evaluator, point, few, self._trail.way(point))
+        if found is None:
+            return Restart(point, self._radius, None)
+        self._hessian = found.hessian if found.complete else None
+        return Restart(point, self._radius, DenseBFGS.measured(evaluator, found.convex))
 
-    def _second_order(
-        self, ending: Ending, point: Point, model: Model, trail: Trail
-    ) -> Solver[Verdict | Restart]:
-        """A saddle, a plateau, or a slope after all?"""
-        h, evaluator = None if self._measured is None else self._measured[1], self._evaluator
-        if model.exact:
-            try:
-                yield from model.prepare(point)
-                h = model.matrix
-            except ProductError:
-                h = None
-        diagonal = None if h is None else h.diagonal()
-        differences = None if model.exact else evaluator.differences
-        if differences is not None:
-            diagonal = differences.beyond_noise(point.f)
-        around = Neighbourhood(evaluator, point, trail, self._thorough)
-        lower = yield from around.lower_point(h, diagonal)
-        if lower is None and differences is not None and isinstance(h, DenseMatrix):
-            lower = yield from along_valley(evaluator, point, h.array, trail.first_f)
-        if lower is not None:
-            return Restart(lower, 4 * norm(lower.x - point.x), None)
-        if ending is endings.CONVERGED and diagonal is not None:
-            return (yield from self._still_sloping(point, diagonal)) or (ending, around.shape)
-        return ending, around.shape
+    def _plateau(self, stall: Stall) -> Solver[Answer]:
+        """Is there lower ground beyond a level stretch of some variable?"""
+        yield from self._gather_curvature(stall)
+        found = yield from cross_plateau(self._evaluator, stall.point, stall.diagonal)
+        return (yield from self._go_to(found, stall))
 
-    def _already_listed(self, ending: Ending, point: Point) -> Verdict | None:
-        """A listed minimum at this very place needs no second review."""
-        space, error = self._evaluator.space, self._evaluator.accuracy.error(point.f)
-        for known in self._evaluator.record.minima.tied_with(point.f, UNEXPLAINED * error):
-            if known.proven and Accuracy.same_place(space, point.x, space.from_frame(known.y)):
-                return (ending, known.shape) if ending.status == Status.SUCCESS else None
-        return None
+    def _soft_axes(self, stall: Stall) -> Solver[Answer]:
+        """Is this an inflection?"""
+        if stall.diagonal is None:
+            return None
+        lower = yield from along_soft_axes(self._evaluator, stall.point, stall.diagonal)
+        return (yield from self._go_to(lower, stall))
 
-    def _may_be_rough(self, point: Point, trail: Trail) -> bool:
-        evaluator, noise = self._evaluator, self._evaluator.accuracy.noise
-        if not noise.is_known_at(point.f) and (noise.present or evaluator.differences is not None):
-            return True
-        # Over a longer step, curvature is explanation enough.
-        least, short = (
-            UNEXPLAINED * evaluator.accuracy.error(point.f),
-            SHORT * evaluator.accuracy.eps**0.5,
-        )
-        return any(
-            least < rise < math.inf
-            and evaluator.space.is_small(step.s, step.length, point.x, short, 1.0)
-            for step, rise in trail.misses
-        )
+    def _saddle(self, stall: Stall) -> Solver[Answer]:
+        """Does f curve down in some direction?"""
+        evaluator, point, trail = self._evaluator, stall.point, self._trail
+        path = [step.s for step in trail.accepted]
+        slope = max(trail.first_slope, 0.0 if evaluator.differences is None else abs(point.f))
+        found = leave_saddle(evaluator, point, stall.hessian, path, slope, self._thorough)
+        return (yield from self._go_to((yield from found), stall))
 
-    def _examine(self, point: Point, trail: Trail) -> Solver[Roughness]:
-        scale = max(abs(point.f), min(trail.first_f - point.f, 1.0))
-        rough = yield from survey_roughness(self._evaluator, point, scale, trail.way(point))
-        if not rough.kink:
-            trail.misses.clear()
-        return rough
+    def _narrow_valley(self, stall: Stall) -> Solver[Answer]:
+        """Does f fall along a valley that differences along the axes cannot see?"""
+        evaluator, h = self._evaluator, stall.hessian
+        if evaluator.differences is None or stall.model.exact or not isinstance(h, DenseMatrix):
+            return None
+        lower = yield from along_valley(evaluator, stall.point, h.array)
+        return (yield from self._go_to(lower, stall))
+
+    def _slope(self, stall: Stall) -> Solver[Answer]:
+        """Does the gradient still promise a fall?"""
+        if stall.ending is not endings.CONVERGED or stall.diagonal is None:
+            return None
+        slope = yield from along_steepest_axis(self._evaluator, stall.point, stall.diagonal)
+        if slope.unexplained:
+            return Verdict(endings.NOT_STATIONARY)
+        return (yield from self._go_to(slope.lower, stall))
+
+    def _passed_over(self, stall: Stall) -> Solver[Answer]:
+        """Has the descent seen lower ground, and left it aside?"""
+        if not self._has_seen_lower(stall):
+            return None
+        lower, self._trail.passed_over = self._trail.passed_over, stall.point
+        return (yield from self._go_to(lower, stall))
+
+    # What the checks share.
+
+    def _has_seen_lower(self, stall: Stall) -> bool:
+        f = stall.point.f
+        is_lower = self._trail.passed_over.f < f - self._accuracy.margin(f)
+        return is_lower and stall.ending is endings.CONVERGED and not self._accuracy.noise.notable
+
+    def _go_to(self, found: Point | Shape | None, stall: Stall) -> Solver[Restart | None]:
+        """Restart from a lower point, if it has a gradient. A shape is kept for the verdict."""
+        if isinstance(found, Shape) and stall.shape is Shape.BOWL:
+            stall.shape = found
+        if not isinstance(found, Point):
+            return None
+        if self._evaluator.differences is not None:
+            self._evaluator.differences.forget()
+        if (yield from self._evaluator.gradient(found)) is None:
+            return None
+        return Restart(found, 4 * norm(found.x - stall.point.x), None)
 
     def _begin_again(self, point: Point, model: Model | None = None) -> Solver[Restart]:
         """Restart with the first radius, and with the best gradient that differences can give."""
@@ -230,66 +294,67 @@ class Review:
             model.gradient_changed()
         return Restart(point, self._radius, model)
 
+    def _gather_curvature(self, stall: Stall) -> Solver[None]:
+        """Fill in what is known of the Hessian without measuring any more."""
+        model, differences, h = stall.model, self._evaluator.differences, self._hessian
+        if model.exact:
+            try:
+                yield from model.prepare(stall.point)
+                h = model.matrix
+            except ProductError:
+                h = None
+        stall.hessian = h
+        if differences is not None and not model.exact:
+            stall.diagonal = differences.beyond_noise(stall.point.f)
+        elif h is not None:
+            stall.diagonal = h.diagonal()
+
+    def _may_be_rough(self, point: Point) -> bool:
+        """Whether the noise here is unknown and matters, or f rose over a very short step."""
+        evaluator, noise = self._evaluator, self._accuracy.noise
+        if not noise.is_known_at(point.f) and (noise.present or evaluator.differences is not None):
+            return True
+        least, short = self._accuracy.margin(point.f), 100 * math.sqrt(self._accuracy.eps)
+        return any(
+            least < rise < math.inf
+            and evaluator.space.is_small(step.s, step.length, point.x, short, 1.0)
+            for step, rise in self._trail.misses
+        )
+
+    def _examine(self, point: Point) -> Solver[Roughness]:
+        self._trail.gauge_depth(point)
+        rough = yield from survey_roughness(self._evaluator, point, self._trail.way(point))
+        if not rough.kink:
+            self._trail.misses.clear()
+        return rough
+
+    def _doubts_start(self) -> bool:
+        record = self._evaluator.record
+        early = self._thorough or record.trb.runs <= FIRST_DESCENTS
+        due = self._evaluator.differences is None and not self._start_audited
+        return due and bool(early or record.wrong_gradients)
+
+    def _audit(self, point: Point) -> Solver[Audit]:
+        at_start = point is self._trail.start
+        self._start_audited |= at_start
+        way = math.inf if at_start else self._trail.way(point)
+        audit = yield from audit_gradient(self._evaluator, point, way)
+        self._evaluator.record.wrong_gradients += audit.wrong
+        return audit
+
     def _is_measured(self, point: Point) -> bool:
         """Whether the model was checked at about this value, or this place."""
-        if self._measured is None:
+        then, accuracy = self._measured, self._accuracy
+        if then is None:
             return False
-        evaluator, then = self._evaluator, self._measured[0]
-        error = evaluator.accuracy.error(point.f)
-        if then.f - point.f <= STATIONARY[1] * abs(point.f) + UNEXPLAINED * error:
+        if then.f - point.f <= STATIONARY * abs(point.f) + accuracy.margin(point.f):
             return True
-        return Accuracy.same_place(evaluator.space, point.x, then.x)
+        return accuracy.same_place(self._evaluator.space, point.x, then.x)
 
-    def _needs_measuring(self, point: Point, model: Model, trail: Trail) -> bool:
-        """Whether the model's curvature is only a guess that nothing has confirmed near here."""
-        evaluator, g = self._evaluator, point.g
+    def _is_steep(self, point: Point) -> bool:
+        """Whether the gradient far exceeds what errors leave at a minimum of ordinary curvature."""
+        space, g, error = self._evaluator.space, point.g, self._accuracy.error(point.f)
         assert g is not None
-        if not model.learns or self._is_measured(point):
-            return False
-        space, error = evaluator.space, evaluator.accuracy.error(point.f)
-        if g.size <= FEW or self._measured is not None:
-            return True
-        # The relative gradient, against what is left of it at a minimum of ordinary curvature.
         change = np.abs(g * space.box.movable(point.x, g)) * space.sizes(point.x)
-        height = min(abs(point.f), trail.first_f - point.f)
-        return bool(change.max() > UNEXPLAINED * math.sqrt(error * max(height, error)))
-
-    def _measure(self, point: Point, model: Model, way: Vector | float) -> Solver[Model | None]:
-        """A model with curvature from differences; None if there are too many variables."""
-        self._measured = point, None
-        if not isinstance(model, DenseBFGS):
-            return None
-        found = yield from measure_hessian(self._evaluator, point, point.x.size <= FEW, way)
-        if found is None:
-            return None
-        h, convex, complete = found
-        self._measured = point, h if complete else None
-        return DenseBFGS.measured(self._evaluator, convex)
-
-    def _still_sloping(self, point: Point, diagonal: Vector) -> Solver[Verdict | Restart | None]:
-        """Try the move of one variable that promises most, if that is clearly something."""
-        evaluator, x, g = self._evaluator, point.x, point.g
-        assert g is not None
-        box, sizes = evaluator.space.box, evaluator.space.sizes(x, NEAR_ZERO)
-        noisy = evaluator.accuracy.noise.notable and evaluator.differences is not None
-        room = np.minimum(np.where(g > 0, x - box.lower, box.upper - x), REACH[noisy] * sizes)
-        step = np.fmin(np.abs(g / diagonal), room)
-        eps, (far, much) = evaluator.accuracy.eps, STATIONARY
-        enough = much * abs(point.f) + (1 if noisy else 3) * UNEXPLAINED * evaluator.accuracy.error(
-            point.f
-        )
-        promises = np.abs(g) * step * (step > max(far, eps**0.5) * sizes)
-        i = int(promises.argmax())
-        if not promises[i] > enough:
-            return None
-        moved = x.copy()
-        moved[i] -= math.copysign(step[i], g[i])
-        trial = yield from evaluator.value(box.project(moved))
-        if trial.f < point.f - 0.1 * enough and (yield from evaluator.gradient(trial)) is not None:
-            return Restart(trial, 4 * step.item(i), None)
-        # An f that does not change at all is coarser than it looks, as after cancellation.
-        # And the slopes of a noisy one promise much by chance.
-        if trial.f == point.f or noisy:
-            return None
-        noise = yield from survey_wide_noise(evaluator, point)
-        return None if promises[i] < UNEXPLAINED * noise else (endings.NOT_STATIONARY, Shape.BOWL)
+        height = min(abs(point.f), self._trail.start.f - point.f)
+        return bool(change.max() > 30 * math.sqrt(error * max(height, error)))

@@ -14,7 +14,6 @@ from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
 MOST_DOUBLINGS = 4
 SHORT_OF_BOUND = 0.1  # the share of its distance from a failing bound that a variable keeps
 DISAPPOINTING = 0.6  # the ratio of actual to predicted decrease below which a step is bent
-WORTH_BENDING = 1e-8, 10.0  # it must have promised this share of f, and this many times its error
 MOST_BEND = 0.5  # the length of a correction over that of its step, beyond which it is no guide
 
 
@@ -60,8 +59,7 @@ def bend(
     excess, with the matrix h that gave the step, corrects it to second order.
     Reference: Transtrum & Sethna, arXiv:1201.5885, 2012 (geodesic acceleration).
     """
-    share, errors = WORTH_BENDING
-    if step.decrease > share * point.f + errors * evaluator.accuracy.error(point.f):
+    if step.decrease > evaluator.accuracy.faint(point.f):
         correction = _correction(evaluator, h, point, step, trial)
         if correction is not None and 0 < norm(correction) <= MOST_BEND * step.length:
             bent = yield from evaluator.value(evaluator.space.box.project(step.x + correction))

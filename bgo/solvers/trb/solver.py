@@ -13,10 +13,9 @@ from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.protocol import Curvature, Outcome, Watch
 from bgo.solvers.trb.descent import Descent
-from bgo.solvers.trb.review import Review
+from bgo.solvers.trb.review import Restart, Review
 from bgo.solvers.trb.step import Stepper
 from bgo.solvers.trb.stopping import StoppingRule
-from bgo.solvers.trb.verdict import Restart
 
 # Iterations, beside 10 for each variable. They only guard against a descent that never ends.
 MAXIT_ALONE, MAXIT_IN_SEARCH = 10_000, 1000
@@ -33,7 +32,7 @@ class TRB:
         self._stepper = Stepper(plan, record.trb, space)
         covered = plan.method != "local" and abs_sum(space.width) < math.inf
         self._leap = LEAP_IN_BOX if covered else LEAP
-        self._limits = _iteration_limit(plan, space.box.n), plan.infinity / space.frame_box.unit
+        self._maxit = _iteration_limit(plan, space.box.n)
 
     def descend(
         self,
@@ -57,16 +56,19 @@ class TRB:
             return Outcome(start, endings.FAILED_START)
         if options.initial_radius is not None:
             radius = options.initial_radius / box.unit
-        rule = StoppingRule(evaluator, options, start, self._limits, watch)
+        rule = StoppingRule(evaluator, options, start, self._maxit, watch)
         first = Restart(start, radius, None if like is None else like.copy(evaluator))
         leap = self._leap if thorough and options.initial_radius is None else 0.0
         descent = Descent(evaluator, self._stepper, rule, first, leap)
         try:
-            outcome = yield from descent.run(Review(evaluator, rule, radius, thorough))
+            outcome = yield from descent.run(
+                Review(evaluator, descent.trail, radius, watch, thorough)
+            )
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
             outcome = Outcome(descent.point, endings.OUT_OF_RANGE)
         point, report.status = outcome.point, outcome.ending.status
         if point.f <= report.obj:
+            descent.trail.gauge_depth(point)
             report.obj, report.norm_pg = point.f, rule.gradient_norm(point)
             report.radius = descent.region.radius * box.unit
             report.n_free = int(np.count_nonzero(box.inside(point.x)))

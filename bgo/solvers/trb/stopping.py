@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import norm
+from bgo.model.arrays import abs_max, norm
 from bgo.model.options import TRBOptions
 from bgo.model.status import Ending
 from bgo.solvers import endings
@@ -20,9 +20,6 @@ SMALL_OF_WAY = 1e-8  # and it must be this small beside the distance from the st
 FORWARD_REACH = 4.0  # forward differences cannot place a minimum within this many of their steps
 FORWARD_CRAWL = 1e4  # and a long descent whose steps are within this many may be misled by them
 MOST_IDLE, MOST_IDLE_IN_NOISE = 40, 10  # iterations without progress (empirical)
-# Past `infinity`, f has levelled off if the last step gains less than this share of the descent.
-LEVELLED_OFF = 1e-6
-BESIDE_BEST = 1e-3  # share of |f| by which the descent's own differences may lie below it
 MOST_POOR = 4  # trials in a row, after which differences are suspected of noise (empirical)
 
 
@@ -36,12 +33,13 @@ class StoppingRule:
         evaluator: Evaluator,
         options: TRBOptions,
         start: Point,
-        limits: tuple[float, float],
+        maxit: float,
         watch: Watch | None,
     ) -> None:
-        """`limits` are those on the iterations and on the norm of y."""
         self._evaluator, self._stop_s, self.watch = evaluator, options.stop_s, watch
-        self._maxit, self._horizon = limits
+        self._maxit = maxit
+        # No variable has passed `infinity` while the norm of y is below this.
+        self._horizon = evaluator.plan.infinity / abs_max(evaluator.space.frame_box.units)
         self.gtol = options.stop_pg_absolute
         if options.stop_pg_relative is not None:
             relative = options.stop_pg_relative * self.gradient_norm(start)
@@ -55,8 +53,8 @@ class StoppingRule:
         """A reason to stop that is known before a step is computed."""
         if self.gtol is not None and self.gradient_norm(point) <= self.gtol:
             return endings.SMALL_GRADIENT
-        if norm(point.y) > self._horizon and trail.accepted:
-            return self._ran_away(point, trail)
+        if norm(point.y) > self._horizon and trail.accepted and self._has_run_away(point):
+            return endings.LEVELS_OFF
         if trail.poor >= MOST_POOR and self._may_be_noisy(point):
             return endings.POOR_TRIALS
         if trail.iterations - trail.restarted_at >= model.lifetime:
@@ -77,13 +75,9 @@ class StoppingRule:
             return endings.too_many_iterations(trail.iterations)
         return ending
 
-    def _ran_away(self, point: Point, trail: Trail) -> Ending:
-        """A sum of squares is bounded, and a descent above the best point proves nothing."""
+    def _has_run_away(self, point: Point) -> bool:
         evaluator = self._evaluator
-        falling = trail.accepted[-1].decrease > LEVELLED_OFF * (trail.first_f - point.f)
-        lowest = point.f - evaluator.record.best_f <= BESIDE_BEST * abs(point.f)
-        unbounded = falling and lowest and not evaluator.plan.problem.residuals
-        return endings.UNBOUNDED if unbounded else endings.LEVELS_OFF
+        return abs_max(point.y * evaluator.space.frame_box.units) > evaluator.plan.infinity
 
     def _is_stalled(self, point: Point, step: Step, trail: Trail) -> bool:
         if not (step.decrease > 0 and step.length > 0):
@@ -134,7 +128,7 @@ class StoppingRule:
         differences, eps = self._evaluator.differences, self._evaluator.accuracy.eps
         if differences is None or differences.steps is None:
             return False
-        vanished = abs(point.f) <= eps**2 * abs(trail.first_f)
+        vanished = abs(point.f) <= eps**2 * abs(trail.start.f)
         return vanished and bool((np.abs(step.s) <= differences.steps).all())
 
     def _short_of_gtol(self, point: Point, step: Step, trail: Trail) -> Ending | None:
@@ -147,7 +141,5 @@ class StoppingRule:
         return endings.TINY_STEP if tiny else None
 
     def _may_be_noisy(self, point: Point) -> bool:
-        evaluator = self._evaluator
-        return evaluator.differences is not None and not evaluator.accuracy.noise.is_known_at(
-            point.f
-        )
+        known = self._evaluator.accuracy.noise.is_known_at(point.f)
+        return self._evaluator.differences is not None and not known

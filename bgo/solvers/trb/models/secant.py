@@ -18,7 +18,6 @@ LIFETIME = 30, 6  # iterations, and more per variable; most descents are over by
 # A step falls short if it gains over these shares of g.s (a parabola's minimum gains half):
 NEARLY_LINEAR = 0.7  # where a gradient costs n values, and a longer step only one
 STEEP = 0.62, 0.4  # down an exponential wall in logarithmic variables, with this share of |f| too
-RELIABLE = 1e6  # s.y must be this many times the error in f, for values to refine it
 BLURRED = 1e-4  # over a step this short, relative to x, differenced slopes cannot refine it
 
 
@@ -33,7 +32,7 @@ class Secant(Model):
         evaluator, y = self._evaluator, new.g - old.g
         sy, skew = dot(s, y), None
         blurred = evaluator.differences is not None and norm(s) < BLURRED * norm(new.x)
-        if sy > RELIABLE * evaluator.accuracy.error(old.f) and not blurred:
+        if evaluator.accuracy.is_precise(sy, old.f) and not blurred:
             skew = 3 + 6 * (old.f - new.f + slope) / sy
         self.update(s, y, skew)
 

@@ -11,35 +11,28 @@ from scipy.linalg import lapack
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.trb.curvature import FLOOR_FROM_VALUES, least_eigenpair
+from bgo.solvers.measure.curvature import FLOOR_FROM_VALUES, equilibrate, least_eigenpair
+from bgo.solvers.measure.stencil import Stencil
 
 # All empirical.
-# The least curvature, with a unit diagonal, that may belong to such a valley. The second figure
-# holds where f is a difference of terms so many times as large, whose rounding spoils the Hessian.
-NARROW, CANCELLING = (10 * FLOOR_FROM_VALUES, 0.3), 1e7
-VANISHED = 1e-12  # of its first value, below which nothing is left to gain from f
 SIGNAL = 1e-3  # share of f by which each step should raise it
-ROUNDS = 5  # each of which can see that much further
 SEEN = 1e-4  # the least curvature that a round believes, where 1 was expected
-WORTHWHILE = 1e-8, 30.0  # a fall must exceed this share of f, and this many times its error
+ROUNDS = 5  # each of which can see that much further
 
 
-def along_valley(
-    evaluator: Evaluator, point: Point, h: Matrix, first_f: float
-) -> Solver[Point | None]:
-    """A lower point, with its gradient, if the measured Hessian h may hide a narrow valley."""
+def along_valley(evaluator: Evaluator, point: Point, h: Matrix) -> Solver[Point | None]:
+    """A lower point, if the measured Hessian h may hide a narrow valley."""
     box, x, best = evaluator.space.box, point.x, point
     free = np.flatnonzero(box.inside(x) & (h.diagonal() > 0))
     h = h[np.ix_(free, free)]
-    if free.size < 2 or abs(point.f) <= VANISHED * abs(first_f):
+    if free.size < 2 or abs(point.f) <= evaluator.accuracy.cancellation(point.f):
         return None
-    cancels = float((h.diagonal() * x[free] ** 2).max()) > CANCELLING * abs(point.f)
-    if least_eigenpair(h)[0] > NARROW[cancels]:
+    if not _may_hide_a_valley(h, x[free], point.f):
         return None
-    signal, roots = SIGNAL * abs(point.f), np.sqrt(h.diagonal())
+    signal = SIGNAL * abs(point.f)
     basis = np.zeros((free.size, x.size))
-    basis[:, free] = np.diag(np.sqrt(signal) / roots)
-    basis = _whitening(h / roots / roots[:, None], FLOOR_FROM_VALUES) @ basis
+    basis[:, free] = np.diag(np.sqrt(signal / h.diagonal()))
+    basis = _whitening(equilibrate(h, h.diagonal())[0], FLOOR_FROM_VALUES) @ basis
     for _ in range(ROUNDS):
         measured = yield from _parabolas(evaluator, best, basis)
         if measured is None:
@@ -48,17 +41,18 @@ def along_valley(
         change = _whitening(bends, SEEN)
         basis = change @ basis
         trial = yield from evaluator.value(box.project(best.x - (change @ slopes) @ basis))
-        if trial.f < best.f - _least_fall(evaluator, point):
+        if trial.f < best.f - evaluator.accuracy.faint(point.f):
             best = trial
         elif (change * change).sum(axis=1).max() < 0.5 / SEEN:  # every curvature was seen
             break
-    if best is point or (yield from evaluator.gradient(best)) is None:
-        return None
-    return best
+    return None if best is point else best
 
 
-def _least_fall(evaluator: Evaluator, point: Point) -> float:
-    return WORTHWHILE[0] * abs(point.f) + WORTHWHILE[1] * evaluator.accuracy.error(point.f)
+def _may_hide_a_valley(h: Matrix, x: Vector, f: float) -> bool:
+    """Whether the least curvature of h is within the error of the differences."""
+    # If f is a difference of far larger terms, their rounding spoils all but the first digit.
+    cancels = float((h.diagonal() * x**2).max()) > 1e7 * abs(f)
+    return least_eigenpair(h)[0] <= (0.3 if cancels else 10 * FLOOR_FROM_VALUES)
 
 
 def _whitening(h: Matrix, floor: float) -> Matrix:
@@ -72,12 +66,11 @@ def _parabolas(
     evaluator: Evaluator, point: Point, basis: Matrix
 ) -> Solver[tuple[Vector, Matrix] | None]:
     """The gradient and Hessian in the rows of `basis`; None if those leave the box, or f fails."""
-    k = len(basis)
-    i, j = np.tril_indices(k, -1)
-    places = point.x + np.vstack([basis, -basis, basis[i] + basis[j]])
-    if not np.array_equal(evaluator.space.box.project(places), places):
+    box, stencil = evaluator.space.box, Stencil(evaluator.values, point.x, point.f)
+    reach = 2 * np.abs(basis).max(axis=0)
+    if (reach > np.minimum(point.x - box.lower, box.upper - point.x)).any():
         return None
-    ahead, behind, both = np.split((yield from evaluator.samples(places)).f - point.f, [k, 2 * k])
-    bends = np.diag(ahead + behind)
-    bends[i, j] = bends[j, i] = both - ahead[i] - ahead[j]
+    secants = yield from stencil.along(np.vstack([basis, -basis]), box)
+    ahead, behind = np.split(secants.slopes * secants.offsets, 2)
+    bends = np.diag(ahead + behind) + (yield from stencil.mixed(basis, ahead, box))
     return (0.5 * (ahead - behind), bends) if np.isfinite(bends).all() else None

@@ -1,0 +1,169 @@
+"""A gradient or Jacobian by differences, with a step of its own for each variable.
+
+A descent begins with forward differences, and goes over to central ones near its end, or at once
+if f is noisy. Central differences also measure curvature, and each step is tuned until the second
+difference is as far above the error in f as the balance of truncation and noise requires.
+Reference: Shi, Xie, Xuan & Nocedal, SIAM J. Sci. Comput. 44(4), 2022; we test the second
+difference in place of the third, as it costs no further values.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bgo.model.arrays import EPS, Vector
+from bgo.model.record import Record
+from bgo.model.requests import Solver
+from bgo.model.space import Space
+from bgo.solvers.measure.stencil import Secants, Stencil, Values, both_sides, parabola_slope
+
+# All empirical.
+SIGNAL = 30.0, 1e5  # the least and the most that a second difference should be, in errors of f
+ROUNDS = 4  # in which a central step that proves far off is taken again
+SHORTER, LONGER = 1e-3, 30.0  # the most that a step changes in one round
+LONGEST = 1e-2, 0.5  # share of its variable's size: if f is exact, and if it is noisy
+CURVED = 1e-3  # residuals whose second difference is this share of the first need a shorter step
+
+
+class Differences:
+    """The difference steps of one descent."""
+
+    __slots__ = ("_accuracy", "_space", "_tuned", "_unresolved", "central", "curvature", "steps")
+
+    def __init__(self, space: Space, record: Record) -> None:
+        self._space, self._accuracy = space, record.accuracy
+        self.central = False
+        self.steps: Vector | None = None  # those of the latest estimate
+        self.curvature: Vector | None = None  # from the latest central estimate
+        self._tuned: Vector | None = None
+        self._unresolved: Vector | float = 0.0  # the longest steps that changed f not at all
+
+    def refine(self) -> None:
+        """Use central differences from here on, with steps that are tuned afresh."""
+        self.central, self._tuned = True, None
+
+    def forget(self) -> None:
+        """Drop what was learnt of the steps, since the next point is of another kind."""
+        self._tuned, self._unresolved = None, 0.0
+
+    def beyond_noise(self, f: float) -> Vector | None:
+        """Each curvature, brought nearer to zero by what the noise in f may have put there."""
+        if self.curvature is None or self.steps is None or not self._accuracy.noise.level(f):
+            return self.curvature
+        doubt = self._accuracy.margin(f) / self.steps**2
+        return self.curvature - np.clip(self.curvature, -doubt, doubt)
+
+    def slopes(
+        self, values: Values, x: Vector, f: float, r: Vector | None = None
+    ) -> Solver[Any | None]:
+        """The gradient or, given residuals r, the transposed Jacobian. None if it cannot be had."""
+        if self._accuracy.noise.present and self._accuracy.is_noisy(f):
+            self.central = True
+        stencil = Stencil(values, x, f, r)
+        return self._central(stencil) if self.central else self._forward(stencil)
+
+    def _forward(self, stencil: Stencil) -> Solver[Any | None]:
+        x, box, eps = stencil.x, self._space.box, self._accuracy.eps
+        h = math.sqrt(eps) * self._space.sizes(x)
+        h += (8 * eps) * np.abs(x)  # above rounding, even in a narrow box far from zero
+        self.steps = h
+        moved = x + h
+        if np.count_nonzero(moved > box.upper):
+            moved = both_sides(box, x, h)[0]
+        first = yield from stencil.along_axes(moved)
+        found = first.slopes if first.rows is None else first.rows
+        if not math.isfinite(first.slopes.sum()):  # try the other side
+            failed = np.flatnonzero(~np.isfinite(first.slopes))
+            second = yield from stencil.along_axes(both_sides(box, x, h)[1], failed)
+            if not np.isfinite(second.slopes).all():
+                return None
+            found[failed] = second.slopes if second.rows is None else second.rows
+        return found
+
+    def _central(self, stencil: Stencil) -> Solver[Any | None]:
+        _, x, f, r = stencil
+        noisy, signal = self._accuracy.is_noisy(f), self._signal(f)
+        least, most = self._limits(x, noisy)
+        h = np.clip(self._first_steps(x, f) if self._tuned is None else self._tuned, least, most)
+        found = np.empty(x.size if r is None else (x.size, r.size))
+        self.steps, self.curvature, index = h.copy(), np.zeros(x.size), np.arange(x.size)
+        for _ in range(ROUNDS):
+            ahead, behind = both_sides(self._space.box, x, h)
+            a = yield from stencil.along_axes(ahead, index)
+            b = yield from stencil.along_axes(behind, index)
+            bend = 2 * (a.slopes - b.slopes) / (a.offsets - b.offsets)
+            bend[~np.isfinite(bend)] = 0.0
+            found[index], self.steps[index], self.curvature[index] = _slopes(a, b), h[index], bend
+            lost = index[(a.slopes == 0) & (b.slopes == 0)]
+            if lost.size and r is None:  # as cancellation or printing can cause
+                self._unresolved = self._unresolved + np.zeros(x.size)
+                self._unresolved[lost] = h[lost]
+                least, most = self._limits(x, noisy)
+            by_values = r is None or noisy
+            factor = _for_values(a, b, bend, signal) if by_values else _for_residuals(a, b)
+            if not math.isfinite(a.slopes.sum() + b.slopes.sum()):
+                # Far from zero, a step that is a small share of x can still make f overflow.
+                long = h[index] > self._space.sizes(0 * x)[index]
+                factor[long & ~np.isfinite(a.slopes + b.slopes)] = SHORTER
+            h[index] = np.minimum(np.maximum(h[index] * factor, least[index]), most[index])
+            change = h[index] / self.steps[index]
+            index = index[(change >= LONGER / 3) | (change <= 1 / LONGER)]
+            if not index.size:
+                break
+        self._tuned = h
+        return found if np.isfinite(found).all() else None
+
+    def _signal(self, f: float) -> float:
+        """The second difference to aim at. Uncapped, a constant in f would lengthen the steps."""
+        error = self._accuracy.error(f)
+        return error and error * min(max((abs(f) / error) ** (1 / 3), SIGNAL[0]), SIGNAL[1])
+
+    def _first_steps(self, x: Vector, f: float) -> Vector:
+        noise, share = self._accuracy.noise.level(f), self._accuracy.eps
+        if self._accuracy.is_noisy(f):
+            share = min(noise / (abs(f) + noise), 1e-5)
+        steps: Vector = self._space.sizes(x) * share ** (1 / 3)
+        return steps
+
+    def _limits(self, x: Vector, noisy: bool) -> tuple[Vector, Vector]:
+        """The shortest and the longest central steps.
+
+        The shortest keeps the rounding of x out of sight. But a large x may be a mere offset, so
+        it is never more than a hundred floats beyond a small share of the typical size.
+        """
+        space = self._space
+        least = np.minimum(1e-11 * space.sizes(x, 1e-3), 1e-6 * space.sizes(0 * x))
+        least += (8 * self._accuracy.eps + 100 * EPS) * np.abs(x)
+        most = np.maximum(np.minimum(LONGEST[noisy] * space.sizes(x), space.width / 6), least)
+        return np.clip(self._unresolved / SHORTER, least, most), most
+
+
+def _slopes(a: Secants, b: Secants) -> Any:
+    """The slope at x of the parabola through three values, or a secant if one has failed."""
+    one, other, s, t = a.slopes, b.slopes, a.offsets, b.offsets
+    if a.rows is not None and b.rows is not None:
+        one, other, s, t = a.rows, b.rows, s[:, None], t[:, None]
+    both = parabola_slope(s, one, t, other)
+    if np.isfinite(both).all():
+        return both
+    return np.where(np.isfinite(both), both, np.where(np.isfinite(one), one, other))
+
+
+def _for_values(a: Secants, b: Secants, bend: Vector, signal: float) -> Vector:
+    """By how much to change each step, so that its second difference comes near `signal`."""
+    factor = np.sqrt(signal / (np.abs(bend) * a.offsets**2 + 1e-300))
+    # Where the slope already stands far above the error, a longer step has nothing to add.
+    rise = np.maximum(np.abs(a.slopes * a.offsets), np.abs(b.slopes * b.offsets))
+    longest = np.clip(np.nan_to_num(10 * signal / (rise + 1e-300), nan=1.0), 1.0, LONGER)
+    clipped: Vector = np.minimum(np.maximum(factor, SHORTER), longest)
+    return clipped
+
+
+def _for_residuals(a: Secants, b: Secants) -> Vector:
+    """The same for residuals, which show their curvature against their own slope."""
+    assert a.rows is not None and b.rows is not None
+    slope = np.abs(a.rows + b.rows).max(axis=1)
+    curved = np.abs(a.rows - b.rows).max(axis=1) / slope
+    shorter = np.where(curved > CURVED, np.maximum(0.01 * CURVED / curved, SHORTER), 1.0)
+    return np.where(a.rows.any(axis=1) | b.rows.any(axis=1), shorter, LONGER)

@@ -268,7 +268,7 @@ def kinked(rng: Rng) -> Member:
 
 def rounded_corner(rng: Rng) -> Member:
     """A robust loss, which is smooth, but only just."""
-    n, width = int(rng.integers(1, 4)), _decades(rng, -6, -2)
+    n, width = int(rng.integers(1, 4)), _decades(rng, -7, -4)
     centre = rng.uniform(0.5, 2, n)
     plain = Member(
         lambda x: np.hypot(width, x - centre).sum(),

@@ -29,7 +29,7 @@ PLACES = np.array([-192, -119, -73, 0, 51, 133, 181, 256]) / GRID
 SPACINGS = (1e-6, 3e-5, 1e-3, 1e-2)
 FINER = 1e-3  # the second table's spacing, relative to the first
 SMOOTH = 1e-7  # a level below this share of the table's range comes from rounding x
-SLIGHT = 1e-2  # scatter beyond this share of the well's depth may be the shape of f itself
+SLIGHT = 1e-3  # scatter beyond this share of the well's depth may be the shape of f itself
 
 
 class Roughness(NamedTuple):
@@ -68,17 +68,17 @@ def _close_up(evaluator: Evaluator, point: Point, way: Vector | float) -> Solver
     values = (yield from _table(evaluator, point, d)).f[0]
     if not np.isfinite(values).all():
         return Roughness()
-    if _is_one_jump(values) and np.ptp(values) > accuracy.scale(point.f) / SLIGHT:
+    if _is_one_jump(values) and np.ptp(values) > 100 * accuracy.scale(point.f):
         return Roughness(kink=True)  # the edge of a penalty, which is no digit of a printed value
     if _is_flat(values):
         return None
     level = _beyond_rounding(values, accuracy)
     if not (level and (_is_sharp(values, level) or level > SLIGHT * accuracy.depth(point.f))):
         return Roughness(level)
-    if _is_one_jump(values) or _is_one_corner(values, level):
+    if _is_one_jump(values):
         return Roughness(kink=True)
     finer = yield from _table(evaluator, point, np.maximum(FINER * d, 8 * accuracy.eps * np.abs(x)))
-    return _by_what_is_left(level, noise_level(finer.f[0]), accuracy.eps * abs(point.f))
+    return _by_finer_table(values, finer.f[0], level, accuracy.eps * abs(point.f))
 
 
 def _last_digit(evaluator: Evaluator, point: Point) -> Solver[float]:
@@ -145,11 +145,23 @@ def _beyond_rounding(values: Vector, accuracy: Accuracy) -> float:
     return level if level > rounding else 0.0
 
 
-def _by_what_is_left(level: float, finer: float, rounding: float) -> Roughness:
-    """Noise keeps its level in a finer table, a kink's falls with the spacing, and others' goes."""
-    if finer > 0.1 * level:
+def _by_finer_table(values: Vector, finer: Vector, level: float, rounding: float) -> Roughness:
+    """Noise keeps its level close up, a kink's falls with the spacing, and a ripple's vanishes."""
+    if _is_sharp(values, level):
+        bends, close = _bends(values), _bends(finer) / FINER**2
+        if close.min() > 0.05 * max(close.max(), bends.max()) > 0:
+            return Roughness()  # a parabola close up, as the corner of a robust loss is
+        if max(abs(bends[0]), abs(bends[-1])) < 0.15 * np.abs(bends).max():
+            return Roughness(kink=True)  # straight at both ends, with one corner in between
+    left = noise_level(finer)
+    if left > 0.1 * level or level < np.ptp(finer) < math.inf:
         return Roughness(level)
-    return Roughness(kink=finer > max(0.03 * FINER * level, 2 * rounding))
+    return Roughness(kink=left > max(0.03 * FINER * level, 2 * rounding))
+
+
+def _bends(values: Vector) -> Vector:
+    bends: Vector = _differencing(2).dot(values - values[0])
+    return bends
 
 
 def _is_flat(values: Vector) -> bool:
@@ -164,12 +176,6 @@ def _is_one_jump(values: Vector) -> bool:
 
 def _is_sharp(values: Vector, level: float) -> bool:
     """Whether f bends only one way, which noise does not, and too unevenly for a parabola."""
-    bends = _differencing(2).dot(values - values[0])
+    bends = _bends(values)
     most = np.abs(bends).max()
     return bool(min(bends.max(), -bends.min()) < 0.05 * most and level > 0.01 * most)
-
-
-def _is_one_corner(values: Vector, level: float) -> bool:
-    """Whether f is straight at both ends of the table, and bends sharply in between."""
-    bends = np.abs(_differencing(2).dot(values - values[0]))
-    return _is_sharp(values, level) and bool(max(bends[0], bends[-1]) < 0.15 * bends.max())

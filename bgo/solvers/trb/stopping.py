@@ -114,11 +114,11 @@ class StoppingRule:
         return not np.count_nonzero(np.abs(step.s) > limit)
 
     def _needs_a_look(self, point: Point, trail: Trail, model: Model) -> bool:
-        """Whether a long descent may be crawling for want of a better gradient."""
+        """Whether a long descent may be crawling along a kink, or for want of a better gradient."""
         evaluator, step = self._evaluator, trail.latest
         if evaluator.differences is None:
             return model.lifetime == math.inf  # else it is interrupted anyway
-        if evaluator.differences.central or step is None:
+        if step is None:
             return False
         share = FORWARD_CRAWL * math.sqrt(evaluator.accuracy.eps)
         return evaluator.space.is_small(step.s, step.length, point.x, share, 1.0)

@@ -94,8 +94,10 @@ class Accuracy:
         self._depth = float((values[i] - f) / max(distances[i], 0.01) ** 2)
 
     def is_new_low(self, f: float) -> bool:
-        """Whether f is so far below the well whose depth was gauged that it has its own."""
-        return self._gauged_at == math.inf or f < self._gauged_at - self.cancellation(f)
+        """Whether f is in a lower well than was gauged, and not just nearer to its zero."""
+        if self._gauged_at == math.inf:
+            return True
+        return self.beats(f + self.eps**1.5 * self._depth, self._gauged_at)
 
     def scale(self, f: float) -> float:
         """The size of the changes that matter, where the value is f."""

@@ -40,7 +40,7 @@ def along_steepest_axis(evaluator: Evaluator, point: Point, diagonal: Vector) ->
         return Slope(trial)
     # An f that does not change at all is coarser than it looks, and the slopes of a noisy one
     # promise much by chance.
-    if trial.f == point.f or noisy or promises[i] < accuracy.cancellation(point.f):
+    if trial.f == point.f or noisy:
         return Slope()
     yield from survey_wide_noise(evaluator, point)
     return Slope(unexplained=bool(promises[i] > 3 * accuracy.margin(point.f)))

@@ -129,16 +129,17 @@ class Review:
         if ending is endings.POOR_TRIALS:
             noise = (yield from self._examine(point)).noise
             return (yield from self._begin_again(point)) if noise else Restart(point, None, model)
-        if evaluator.differences is not None and not evaluator.differences.central:
+        differences, due = evaluator.differences, trail.iterations >= trail.check_at
+        if differences is not None and not differences.central:
             return (yield from self._begin_again(point, model))
-        if trail.iterations >= trail.check_at:
+        if due:
             trail.check_at = 2 * trail.iterations
-            if evaluator.differences is not None:
-                kink = (yield from self._examine(point)).kink
-                return Verdict(endings.AT_KINK, Shape.KINK) if kink else Restart(point, None, model)
+        if due and differences is None:
             if (yield from self._audit(trail.start if self._doubts_start() else point)).wrong:
                 return Verdict(endings.WRONG_GRADIENT)
-        if ending is endings.STALE_MODEL:
+        elif due and (yield from self._examine(point)).kink:
+            return Verdict(endings.AT_KINK, Shape.KINK)
+        if isinstance(model, DenseBFGS) and (differences is None or point.x.size <= FEW):
             found = yield from measure_hessian(evaluator, point, True, trail.way(point))
             model = DenseBFGS.measured(evaluator, found.convex) if found else model
         return Restart(point, None, model)

@@ -6,11 +6,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from bgo.model.accuracy import SAME_PLACE
 from bgo.model.arrays import Vector
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima
-SAME_PLACE = 1e-4  # share of each variable within which a lower trial is the listed minimum itself
 
 
 class Shape(Enum):

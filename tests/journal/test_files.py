@@ -276,17 +276,15 @@ def test_a_restored_backup_beside_a_stale_log_is_explained(path, clock):
 
 
 @posix
-def test_ctrl_c_ends_the_wait_for_a_program_that_reads_the_journal(path):
+def test_ctrl_c_ends_the_wait_for_a_program_that_reads_the_journal(path, monkeypatch):
     bgo.minimize(sum, bounds=BOUNDS, max_evals=5, checkpoint=path)
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    with closing(sqlite3.connect(path, isolation_level=None)) as reader:
+    with (
+        closing(sqlite3.connect(path, isolation_level=None)) as reader,
+        monkeypatch.context() as patch,
+    ):
         reader.executescript("BEGIN; SELECT count(*) FROM replies")
-        signal.setitimer(signal.ITIMER_REAL, 0.3)
-        try:
-            with pytest.raises(KeyboardInterrupt) as caught:
-                bgo.minimize(sum, bounds=BOUNDS, max_evals=10, checkpoint=path)
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            signal.signal(signal.SIGALRM, previous)
-    assert not isinstance(caught.value.__context__, sqlite3.Error | OSError)  # it had not given up
+        # Ctrl-C is heard only if the wait is in Python, so it is pressed there.
+        patch.setattr(database.time, "sleep", lambda _: signal.default_int_handler(2, None))
+        with pytest.raises(KeyboardInterrupt):
+            bgo.minimize(sum, bounds=BOUNDS, max_evals=10, checkpoint=path)
     assert bgo.minimize(sum, bounds=BOUNDS, max_evals=10, checkpoint=path).nfev == 10

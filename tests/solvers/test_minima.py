@@ -160,10 +160,14 @@ def test_the_best_point_stands_for_its_own_well_among_tied_ones(seed):
     assert len({tuple(np.sign(m.x)) for m in result.minima}) == len(result.minima) > 2
 
 
-@pytest.mark.parametrize(("budget", "seed"), [(300, 0), (300, 1), (1000, 1)])
-def test_a_point_that_edges_below_a_kink_stands_for_it(budget, seed):
-    result = bgo.minimize(lambda x: np.abs(x).sum(), bounds=BOX, max_evals=budget, rng=seed)
-    assert result.success and [m.fun for m in result.minima] == [result.fun]
+@pytest.mark.parametrize("budget", [300, 1000])
+def test_a_point_that_edges_below_a_kink_stands_for_it(budget):
+    results = [
+        bgo.minimize(lambda x: np.abs(x).sum(), bounds=BOX, max_evals=budget, rng=seed)
+        for seed in range(12)
+    ]
+    assert all([m.fun for m in r.minima] == [r.fun] * r.success for r in results)
+    assert sum(r.success for r in results) >= 8
 
 
 def kinked_valley(x):

@@ -107,4 +107,4 @@ def _slack(evaluator: Evaluator, outcome: Outcome) -> float:
     diagonal = None if model is None else model.diagonal()
     change = 0.0 if point.g is None else float(np.abs(point.g).dot(grain))
     change += 0.0 if diagonal is None else 0.5 * np.abs(diagonal).dot(grain**2)
-    return max(evaluator.accuracy.resolution(point.f), promise, change if change < math.inf else 0)
+    return max(evaluator.accuracy.margin(point.f), promise, change if change < math.inf else 0)

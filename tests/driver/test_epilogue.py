@@ -103,6 +103,16 @@ def test_a_confirmed_minimum_has_its_gradient(solve, global_method, derivatives,
             assert result.jac == pytest.approx(well_jac(result.x), abs=1e-5)
 
 
+@pytest.mark.parametrize("budget", [None, 400])
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_so_has_one_of_several_that_tie_exactly(n, budget):
+    for seed in range(4):
+        given = {"bounds": [(-2, 2.5)] * n, "max_evals": budget, "rng": seed}
+        result = bgo.minimize(lambda x: np.sum((x * x - 1) ** 2), **given)
+        assert result.jac == pytest.approx(4 * result.x * (result.x**2 - 1), abs=1e-6)
+        assert result.nfev == budget or budget is None
+
+
 @pytest.fixture
 def bare_minimum(script):
     """A search that lists a minimum without derivatives, and then samples for ever."""
@@ -118,10 +128,10 @@ def bare_minimum(script):
 
 def test_the_gate_holds_back_what_the_gradient_needs(bare_minimum, solve, tmp_path):
     fun, given = Spy(well), {"bounds": BOX, "checkpoint": tmp_path / "run.db", "rng": 0}
-    for budget, calls in (100, 100), (100, 100), (150, 146):  # the journal has the last four
+    for budget, calls in (100, 100), (100, 100), (150, 148):  # the journal has the last two
         result = solve(fun, max_evals=budget, **given)
         assert result.nfev == len(fun.points) == calls and result.fun == min(fun.values)
-        assert result.jac == pytest.approx(well_jac(result.x), abs=1e-7)
+        assert result.jac == pytest.approx(well_jac(result.x), abs=1e-6)
     assert solve(well, bounds=BOX, max_evals=20).jac is None  # too dear for so small a budget
 
 

@@ -64,3 +64,22 @@ def test_a_large_constant_residual_makes_no_tie(loss):
 
     result = least_squares(fun, -1, bounds=(-3, 3), loss=loss, rng=0)
     assert result.x == pytest.approx([1], abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_ties_do_not_depend_on_the_unit_of_the_data(seed):
+    rng = np.random.default_rng(seed)
+    unit, noise = 10.0 ** rng.integers(-9, 9), [0, 1e-8, 1e-2, 1][seed % 4] * NOISE
+    y, start = wave(T, 2 * unit, 3, 1) + unit * noise, np.multiply(START, [unit, 1, 1])
+    result = least_squares(lambda p: wave(T, *p) - y, start, max_nfev=500, rng=seed)
+    assert result.x / [unit, 1, 1] == pytest.approx([2, 3, 1], abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_tiny_data_in_loose_bounds_make_no_tie_of_a_worse_minimum_at_the_start(seed):
+    unit = 10.0 ** np.random.default_rng(seed).integers(-12, -3)
+    y, box = wave(T, unit, 3, 0) + unit * NOISE * (seed % 2), ([0, 2], [10, 4])
+    result = least_squares(
+        lambda p: wave(T, *p, 0) - y, [unit, 2.2], None, box, max_nfev=700, rng=0
+    )
+    assert result.x[1] == pytest.approx(3, abs=0.05)

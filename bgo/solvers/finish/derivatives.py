@@ -12,8 +12,7 @@ from bgo.model.space import typical_sizes
 from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer, column_lengths
 
-# Central differences take so many. So do forward ones, if their steps prove too short.
-CALLS_PER_VARIABLE = 2
+CENTRAL_CALLS = 8  # for each variable, the most that tuned central differences take
 TOO_SHORT = 100.0  # a step that much shorter than the ideal one has lost two digits
 
 
@@ -22,9 +21,10 @@ def find_gradient(answer: Answer) -> Solver[None]:
     if evaluator.differences is None:
         yield Gradient(point.y, SEARCH)  # which the ledger keeps, as it is at the best point
         return
-    evaluator.differences.refine()  # at a minimum, a forward difference is all error
-    affordable = answer.affords(CALLS_PER_VARIABLE * point.y.size)
-    if affordable and (yield from evaluator.gradient(point)) is not None:
+    n = point.y.size
+    if answer.affords(CENTRAL_CALLS * n):
+        evaluator.differences.refine()
+    if answer.affords(n) and (yield from evaluator.gradient(point)) is not None:
         # If a point of the differences was lower by rounding or noise, it is the answer.
         record.estimate = evaluator.estimate(point)._replace(y=answer.place(), f=record.best_f)
 

@@ -15,7 +15,7 @@ from bgo.model.status import Ending, Status
 from bgo.solvers.finish import ties
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
-from bgo.solvers.finish.derivatives import CALLS_PER_VARIABLE, find_gradient, move_to
+from bgo.solvers.finish.derivatives import find_gradient, move_to
 from bgo.solvers.finish.descents import descend_from
 
 SPARE = 0.05  # the share of its budget that a global search can lose without harm
@@ -31,7 +31,8 @@ def share_of(budget: float, plan: Plan, n: int) -> int:
     if budget == math.inf:
         return 0
     problem = plan.problem
-    differences = 0 if problem.gradient else CALLS_PER_VARIABLE * n
+    # The differences of a Jacobian may have to be taken twice.
+    differences = 0 if problem.gradient else 2 * n if problem.residuals else n
     if plan.covariance and budget <= differences:
         raise ValueError(
             f"the limit on evaluations must be at least {differences + 1}, since up to "

@@ -72,16 +72,9 @@ class Gate:
 
         Call this `quietly`.
         """
-        limits = self.limits
-        if limits.paid + count > limits.allowed:
-            # A fit always has a use for what is held back. Other runs seldom do.
-            if limits.held_back and not (
-                self.plan.problem.residuals or lacks_gradient(self.answer)
-            ):
-                limits.release()
-            if limits.paid + count > limits.allowed:
-                return 0
-        limits.paid += count
+        if self.limits.left < count and not self._finds_room(count):
+            return 0
+        self.limits.left -= count
         self.serial += count
         self.idle = 0
         return self.serial
@@ -125,6 +118,13 @@ class Gate:
         self.ending = ending
         self._solver.close()
         self.limits.close()
+
+    def _finds_room(self, count: int) -> bool:
+        """Give the search what is held back, if the epilogue has no use for it. A fit's has."""
+        limits = self.limits
+        if limits.held_back and not (self.plan.problem.residuals or lacks_gradient(self.answer)):
+            limits.release()
+        return count <= limits.left
 
     def _prepare(self, plan: Plan, entropy: Entropy, history: bool) -> None:
         self.plan = plan

@@ -66,9 +66,8 @@ class Limits:
         if plan.target is not None and not (plan.options.max_evals or timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
         self.held_back = share_of(self.max_evals, plan, n)
-        self.allowed = self.max_evals - self.held_back
-        self.paid = 0  # evaluations that have been admitted, in this run or in its journal
-        self.stored = 0  # those of them that the journal can still give back to the epilogue
+        self.left = self.max_evals - self.held_back  # evaluations that the gate may still admit
+        self.stored = 0  # evaluations that a journal can still give back to the epilogue
         # While the best value is finite and above this, `verdict` has nothing to say.
         self.low = max(plan.obj_unbounded, -math.inf if plan.target is None else plan.target)
 
@@ -79,12 +78,16 @@ class Limits:
         self._since = self.clock.start  # the CPU and wall time from which the limits count
         self.inherited = 0  # evaluations of earlier searches, which are no initial failures of this
 
+    def left_after(self, paid: int) -> float:
+        """What would be `left` had so many evaluations been made."""
+        return self.max_evals - self.held_back - paid
+
     def affords(self, count: int) -> bool:
-        return count <= max(self.allowed - self.paid, 0) + self.stored
+        return count <= max(self.left, 0) + self.stored
 
     def release(self) -> None:
         """Allow the whole budget."""
-        self.allowed, self.held_back = self.max_evals, 0
+        self.left, self.held_back = self.left + self.held_back, 0
 
     def turn_to_epilogue(self, more_time: bool) -> None:
         """No value ends an epilogue. `more_time` gives it as long again as the search was given."""

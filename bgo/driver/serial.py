@@ -38,7 +38,8 @@ class Serial:
         """`functions` have their `args` bound. `on_improvement` may return an ending."""
         self._gate, self._functions, self._on_improvement = gate, functions, on_improvement
         self._watched = on_improvement is not None or gate.limits.external
-        self._last: tuple[bytes | None, Any] = None, None  # the latest evaluation and its reply
+        self._last_key: bytes | None = None  # of the latest evaluation
+        self._last_reply: Any = None
 
     def run(self) -> Ending:
         quietly, value = self._gate.quietly, None
@@ -60,6 +61,7 @@ class Serial:
         holds, admit = gate.holds, gate.admit
         frame, checks, ledger = gate.frame, gate.checks, gate.ledger
         record, limits, clock = gate.record, gate.limits, gate.limits.clock
+        low, phase = limits.low, None
         points: Iterable[tuple[Vector, Vector]]
         while (asked := resume(reply)) is not None:
             kind = type(asked)
@@ -68,30 +70,34 @@ class Serial:
             elif kind is Block and gate.holds_all(ys := asked.points):
                 kind, points = asked.kind, zip(ys, frame.points_out(ys))  # noqa: B905 (slow)
             else:
-                reply = yield from self._other(asked)
+                reply, phase = (yield from self._other(asked)), None
                 continue
-            if clock.phases != [asked._phase]:
-                clock.switch([asked._phase])
-            function, report, replies = functions[kind._function], record.phases[asked._phase], []
-            check, enter, is_evaluation = kind._check, kind._enter, kind._is_evaluation
+            if asked._phase is not phase:
+                phase = asked._phase
+                report = record.phases[phase]
+                clock.switch([phase])
+            function, check, enter = functions[kind._function], kind._check, kind._enter
+            replies, is_evaluation = [], kind._is_evaluation
             for y, x in points:
                 key = x.tobytes()
-                if key == self._last[0] and is_evaluation:
+                if key == self._last_key and is_evaluation:
                     yield from self._skip()
-                    replies.append(reply := self._last[1])
+                    replies.append(reply := self._last_reply)
                     continue
                 if watched and (ledger.improved or limits.interruption()):
                     yield from self._attend()
                 if not is_evaluation:
-                    serial = gate.idle = 0
-                elif not (serial := admit()):
-                    raise _Stop(limits.spent())
-                reply = enter(ledger, report, check((yield function, x), checks), y, key, serial)
-                replies.append(reply)
-                if is_evaluation:
-                    self._last = key, reply
-                    if not limits.low < record.best_f < INF and (ending := limits.verdict()):
+                    gate.idle = 0
+                    reply = enter(ledger, report, check((yield function, x), checks), y, key, 0)
+                elif serial := admit():
+                    value = check((yield function, x), checks)
+                    self._last_reply = reply = enter(ledger, report, value, y, key, serial)
+                    self._last_key = key
+                    if not low < record.best_f < INF and (ending := limits.verdict()):
                         raise _Stop(ending)
+                else:
+                    raise _Stop(limits.spent())
+                replies.append(reply)
             if type(asked) is Block:
                 reply = asked.reply_from(replies)
 

@@ -189,7 +189,7 @@ class JournalIssuer(Issuer):
                 rest = reader.entries(journal.leg.number, min(unplayed))
                 inherit(gate, (reader.completed(e) for e in rest if e.position in unplayed))
             unplayed.clear()
-        may_retry = journal.nfev + journal.appendix_nfev < gate.limits.max_evals
+        may_retry = journal.paid < gate.limits.max_evals
         self._appendix = Appendix(journal, self._eval_timeout, may_retry)
         return self._appendix
 
@@ -222,7 +222,7 @@ class JournalIssuer(Issuer):
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
         self._tape = Tape(journal)
-        gate.limits.paid = journal.nfev + journal.appendix_nfev
+        gate.limits.left = gate.limits.left_after(journal.paid)
         self._refused = False  # whether the budget has cut the search short
         leg = journal.leg
         same = (leg.entropy, leg.asynchronous) == (self._seeds.entropy, self._given.asynchronous)
@@ -309,8 +309,7 @@ class JournalIssuer(Issuer):
         return spent and gate.limits.inherited > 0 and not gate.record.minima.entries
 
     def _is_spent(self) -> bool:
-        journal = self._journal
-        return journal.nfev + journal.appendix_nfev >= self.gate.limits.allowed
+        return self.gate.limits.left_after(self._journal.paid) <= 0
 
     def _mismatch(self) -> str:
         return mismatch(self._journal.leg, self._given, self._seeds.entropy)

@@ -40,8 +40,8 @@ class JournalWriter:
     def __init__(self, path: Path, header: Header, first: Leg, fingerprint: Fingerprint) -> None:
         """`first` is used only if the journal is new."""
         self.path, self.header, self.leg, self._fingerprint = path, header, first, fingerprint
-        self.nfev = 0  # of the searches
-        self.appendix_nfev = 0
+        self.nfev = 0  # evaluations of the searches
+        self.paid = 0  # those evaluations, and the appendix's
         self.fingerprints: list[Fingerprint] = []  # of the runs whose replies it holds
         self.lost: list[tuple[int, LostCall]] = []  # each with its leg
         self._tentative = False  # whether `leg` has yet to be written
@@ -187,12 +187,13 @@ class JournalWriter:
 
     def _account(self, entry: Entry) -> None:
         self.nfev += entry.kind._is_evaluation
+        self.paid += entry.kind._is_evaluation
         self._room.charge(entry)
         if (lost := entry.lost) is not None:
             self.lost.append((entry.leg, lost))
 
     def _account_appended(self, entry: Entry) -> None:
-        self.appendix_nfev += entry.kind._is_evaluation
+        self.paid += entry.kind._is_evaluation
         self._room.use(entry)
 
 

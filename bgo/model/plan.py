@@ -69,9 +69,11 @@ class Plan:
         moves = self.options.moves
         return moves is not MOVES and len({*moves, "evolve"}) < len(MOVES)
 
-    def as_local(self) -> "Plan":
-        """For a descent that follows a global search."""
-        return _with(self, method="local")
+    def as_local(self, maxit: int) -> "Plan":
+        """For a descent that follows the search. The user's own `maxit` stands."""
+        trb = self.options.trb
+        trb = _with(trb, maxit=maxit) if trb.maxit is None else trb
+        return _with(self, method="local", options=_with(self.options, trb=trb))
 
     @property
     def users_starts(self) -> Matrix:
@@ -185,7 +187,7 @@ def _with_huge_bounds(problem: Problem, options: Options) -> tuple[Problem, Opti
     return problem, options, box
 
 
-def _with(options: T, **checked: Any) -> T:
+def _with(options: T, /, **checked: Any) -> T:
     """`dataclasses.replace`, at a twentieth of its cost, for values that need no further check."""
     changed = object.__new__(type(options))
     vars(changed).update(vars(options), **checked)

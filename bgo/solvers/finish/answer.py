@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,14 +42,13 @@ class Answer:
         record, y = self.record, self.place()
         return Point(y, y, record.best_f, None, record.best_residuals)
 
-    def space(self, typical: Vector | None = None) -> Space:
-        """The frame's variables, with these sizes near zero or else those that the user implied."""
-        if typical is None:
-            typical = typical_sizes(self.box, self.frame.starts)
-        return Space(self.box, typical)
+    @cached_property
+    def space(self) -> Space:
+        """The frame's variables, with the sizes that the user's bounds and starts imply."""
+        return Space(self.box, typical_sizes(self.box, self.frame.starts))
 
     def evaluator(self, space: Space | None = None) -> Evaluator:
-        return Evaluator(self.plan, self.record, space or self.space())
+        return Evaluator(self.plan, self.record, space or self.space)
 
     def minimum(self) -> LocalMinimum | None:
         """The listed minimum for which the best point stands."""
@@ -143,7 +143,7 @@ class Answer:
             return None
         if estimate.y is y or np.array_equal(estimate.y, y):
             return estimate
-        accuracy, f, space, gap = record.accuracy, record.best_f, self.space(), estimate.y - y
+        accuracy, f, space, gap = record.accuracy, record.best_f, self.space, estimate.y - y
         if estimate.f - f <= accuracy.resolution(f) + accuracy.cancellation(f):
             return estimate if accuracy.same_place(space, y, estimate.y) else None
         # On a slope too, a Jacobian holds over the step of a forward difference.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bgo.model.arrays import norm
+from bgo.model.arrays import Vector, norm
 from bgo.model.record import SEARCH
 from bgo.model.requests import Gradient, Jacobian, Solver
-from bgo.model.space import typical_sizes
+from bgo.model.space import Space, typical_sizes
 from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer, column_lengths
 
@@ -56,12 +56,12 @@ def _differenced(answer: Answer, point: Point) -> Solver[Any]:
     if not y.size:
         return np.empty((r.size, 0))
 
-    def with_sizes(sizes: Any) -> Solver[Any]:
+    def with_sizes(sizes: Vector) -> Solver[Any]:
         fresh = Point(y, y, point.f, None, r)
-        yield from answer.evaluator(answer.space(sizes)).gradient(fresh)
+        yield from answer.evaluator(Space(answer.box, sizes)).gradient(fresh)
         return fresh.jacobian
 
-    declared = answer.space(typical_sizes(answer.box, answer.frame.starts[:0])).sizes(y)
+    declared = Space(answer.box, typical_sizes(answer.box, answer.frame.starts[:0])).sizes(y)
     own = np.where(y == 0, declared, np.minimum(np.abs(y), declared))
     first = yield from with_sizes(own)
     if first is None:

@@ -14,6 +14,7 @@ from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.view import view_of
 
 RADIUS = 0.25  # of the first step, as a share of each variable's size (empirical)
+MAXIT = 100  # a descent that needs more did not start beside a minimum
 
 
 def descend_from(answer: Answer, y: Vector) -> Solver[tuple[Outcome, LocalMinimum | None]]:
@@ -26,7 +27,7 @@ def descend_from(answer: Answer, y: Vector) -> Solver[tuple[Outcome, LocalMinimu
     typical = typical_sizes(box, answer.frame.starts)
     sizes = np.maximum(np.abs(y), typical)
     space = WarpedSpace(box, typical, box.upper - box.lower > sizes, sizes, np.ones(box.n))
-    view = view_of(answer.plan.as_local(), answer.record, space, y[None])
+    view = view_of(answer.plan.as_local(MAXIT), answer.record, space, y[None])
     evaluator = answer.evaluator(space)
     start = yield from evaluator.value_at(y)
     radius = RADIUS * math.sqrt(box.n)

@@ -49,8 +49,8 @@ def lacks_gradient(answer: Answer) -> bool:
     record = answer.record
     if record.best_g is not None or record.solution is not None or answer.plan.problem.joint:
         return False
-    minimum = answer.minimum() if answer.box.n else None
-    return minimum is not None and minimum.shape is not Shape.KINK and answer.gradient() is None
+    minimum = answer.minimum() if answer.box.n and answer.gradient() is None else None
+    return minimum is not None and minimum.shape is not Shape.KINK
 
 
 def near_hidden_bound(answer: Answer) -> bool:
@@ -113,7 +113,7 @@ class Epilogue:
         """To the search, points beyond the bound failed, so it could only creep up to it."""
         answer = self._answer
         y, box, stalled = answer.place(), answer.box, answer.minimum()
-        bound, space = np.where(y > 0, box.upper, box.lower), answer.space()
+        bound, space = np.where(y > 0, box.upper, box.lower), answer.space
         for i in np.flatnonzero(np.isfinite(bound)):
             onto = np.where(np.arange(box.n) == i, bound, y)
             y = onto if answer.record.accuracy.same_place(space, y, onto) else y

@@ -20,7 +20,7 @@ from bgo.solvers.finish.epilogue import near_hidden_bound
 
 LISTED = 8  # parameters or residuals in one message
 SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
-# Noise below this share of f, or of 1, leaves x about four digits, and gets no caution.
+# Noise below this share of f's scale leaves x about four digits, and gets no caution.
 WORTH_SAYING = 5e-8
 UNDERSTATED = 30.0  # the factor by which measured noise must exceed the stated level
 # A rise in chi-squared of 4 is two standard errors along one parameter: the data do not reject it.
@@ -125,7 +125,7 @@ def _best_point(facts: Facts) -> Iterator[str]:
 def _roughness(facts: Facts) -> Iterator[str]:
     accuracy, f = facts.answer.record.accuracy, facts.answer.record.best_f
     level, given = facts.answer.scatter(), facts.answer.plan.problem.noise
-    size = min(max(abs(f), 1.0), accuracy.highest - f)
+    size = min(accuracy.scale(f), accuracy.highest - f)
     if facts.minimum is not None and facts.minimum.shape is Shape.KINK:
         yield (
             "The function is not smooth at the best point, so no gradient can confirm it as a "

@@ -12,11 +12,11 @@ from bgo.model.minima import Shape
 from bgo.model.plan import Plan
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
-from bgo.solvers.finish import ties
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
 from bgo.solvers.finish.derivatives import find_gradient, move_to
 from bgo.solvers.finish.descents import descend_from
+from bgo.solvers.finish.ties import Ties
 
 SPARE = 0.05  # the share of its budget that a global search can lose without harm
 STEPS = 20  # of a descent, when evaluations are held back for one
@@ -82,7 +82,7 @@ class Epilogue:
         if answer.plan.covariance:
             return answer.minimum() is not None
         timed_out = self.ending.status == Status.TIME_LIMIT
-        return timed_out and self._settles_ties() and bool(ties.nearer_ties(answer))
+        return timed_out and self._settles_ties() and bool(Ties(answer).nearer())
 
     def run(self) -> Solver[Ending]:
         answer = self._answer
@@ -97,11 +97,12 @@ class Epilogue:
             yield from move_to(answer, point)
         if may_descend and near_hidden_bound(answer):
             yield from self._descend_to_hidden_bound()
-        if self._settles_ties():
-            yield from ties.move_to_nearest(answer)
+        ties = Ties(answer) if self._settles_ties() else None
+        if ties is not None:
+            yield from ties.move_to_nearest()
         yield from check_weak_directions(answer)
-        if may_descend and self._settles_ties():
-            yield from ties.look_beside_start(answer)
+        if may_descend and ties is not None:
+            yield from ties.look_beside_start()
             yield from check_weak_directions(answer)  # which costs nothing unless the answer moved
 
     def _settles_ties(self) -> bool:

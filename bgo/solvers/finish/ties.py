@@ -14,45 +14,56 @@ from bgo.solvers.finish.descents import descend_from
 FINEST = 1e-8  # share of a variable's size, below which minima differ in it by chance
 
 
-def nearer_ties(answer: Answer) -> list[LocalMinimum]:
-    """The minima that fit as well as the answer and are nearer to a start, the nearest first."""
-    tied, own = _tied(answer), answer.minimum()
-    if tied == [own] or not tied:
-        return []
-    order = _distances(answer, np.array([entry.y for entry in tied])).min(axis=0)
-    ranked = [tied[k] for k in order.argsort(kind="stable")]
-    return ranked[: ranked.index(own)] if own in ranked else ranked
+class Ties:
+    """Costs are compared with the error that they have at the search's best point.
 
-
-def move_to_nearest(answer: Answer) -> Solver[None]:
-    """The list of minima has no residuals, so the point is evaluated again."""
-    resolution = answer.cost_resolution()
-    for entry in nearer_ties(answer):
-        point = yield from answer.evaluator().value_at(entry.y)
-        answer.record.tie_unchecked |= point.f == math.inf
-        if point.f <= entry.f + entry.slack + resolution:
-            return (yield from move_to(answer, point))
-
-
-def look_beside_start(answer: Answer) -> Solver[None]:
-    """Where there are ties, the search may have passed over the one beside the start.
-
-    With one variable it covers the line without a descent from the start, so it may too.
+    That point is often a distant image, which is lowest only because its rounding errors are large.
     """
-    if len(_tied(answer)) < 2 and answer.box.n != 1:
-        return
-    record = answer.record
-    nearest, failures = _distances(answer, answer.place()[None]).argmin(), record.nfail
-    _, found = yield from descend_from(answer, _starts(answer)[nearest])
-    record.tie_unchecked |= found is None and record.nfail > failures
-    yield from move_to_nearest(answer)
 
+    def __init__(self, answer: Answer) -> None:
+        self._answer, self._resolution = answer, answer.cost_resolution()
+        self._lowest = answer.record.best_f
 
-def _tied(answer: Answer) -> list[LocalMinimum]:
-    record, own = answer.record, answer.minimum()
-    minima = [entry for entry in record.minima.entries if entry.proven or entry is own]
-    level = min([record.best_f, *(entry.f for entry in minima)]) + answer.cost_resolution()
-    return [entry for entry in minima if entry.f - entry.slack <= level]
+    def nearer(self) -> list[LocalMinimum]:
+        """Those that are nearer to a start than the answer is, the nearest first."""
+        tied, own = self._tied(), self._answer.minimum()
+        if tied == [own] or not tied:
+            return []
+        distances = _distances(self._answer, np.array([entry.y for entry in tied])).min(axis=0)
+        ranked = [tied[k] for k in distances.argsort(kind="stable")]
+        return ranked[: ranked.index(own)] if own in ranked else ranked
+
+    def move_to_nearest(self) -> Solver[None]:
+        """The list of minima has no residuals, so the point is evaluated again."""
+        answer = self._answer
+        for entry in self.nearer():
+            point = yield from answer.evaluator().value_at(entry.y)
+            answer.record.tie_unchecked |= point.f == math.inf
+            if point.f <= entry.f + 2 * self._resolution:  # each value may be off by that
+                return (yield from move_to(answer, point))
+
+    def look_beside_start(self) -> Solver[None]:
+        """Where there are ties, the search may have passed over the one beside the start.
+
+        With one variable it covers the line without a descent from the start, so it may too.
+        """
+        answer, record = self._answer, self._answer.record
+        if len(self._tied()) < 2 and answer.box.n != 1:
+            return
+        nearest, failures = _distances(answer, answer.place()[None]).argmin(), record.nfail
+        _, found = yield from descend_from(answer, _starts(answer)[nearest])
+        if found is None:
+            record.tie_unchecked |= record.nfail > failures
+        elif found.proven:
+            self._lowest = min(self._lowest, found.f)
+            yield from self.move_to_nearest()
+
+    def _tied(self) -> list[LocalMinimum]:
+        """A minimum's slack is what its descent might still have gained, but may be far more."""
+        record, own = self._answer.record, self._answer.minimum()
+        level, most = self._lowest + self._resolution, record.accuracy.unnoticed(self._lowest)
+        minima = (entry for entry in record.minima.entries if entry.proven or entry is own)
+        return [entry for entry in minima if entry.f <= level + min(entry.slack, most)]
 
 
 def _starts(answer: Answer) -> Matrix:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from bgo.model.accuracy import Noise
 from bgo.model.frame import Frame
 from bgo.model.minima import LocalMinimum
-from bgo.model.noise import Noise
 from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
 from bgo.model.requests import Solver

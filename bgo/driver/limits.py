@@ -76,7 +76,7 @@ class Limits:
         self.record = record
         self.clock = Clock(record)
         self._since = self.clock.start  # the CPU and wall time from which the limits count
-        self.inherited = 0  # evaluations of earlier searches, which are no initial failures of this
+        self.inherited = 0  # evaluations of earlier searches; `max_initial_failures` ignores them
 
     def left_after(self, paid: int) -> float:
         """What would be `left` had so many evaluations been made."""
@@ -98,11 +98,11 @@ class Limits:
             self._cpu, self._wall = max(self._cpu, LEAST_GRACE), max(self._wall, LEAST_GRACE)
             self._alive = [alive for alive in self._alive if not alive.removed()]
 
-    def hold_time(self) -> None:
-        """Suspend the time limits. A replay that used them up could never get any further."""
+    def suspend_time(self) -> None:
+        """Suspend the time limits. If a replay used them up, no resumed run could progress."""
         self._since = SUSPENDED
 
-    def release_time(self) -> None:
+    def restart_time(self) -> None:
         """If the time limits are suspended, let them count from now."""
         if self._since is SUSPENDED:
             self._since = time.process_time(), time.perf_counter()

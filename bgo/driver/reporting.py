@@ -34,7 +34,7 @@ def check_streams(options: Options) -> None:
                 )
 
 
-def _write(layer: LayerOptions, unit: int | TextIO, text: str) -> None:
+def write_lines(layer: LayerOptions, unit: int | TextIO, text: str) -> None:
     stream = {STDOUT: sys.stdout, STDERR: sys.stderr}.get(unit) if isinstance(unit, int) else unit
     prefix = layer.prefix
     # The specification's prefix comes in quotes, which are not printed.
@@ -82,12 +82,12 @@ class Printer:
         if result.status < 0:
             for name, layer in self._layers.items():
                 if layer.print_level > 0 and layer.error != STDERR:  # 0 silences errors
-                    _write(layer, layer.error, f"{name.upper()} error: {result.message}")
+                    write_lines(layer, layer.error, f"{name.upper()} error: {result.message}")
                     break
 
     def _say(self, level: int, text: str) -> None:
         if self._options.print_level >= level:
-            _write(self._options, self._options.out, text)
+            write_lines(self._options, self._options.out, text)
 
     def _note(self, note: Note) -> None:
         layer = self._layers[note.layer]
@@ -101,7 +101,7 @@ class Printer:
         values = (
             f"{k}={v:.8g}" if isinstance(v, float) else f"{k}={v}" for k, v in note.values.items()
         )
-        _write(layer, layer.out, f"{note.layer.upper()} {note.iteration:5} {' '.join(values)}")
+        write_lines(layer, layer.out, f"{note.layer.upper()} {note.iteration:5} {' '.join(values)}")
 
 
 class ProgressBar:

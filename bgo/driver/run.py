@@ -38,7 +38,7 @@ class Run:
         try:
             self._displays = displays_for(self._gate, progress)
         except BaseException:
-            self.close()  # or the traceback would keep the journal locked
+            self.close()  # the traceback refers to this run, which would keep its journal locked
             raise
 
     @property

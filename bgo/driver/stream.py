@@ -57,7 +57,7 @@ class Stream(Dispatcher):
     @property
     def _can_resume(self) -> bool:
         if self.gate.idle > MAX_IDLE * self.gate.plan.batch_size:
-            return False  # the searches go round in circles, from which only a reply can free them
+            return False  # the searches repeat known points, and will until a reply comes
         if self._awaited is not None:
             return not self._awaited.missing
         return bool(self._answered) or not (self._started or self._out)

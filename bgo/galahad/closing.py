@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from bgo.driver.reporting import STDERR, _write, check_streams, layers_of
+from bgo.driver.reporting import STDERR, check_streams, layers_of, write_lines
 from bgo.model.options import LayerOptions, Options
 from bgo.model.result import Result
 
@@ -19,7 +19,7 @@ class _WithoutStatus:
 
     def write(self, text: str) -> None:
         if not _STATUS_LINE.search(text):
-            _write(self._plain, self._plain.out, text.removesuffix("\n"))
+            write_lines(self._plain, self._plain.out, text.removesuffix("\n"))
 
 
 def without_closing(options: Options) -> Options:
@@ -34,8 +34,8 @@ def without_closing(options: Options) -> Options:
 
 def print_closing(options: Options, result: Result) -> None:
     if options.print_level > 0:
-        _write(options, options.out, f"status {result.status:d}: {result.message}")
+        write_lines(options, options.out, f"status {result.status:d}: {result.message}")
     for name, layer in layers_of(options).items() if result.status < 0 else ():
         if layer.print_level > 0 and layer.error != STDERR:  # 0 silences errors
-            _write(layer, layer.error, f"{name.upper()} error: {result.message}")
+            write_lines(layer, layer.error, f"{name.upper()} error: {result.message}")
             return

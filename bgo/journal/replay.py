@@ -102,7 +102,7 @@ class JournalIssuer(Issuer):
         super().lose(request, lost)
 
     def allow(self, eval_timeout: float) -> None:
-        """A replay would go on avoiding the calls that had less time, so begin again at once."""
+        """If stored calls failed by a shorter timeout, begin a new search that tries them again."""
         self._eval_timeout = eval_timeout
         timeouts = [
             lost.timeout for lost in self._standing_lost_calls() if lost.timeout is not None
@@ -121,12 +121,12 @@ class JournalIssuer(Issuer):
             if not (tape.unplayed or self.desk.arrivals):
                 self.ready += tape.release()
         elif tape.unplayed and self._evaluation_is_ready() and not self._refused:
-            # Only the last batch of a leg can have evaluations that went unanswered.
+            # Only a leg's last batch can lack replies, so a new evaluation here is a divergence.
             self._divergence = self._divergence or self._mismatch()
         if self._divergence:
             return DIVERGED
         if self.ready and not tape.unplayed:
-            self.gate.limits.release_time()
+            self.gate.limits.restart_time()
             self._first_offered = self._first_offered or self.ready[0]
         self._asked_anew = self._asked_anew or self._evaluation_is_ready()
         return None
@@ -134,7 +134,7 @@ class JournalIssuer(Issuer):
     def begins_again(self, ending: Ending) -> bool:
         journal, failures = self._journal, 0
         if self._given.asynchronous and self._first_offered in self.ready:
-            # A stream ends before the user can take what was out when it first ended.
+            # The replay has ended where the run did, so nobody took the requests still out then.
             self._asked_anew, self._first_offered = False, None
         if self._divergence:
             if journal.nfev:  # first, so that the journal is unchanged if warnings are errors
@@ -162,7 +162,7 @@ class JournalIssuer(Issuer):
     def leave_search(self) -> list[EvalRequest]:
         unheard = self._tape.unanswered()
         self.gate.limits.stored = self._open_appendix().evaluations
-        self.gate.limits.release_time()
+        self.gate.limits.restart_time()
         return [*super().leave_search(), *unheard]
 
     def close(self) -> None:
@@ -211,7 +211,7 @@ class JournalIssuer(Issuer):
                 slow = timed_out_points(reader, self._legacy.mended, frame)
                 starts = np.concatenate([starts[:1], slow, starts[1:]])
         leg = _leg(journal.leg.number + 1, self._seeds, self._given, starts)
-        # With no budget for a new search, the stored one should stay open to a replay.
+        # If no budget is left, the new leg is not written, so the old one can still be replayed.
         journal.begin(leg._replace(after_outage=after_outage), tentative=self._is_spent())
         self._legacy = Legacy(journal)
         self.gate.begin_again(*self._search())
@@ -230,7 +230,7 @@ class JournalIssuer(Issuer):
         gate.record.lost_calls += self._standing_lost_calls()
         self._legacy.bequeath(gate)
         if self._tape.unplayed:
-            gate.limits.hold_time()
+            gate.limits.suspend_time()
 
     def _admit(self, request: EvalRequest) -> bool:
         if self._divergence:
@@ -239,7 +239,7 @@ class JournalIssuer(Issuer):
         if self._appendix is not None:
             return self._recall(request, digest, self._appendix) or super()._admit(request)
         if self._legacy.recall(self.gate, request, digest):
-            if self._legacy.is_news(request, digest):  # a search that goes in circles must end
+            if self._legacy.is_news(request, digest):  # repeats count as idling
                 self._legacy.note(request, digest)
                 self.gate.idle = 0
             return True
@@ -316,7 +316,7 @@ class JournalIssuer(Issuer):
 
     def _outage(self, ending: Ending) -> int:
         """The failures of an outage that ended the stored search, if there is budget to go on."""
-        # In a stream even a derivative may still be out, and no new search would expect its reply.
+        # An asynchronous run cannot begin again while any request is out, even a derivative's.
         went_on = self._asked_anew or (self._given.asynchronous and self._first_offered)
         if went_on or not self._tape.all_requested or ending.rule in FINAL or self._is_spent():
             return 0

@@ -53,10 +53,11 @@ class Accuracy:
     def cost_resolution(f: float, slope: float, rounding: float, noise: float) -> float:
         """`resolution` for a sum of squares, whose residuals have an error of length `rounding`.
 
-        `slope` is the cost's typical derivative with respect to one residual.
+        `slope` is the cost's typical derivative with respect to one residual. Noise counts twice,
+        since f is the lowest of many values and so lies well below the truth.
         """
         error = ROUNDINGS * rounding
-        return ROUNDINGS * EPS * f + error * (slope + error) + DEVIATIONS * noise
+        return ROUNDINGS * EPS * f + error * (slope + error) + 2 * DEVIATIONS * noise
 
     def margin(self, f: float) -> float:
         """A change from f that errors surely do not explain. Conclusions about shape rest on it."""

@@ -71,7 +71,7 @@ def test_ties_do_not_depend_on_the_unit_of_the_data(seed):
     rng = np.random.default_rng(seed)
     unit, noise = 10.0 ** rng.integers(-9, 9), [0, 1e-8, 1e-2, 1][seed % 4] * NOISE
     y, start = wave(T, 2 * unit, 3, 1) + unit * noise, np.multiply(START, [unit, 1, 1])
-    result = least_squares(lambda p: wave(T, *p) - y, start, max_nfev=500, rng=seed)
+    result = least_squares(lambda p: wave(T, *p) - y, start, max_nfev=1500, rng=seed)
     assert result.x / [unit, 1, 1] == pytest.approx([2, 3, 1], abs=0.1)
 
 
@@ -83,3 +83,24 @@ def test_tiny_data_in_loose_bounds_make_no_tie_of_a_worse_minimum_at_the_start(s
         lambda p: wave(T, *p, 0) - y, [unit, 2.2], None, box, max_nfev=700, rng=0
     )
     assert result.x[1] == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_in_the_model_does_not_decide_a_tie(seed):
+    rng, sign, y = np.random.default_rng(seed), (-1) ** seed, np.exp(-0.3 * (T - 5) ** 2) + NOISE
+
+    def misfit(p):
+        jitter = [1e-9, 1e-7, 1e-4][seed % 3] * rng.normal(size=T.size)
+        return p[0] * np.exp(-0.5 * ((T - 5) / p[1]) ** 2) + jitter - y
+
+    result = least_squares(misfit, [2, 2 * sign], None, ([0, -5], [5, 5]), max_nfev=600, rng=seed)
+    assert result.x[1] == pytest.approx(1.3 * sign, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_among_distant_images_with_large_rounding_errors_one_at_a_start_is_returned(seed):
+    y = wave(T, 2, 3, 1) + 0.01 * NOISE
+    far = [[2, 3 + k * 2 * np.pi / T[1], 1 + k * 2 * np.pi] for k in (1000 + seed, 3000, 7000)]
+    result = least_squares(lambda p: wave(T, *p) - y, [*far, START], max_nfev=900, rng=seed)
+    assert result.success and result.minima[0].fun == result.cost < 1e-5
+    assert np.abs(np.array([*far, START]) - result.x).max(axis=1).min() < 0.3

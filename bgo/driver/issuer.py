@@ -88,8 +88,8 @@ class Issuer:
         if request._is_evaluation:
             self.fresh[key] = request
         elif isinstance(request, PRODUCTS) and gate.plan.batch_size == 1:
-            # `got_h` says that the user's last product was at this point. That needs a batch of one,
-            # and a product that the user answered, not the journal.
+            # `got_h` says that the user's last product was at this point. That needs a batch of
+            # one, and a product that the user answered, not the journal.
             request.got_h = request._y is self._product_at
             self._product_at = request._y if self.ready[-1:] == [request] else None
         return request

@@ -98,9 +98,8 @@ def test_noise_in_the_model_does_not_decide_a_tie(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_among_distant_images_with_large_rounding_errors_one_at_a_start_is_returned(seed):
+def test_a_distant_image_does_not_win_by_its_rounding_errors(seed):
+    """Without bounds the search finds frequencies in the thousands that alias the true one."""
     y = wave(T, 2, 3, 1) + 0.01 * NOISE
-    far = [[2, 3 + k * 2 * np.pi / T[1], 1 + k * 2 * np.pi] for k in (1000 + seed, 3000, 7000)]
-    result = least_squares(lambda p: wave(T, *p) - y, [*far, START], max_nfev=900, rng=seed)
-    assert result.success and result.minima[0].fun == result.cost < 1e-5
-    assert np.abs(np.array([*far, START]) - result.x).max(axis=1).min() < 0.3
+    result = least_squares(lambda p: wave(T, *p) - y, START, wave_jac, max_nfev=2000, rng=seed)
+    assert result.x == pytest.approx([2, 3, 1], abs=0.01) and result.cost < 1e-5

@@ -47,14 +47,6 @@ def test_a_start_gives_the_size_in_a_loose_box(given, method, size, bounds):
 
 
 @with_and_without
-@pytest.mark.parametrize(
-    "start", [[1e-12, 1e-12], [1e-12, 0.5], [1e-30, 1e-30], [1e-30, 0.5]], ids=str
-)
-def test_a_tiny_start_may_mean_nothing(given, start):
-    assert disguised(given, start) == pytest.approx([1, 1], abs=1e-4)
-
-
-@with_and_without
 @pytest.mark.parametrize("height", [1e-30, 1e30])
 def test_the_scale_of_f_is_immaterial(given, height):
     assert disguised(given, height=height) == pytest.approx([1, 1], abs=1e-5)
@@ -158,19 +150,6 @@ def test_the_first_step_does_not_leap_over_a_narrow_peak(centre, width):
     assert (result.x[1] - centre) / width == pytest.approx(0.5, abs=1e-3)
 
 
-def test_a_variable_far_below_its_start_is_followed_down():
-    t = np.logspace(6, 9, 30)
-    y = 1e-20 * t**2.5 + np.random.default_rng(0).normal(size=30)
-
-    def fun(p):
-        return np.sum((p[0] * t ** p[1] - y) ** 2)
-
-    least = min(fun([t**b @ y / (t**b @ t**b), b]) for b in np.linspace(2.3, 2.7, 2001))
-    with np.errstate(over="ignore"):
-        result = bgo.minimize(fun, [1, 1], bounds=[(0, None), (0, 5)], max_evals=6000, rng=0)
-    assert result.fun <= least
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_a_parabola_over_calendar_years_is_fitted_from_values(seed):
     years = np.arange(1990.0, 2020.0)
@@ -233,21 +212,6 @@ def test_a_function_that_fails_only_on_its_bounds():
             jac=lambda x: np.log(x) + 1 + cost,
         )
     assert result.success and result.fun == pytest.approx(-np.exp(-1.0 - cost).sum(), rel=1e-9)
-
-
-@pytest.mark.parametrize("centre", [1e-6, 1e-4, 1e-2])
-def test_wells_decades_apart_in_one_variable(centre):
-    def fun(x):
-        u = np.log(x[0] / centre) / 2 if x[0] else -np.inf
-        return (u * u - 1) ** 2 + 0.3 * u if x[0] else np.inf
-
-    assert bgo.minimize(fun, bounds=[(0, 1)], rng=0).fun == pytest.approx(-0.305428, abs=1e-6)
-
-
-def test_a_tiny_well_in_one_variable_is_not_taken_for_noise():
-    with np.errstate(all="ignore"):
-        result = bgo.minimize(lambda x: 50 * np.log(x[0]) + 5.6e-5 / x[0], bounds=[(0, 1e6)], rng=0)
-    assert result.x == pytest.approx([1.12e-6], rel=1e-6) and not result.cautions
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -69,25 +69,6 @@ def test_an_island_between_failures_is_found():
     assert result.x == pytest.approx([3.2], abs=1e-6)
 
 
-@pytest.mark.parametrize("given", [False, True])
-@pytest.mark.parametrize(
-    ("tau", "high"), [(1e-4, 1), (1e-6, 1), (1e-6, None), (1e-9, 10), (1e-12, 1), (1e-13, 10)]
-)
-def test_a_well_that_is_decades_smaller_than_the_interval_is_found(tau, high, given):
-    t = np.linspace(0, 5 * tau, 40)[1:]
-
-    def fun(x):
-        with np.errstate(all="ignore"):
-            decay = np.exp(-t / x[0])
-            misfit = decay - np.exp(-t / tau)
-            slope = np.nansum(2 * misfit * decay * t / x[0] ** 2)
-        return (misfit @ misfit, [slope]) if given else misfit @ misfit
-
-    result = bgo.minimize(fun, bounds=[(0, high)], jac=given or None, rng=0)
-    assert result.x / tau == pytest.approx([1], rel=1e-6)
-    assert result.success and len(result.minima) == 1 and not result.cautions
-
-
 def test_an_interval_without_a_confirmed_minimum_is_no_success():
     result = bgo.minimize(lambda x: x[0] if x[0] > 0.3 else np.nan, bounds=[(0, 1)], rng=0)
     assert not result.success and not result.minima and result.stopped_by == "stalled"

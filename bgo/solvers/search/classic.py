@@ -11,7 +11,7 @@ from bgo.model.status import Ending
 from bgo.solvers.endings import WRONG_GRADIENT
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.sampling import distinct_points
-from bgo.solvers.search.kinks import check_kink, doubtful_kinks, pass_best_kink
+from bgo.solvers.search.kinks import check_lesser_kinks, pass_best_kink
 from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
@@ -38,8 +38,7 @@ class Classic:
         outcome = yield from pass_best_kink(self._search, self._view)
         if outcome is not None:
             yield from enlist(self._search.evaluator(), self._view, outcome)
-        for kink in doubtful_kinks(self._search):
-            yield from check_kink(self._search, self._view, kink)
+        yield from check_lesser_kinks(self._search)
         return self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:

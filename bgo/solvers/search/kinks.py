@@ -22,7 +22,7 @@ from bgo.solvers.search.window import Window
 # All empirical.
 KINK_REACH = 1e6  # first spreads in a run's window; reflection in a wider one would lose digits
 MOST_GENERATIONS = 1000  # for each variable
-GAIN = 1e-9  # share of f's scale that a run must gain to earn another; runs settle finer than this
+GAIN = 1e-9  # share of f's scale that a run must gain to earn another
 MOST_RUNS = 20  # if so many all gain, f is still falling
 STRAYED = 30.0  # first spreads: a run that moves further from a kink has found a slope
 CLOSED_IN = 0.03  # of the first spread: a run that shrinks to this has found a bottom
@@ -69,15 +69,14 @@ def pass_best_kink(search: Search, view: View) -> Solver[Outcome | None]:
     return (yield from past_kinks(search, view, start)) if start.f < math.inf else None
 
 
-def doubtful_kinks(search: Search) -> list[LocalMinimum]:
-    """Kinks above the best that descents keep reaching, and that may be wells or mere slopes."""
-    if search.n > MOST_VARIABLES:
-        return []
-    entries = search.record.minima.entries[1:DOUBTED]
-    return [e for e in entries if e.shape is Shape.KINK and e.hits > 1 and not e.pinned]
+def check_lesser_kinks(search: Search) -> Solver[None]:
+    """Those that descents keep reaching may be wells, which can be listed, or mere slopes."""
+    for entry in search.record.minima.entries[1:DOUBTED] if search.n <= MOST_VARIABLES else ():
+        if entry.shape is Shape.KINK and entry.hits > 1 and not entry.pinned:
+            yield from _check_kink(search, search.view, entry)
 
 
-def check_kink(search: Search, view: View, kink: LocalMinimum) -> Solver[None]:
+def _check_kink(search: Search, view: View, kink: LocalMinimum) -> Solver[None]:
     """Sample around it, and enter the bottom if there is one nearby."""
     evaluator = search.evaluator(view)
     start = yield from evaluator.value_at(kink.y)

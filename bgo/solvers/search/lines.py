@@ -8,7 +8,8 @@ from bgo.model.arrays import Vector, add_to, dot, norm
 from bgo.model.record import LINE
 from bgo.model.requests import Operator, Solver
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.roughness import survey_roughness
+from bgo.solvers.measure.noise import survey_roughness
+from bgo.solvers.measure.stencil import Stencil
 from bgo.solvers.ugo import UGO, Sample
 
 KEPT_NUMBERS = 1000  # in each point of a line; of larger points only the best is kept
@@ -49,10 +50,9 @@ class LineProbe:
 
     def look_for_noise(self) -> Solver[None]:
         """Measure it at the best sample, unless it is known."""
-        best, record = self.best, self._evaluator.record
-        if best is not None and not record.accuracy.noise.is_known_at(best.f):
-            scale = record.accuracy.scale(best.f)
-            yield from survey_roughness(self._evaluator, best, scale)
+        best, evaluator = self.best, self._evaluator
+        if best is not None and not evaluator.accuracy.noise.is_known_at(best.f):
+            yield from survey_roughness(evaluator, best)
 
     def other_well(self) -> Point | None:
         """The lowest sample that is below both its neighbours, and well away from t = 0."""
@@ -115,9 +115,10 @@ class LineProbe:
         h = math.sqrt(eps) / norm(p / evaluator.space.sizes(point.x)) + 8 * eps * abs(t)
         if evaluator.accuracy.noise.notable:
             h = NOISY_STEP * (high - low)
-        near = yield from evaluator.value(self._at(t + h if t + h <= high else t - h))
-        moved = dot(near.x - point.x, p) / dot(p, p)
-        return (near.f - point.f) / moved if moved and near.f < math.inf else math.nan
+        h = h if t + h <= high else -h
+        stencil = Stencil(evaluator.values, point.x, point.f)
+        moved, slopes, _ = yield from stencil.along(h * p[None], evaluator.space.box)
+        return slopes.item() / h if moved.item() and math.isfinite(slopes.item()) else math.nan
 
 
 def _bottom(one: Sample, low: Sample, other: Sample) -> float:

@@ -15,7 +15,6 @@ from bgo.solvers.search.resizing import resized_view
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 from bgo.solvers.side_by_side import side_by_side
-from bgo.solvers.trb.descent import FAINT
 
 RESCUES = 40  # points tried around a start that fails
 # The first trust region, in units of the box (empirical).
@@ -46,7 +45,8 @@ def search_locally(search: Search) -> Solver[Ending]:
     if not outcomes:
         return FAILED_START
     (point, ending, *_), evaluator = min(outcomes, key=lambda pair: pair[0].point.f)
-    tied = point.f - record.best_f <= record.accuracy.eps**FAINT * abs(point.f)
+    accuracy = record.accuracy
+    tied = point.f - record.best_f <= accuracy.faint(point.f) and not accuracy.noise.notable
     if ending == SMALL_GRADIENT and tied and point.g is not None:
         record.solution = evaluator.estimate(point)
     return ending

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.noise import Noise
+from bgo.model.accuracy import Noise
 from bgo.model.requests import Solver
 from bgo.model.space import Decades
 from bgo.model.status import Ending, Status
 from bgo.solvers.evaluator import Point
-from bgo.solvers.roughness import survey_roughness
+from bgo.solvers.measure.noise import survey_roughness
 from bgo.solvers.search.lines import LineProbe
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.resizing import resized_view
@@ -188,5 +188,5 @@ def _starts(search: Search, view: View) -> Solver[list[Point]]:
         if not points:
             points.append((yield from evaluator.value(view.window.place(0.382))))
         if points[0].f < math.inf:
-            yield from survey_roughness(evaluator, points[0], abs(points[0].f))
+            yield from survey_roughness(evaluator, points[0])
     return points

@@ -24,7 +24,6 @@ from bgo.solvers.trb.step import Stepper
 from bgo.solvers.trb.stopping import StoppingRule
 from bgo.solvers.trb.trail import Trail, Trial
 
-FAINT = 0.65  # the exponent of `Accuracy.faint`
 BOLDER = 4.0  # the factor by which `advanced_start` lengthens the first step
 # After a leap, a step that gains less than the first share of its promise is another. Each retry
 # promises the second share of what the leap gained (both empirical).

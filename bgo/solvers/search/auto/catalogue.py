@@ -115,5 +115,4 @@ class Catalogue:
 def _are_one(a: Basin, b: Basin, extent: float) -> bool:
     if a.listed is not None and b.listed is not None:
         return a.listed is b.listed
-    reach = min(REACH * (a.gap + b.gap), MOST_REACH * extent) + 1e-9 * norm(a.x)
-    return norm(a.x - b.x) <= reach
+    return norm(a.x - b.x) <= min(REACH * (a.gap + b.gap), MOST_REACH * extent)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from bgo.model.arrays import norm
-from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.terrain import Terrain
@@ -18,7 +17,6 @@ WIDE, NARROWEST = 0.2, 1e-3  # the range of a run's first spread, as shares of t
 NEARLY_WIDE = 0.05  # a spread from which a run must choose among many wells, with many samples
 WITNESSES = 4  # lowest basins, whose scatter is the spread of the first run
 CROWD, MOST_DOUBLINGS = 3, 5  # the first factor on the population of such a run, and its growth
-HANDOVER = 3e-4  # the spread at which a descent takes over, if f is smooth
 
 
 class Evolve:
@@ -40,7 +38,7 @@ class Evolve:
             yield from run.advance(evaluator, terrain.search.rng)
             if run.best.f < before - terrain.resolution():
                 standing.credit(terrain.view.space)
-            if run.is_over(evaluator, standing.f) or _has_closed_in(run, terrain):
+            if run.is_over(evaluator, standing.f):
                 self._run = None
                 terrain.catch_up()
                 yield from terrain.descend(evaluator, run.best, norm(run.spread), "evolve")
@@ -61,12 +59,3 @@ class Evolve:
             size *= CROWD * 2 ** min(self._wide_runs, MOST_DOUBLINGS)
             share, self._wide_runs = WIDE, self._wide_runs + 1
         return CMARun(window, terrain.best.x, share * window.width, size)
-
-
-def _has_closed_in(run: CMARun, terrain: Terrain) -> bool:
-    search = terrain.search
-    if search.accuracy.noise.notable or search.champion.shape is not Shape.BOWL:
-        return False
-    return terrain.standing.listed is not None and bool(
-        (run.spread < HANDOVER * terrain.view.window.width).all()
-    )

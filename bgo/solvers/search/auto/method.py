@@ -6,14 +6,13 @@ docs/architecture.md states the whole algorithm.
 from collections.abc import Iterator
 
 from bgo.model.arrays import Vector
-from bgo.model.minima import LocalMinimum
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.search.auto.patience import Patience
 from bgo.solvers.search.auto.shares import Lines
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.views import Views
-from bgo.solvers.search.kinks import check_kink, doubtful_kinks, pass_best_kink
+from bgo.solvers.search.kinks import pass_best_kink
 from bgo.solvers.search.state import Search
 from bgo.solvers.side_by_side import side_by_side
 
@@ -25,8 +24,7 @@ class Auto:
         self._search, self._views = search, Views(search)
         self._standing = self._views.standing
         self._patience = Patience(search, self._standing)
-        self._passed_at = -1  # the cost at the last gain, when the best kink was last passed
-        self._checked: set[LocalMinimum] = set()  # lesser kinks
+        self._passed_at = -1  # `improved_at` when sampling last went on from the best kink
 
     def run(self) -> Solver[Ending]:
         search, plan, record = self._search, self._search.plan, self._search.record
@@ -72,7 +70,7 @@ class Auto:
             yield from self._descend_from(self._standing.y, terrain, "rescale")
 
     def _finishers(self, last: bool) -> Iterator[Solver[None]]:
-        """Finish the best of the descents that were cut short or stalled at a kink.
+        """Finish the lowest descent if it stalled at a kink, and the best that were cut short.
 
         The `last` time, the lowest descent is not paused again.
         """
@@ -85,13 +83,9 @@ class Auto:
             if not basin.finished and basin.row >= 0 and record.cost <= limit:
                 may_pause = not (last and basin.f <= self._standing.f)
                 yield terrain.finish(search.evaluator(terrain.view), basin, may_pause)
-        for kink in doubtful_kinks(search):
-            if kink not in self._checked and record.cost <= limit:
-                self._checked.add(kink)
-                yield check_kink(search, self._views.lead().view, kink)
 
     def _pass_best_kink(self, terrain: Terrain) -> Solver[None]:
-        """CMA-ES in the whole window may have missed it, if the variables differ much in size."""
+        """The move `evolve` can miss the bottom, where the variables differ much in size."""
         outcome = yield from pass_best_kink(self._search, terrain.view)
         if outcome is not None:
             terrain.catch_up()

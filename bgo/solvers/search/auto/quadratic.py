@@ -5,13 +5,11 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from bgo.model.arrays import Index, Matrix, Vector, abs_max, abs_sum, dot, gram, times
+from bgo.model.arrays import Index, Matrix, Vector, abs_max, abs_sum, gram, times
 
 ROUND, AXIAL, FULL = "round", "axial", "full"
 LARGEST = {ROUND: 300, AXIAL: 150, FULL: 24}  # n, beyond which a fit takes too long
-PRINCIPAL = 30  # n, beyond which principal axes do
 REWEIGHTINGS = 6  # of a robust fit (empirical)
-DEVIATIONS = 4.0  # how far from its points a model is believed (empirical)
 
 
 def terms(shape: str, n: int) -> int:
@@ -42,7 +40,6 @@ class Quadratic:
         heights /= self._span
         design = self._design(offsets)
         rows, targets = design, heights
-        self._u = design[1 : self._n + 1]
         for _ in range(REWEIGHTINGS if robust else 1):
             normal = gram(rows)
             diagonal = normal.ravel("F")[:: len(normal) + 1]
@@ -76,26 +73,9 @@ class Quadratic:
             return None
         # No further than twice the data's reach, along an axis that is flat or concave.
         step = slope / np.maximum(bends, 0.5 * np.abs(slope) + 1e-300)
-        step = self._within_data(step if axes is None else axes.dot(step))
+        step = step if axes is None else axes.dot(step)
         lowest: Vector = self._centre - self._reach * step
         return lowest
-
-    def _within_data(self, step: Vector) -> Vector:
-        """Limit the step to `DEVIATIONS` along each principal axis of the points.
-
-        Minima often lie along a valley, and a fit to them knows nothing of the way across it.
-        """
-        u = self._u
-        if self._n > PRINCIPAL:
-            return step
-        squares, most = gram(u), DEVIATIONS**2 / u.shape[1]
-        _, solved, singular = lapack.dposv(squares, step)
-        if not singular and dot(step, solved) <= most:  # then no axis can be over its limit
-            return step
-        variances, axes, _ = lapack.dsyevd(squares)
-        reach = np.sqrt(most * np.abs(variances))
-        limited: Vector = axes.dot(np.minimum(np.maximum(step.dot(axes), -reach), reach))
-        return limited
 
     def _design(self, offsets: Matrix) -> Matrix:
         """A row for each term, and a column for each point."""

@@ -11,14 +11,11 @@ from bgo.solvers.search.view import View
 # All empirical.
 FEW = 8  # variables, for which neighbours mean something
 MOST_SURPLUS = 16  # candidates for each sample, of which the trend picks the lowest
-# A range that includes zero may be logarithmic in one variable and not in the next. So in this
-# share of the samples of a warped view, each such variable is drawn evenly half of the time.
-MIXED = 0.35
 
 
 class Sampler:
     def __init__(self, search: Search, view: View) -> None:
-        self._search, self._view = search, view
+        self._search, self._window = search, view.window
         self._sequence = _Kronecker(min(search.n, FEW), search.rng)
         self._hypercube = distinct_points(search.n, search.options, search.rng, search.record)
         self._handfuls = 0
@@ -30,11 +27,11 @@ class Sampler:
         if trend is not None and not self._aimed:
             self._aimed, aim = True, trend.minimiser()
             if aim is not None and self._search.options.sampling_strategy == 1:
-                x[0] = self._view.window.project(aim)
+                x[0] = self._window.project(aim)
         return x
 
     def _spread(self, size: int, trend: Quadratic | None) -> Matrix:
-        search, window = self._search, self._view.window
+        search, window = self._search, self._window
         n, rng = search.n, search.rng
         self._handfuls += 1
         if search.options.sampling_strategy > 1:
@@ -44,16 +41,7 @@ class Sampler:
             surplus = int(rng.integers(2, min(2 ** (n - 1), MOST_SURPLUS) + 1))
             pool = window.place(rng.random((size * surplus, n)))
             return pool[np.argsort(trend(pool))[:size]]
-        x = window.place(rng.random((size, n)) if n > FEW else self._sequence.draw(size))
-        return x if self._view is search.view or self._view.space.linear else self._mix(x)
-
-    def _mix(self, x: Matrix) -> Matrix:
-        search, rng = self._search, self._search.rng
-        plain, window, box = search.view, self._view.window, search.box
-        even = plain.space.to_frame(plain.window.place(rng.random(x.shape)))
-        chosen = (rng.random(x.shape) < 0.5) & (rng.random((len(x), 1)) < MIXED)
-        chosen &= (box.lower <= 0) & (box.upper >= 0)
-        return np.where(chosen, window.fold(self._view.space.from_frame(even)), x)
+        return window.place(rng.random((size, n)) if n > FEW else self._sequence.draw(size))
 
 
 class _Kronecker:

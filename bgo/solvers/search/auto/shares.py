@@ -17,10 +17,8 @@ from bgo.solvers.search.cma.distribution import MOST_VARIABLES
 # that of all views.
 LOGARITHMS = {Decades.UNLIKELY: 0, Decades.POSSIBLE: 0.3, Decades.LIKELY: 2, Decades.CERTAIN: 6}
 LEADING = 2.0  # the factor on that while this view makes the gains
-TRIAL = 40  # evaluations per variable without a gain, after which a large minimum belies the bounds
+TRIAL = 50  # evaluations per variable, after which a minimum that is not small belies loose bounds
 ZOOM = 5.0
-ZOOM_FADING = 400  # evaluations per variable without a gain, after which that has halved
-ZOOM_BESIDE_LOGARITHMS = 0.2  # the factor on it, where those explain the small features
 EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY = 3.0, 0.5
 SETTLING = 150  # values per variable, within which descents by differences settle on a smooth f
 
@@ -75,19 +73,14 @@ class Lines:
         decades, best = views.decades, search.record.best_f
         if 2 * small > search.n and search.accuracy.highest - best > DECADES * abs(best):
             decades = max(decades, Decades.LIKELY)
-        elif decades is Decades.LIKELY and not small and self._standing.wait > TRIAL * search.n:
+        elif decades is Decades.LIKELY and not small and search.record.cost > TRIAL * search.n:
             decades = Decades.POSSIBLE
         if not (decades and views.warped()):
             return 0.0
         return LOGARITHMS[decades] * (1.0 if views.lead() is views.declared else LEADING)
 
     def _zoom_share(self) -> float:
-        views, standing = self._views, self._standing
-        if standing.y is None or not views.zoom.is_called_for():
-            return 0.0
-        fading = 1 + standing.wait / (ZOOM_FADING * self._search.n)
-        explained = views.lead() is not views.declared and self._small_variables()
-        return ZOOM * (ZOOM_BESIDE_LOGARITHMS if explained else 1.0) / fading
+        return ZOOM * (self._standing.y is not None and self._views.zoom.is_called_for())
 
     def _evolve_share(self) -> float:
         search = self._search

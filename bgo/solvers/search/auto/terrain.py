@@ -19,8 +19,9 @@ from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 
 # All empirical.
-TIE = 1e-5  # minima count as equal within this share of the spread of the best quarter,
-TIE_OF_SPREAD = 1e-7  # or of |f| if that is less, but no less than this share of the spread
+# A gain is negligible below the first share of the spread of the best quarter of the basins,
+# or of |f| if that is less. For this, |f| counts as at least the second share of the spread.
+TIE, TIE_OF_SPREAD = 1e-5, 1e-7
 FEW = 5  # variables, with which finishing a tie is cheap, and shows the user all global minima
 SHOWN = 10  # the best minima are finished even if they cannot win, so that users see them
 FAMILIAR = 2  # descents to one of those, after which it is finished at once
@@ -38,6 +39,7 @@ class Terrain:
         self, search: Search, view: View, standing: Standing, catalogue: Catalogue | None = None
     ) -> None:
         self.search, self.view, self.standing = search, view, standing
+        self.accuracy = search.accuracy
         self.catalogue = catalogue or Catalogue(search.n)
         self.best: Basin | None = None
         self.exact = bool(search.plan.hessian) or search.plan.problem.residuals
@@ -59,14 +61,14 @@ class Terrain:
         return Terrain(self.search, view, self.standing, self.catalogue)
 
     def resolution(self) -> float:
-        """The difference in f below which two minima count as equally good."""
+        """The least gain on the best minimum that is worth pursuing."""
         basins = self.catalogue.basins
         if not basins:
             return 0.0
         f = basins[0].f
         spread = basins[len(basins) // 4 + (len(basins) > 1)].f - f
         tie = TIE * min(spread, max(abs(f), TIE_OF_SPREAD * spread))
-        return max(self.search.accuracy.resolution(f), tie)
+        return max(self.accuracy.resolution(f), tie)
 
     def improves(self, new: Basin | None, old: Basin | None) -> bool:
         return new is not None and (old is None or old.f > new.f < old.f - self.resolution())
@@ -129,14 +131,14 @@ class Terrain:
             and basin is not self.best
             and basin in self.unfinished()
         ):
-            yield from self.finish(evaluator, basin)
+            yield from self.finish(evaluator, basin, may_pause=True)
         return basin
 
     def unfinished(self) -> list[Basin]:
         """Those of the best basins whose descents were given up or paused."""
         return [basin for basin in self.catalogue.basins[:SHOWN] if not basin.finished]
 
-    def finish(self, evaluator: Evaluator, basin: Basin, may_pause: bool = False) -> Solver[None]:
+    def finish(self, evaluator: Evaluator, basin: Basin, may_pause: bool) -> Solver[None]:
         """Take a descent up again, so that its minimum can be listed."""
         search, hits = self.search, basin.hits
         basin.finished = True  # so that no other lane does the same

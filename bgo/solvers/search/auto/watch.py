@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
+from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import dot, norm
 from bgo.model.status import Ending
 from bgo.solvers.endings import ABANDONED, PAUSED
@@ -18,21 +19,21 @@ HOPE = 100.0  # a descent may yet gain this many times what it now promises
 MOMENTUM = 0.3  # or this share of its last gain, if the model promises less
 CRAWL = 10  # iterations over which slow progress is judged
 SHORT_CRAWL = 5  # the same, with a Hessian or residuals
-STRETCHES = 10.0  # of that length, in which it must be able to close the gap
+STRETCHES = 10.0  # so many times its progress over those iterations must close the gap to the best
 BRISK = 0.3  # a descent that gains this share of |f| over one stretch is never paused
 CLOSING = 0.02  # nor is one whose exact model promises only this share of that gain
-TWIN = 1e-12  # share of |f| within which two converged values are the same
-NEAR_TWIN = 1e-5  # the same for one that is still closing in, also as a share of its whole fall
+NEARLY_DONE = 1e-5  # share of |f| and of its whole fall that is left to a descent near its end
 FEW_CANDIDATES = 6  # known basins of about the right value that are all compared
 # The model's minimiser is in a known basin if it misses that by less than this share of the step,
 # and by a distance worth less than this many times the promised decrease.
 AIM, AIM_IN_VALUE = 0.7, 4.0
-CLOSE_AIM = 0.02  # the share, where only products are known and the second test would cost
+CLOSE_AIM = 0.02  # a stricter share, for a model whose products would cost evaluations
 
 
 class Ground(Protocol):
     """What a watch needs to know of the terrain."""
 
+    accuracy: Accuracy
     view: View
     catalogue: Catalogue
     best: Basin | None
@@ -81,14 +82,15 @@ class Watch:
 
     def _judge_pace(self, f: float, gap: float) -> Ending | None:
         reach = STRETCHES * (self._values[0] - f)
-        if self._tie and reach < NEAR_TWIN * min(abs(f), self._first - f):
+        if self._tie and reach < NEARLY_DONE * min(abs(f), self._first - f):
             self.known = self._twin(f - reach, f)
         return ABANDONED if reach < gap or self.known is not None else None
 
     def is_done_with(self, point: Point) -> bool:
         best = self._ground.best
         if self._tie:
-            self.known = self._twin(point.f - TWIN * abs(point.f), point.f + TWIN * abs(point.f))
+            slack = self._ground.accuracy.resolution(point.f)
+            self.known = self._twin(point.f - slack, point.f + slack)
         if best is None or point.f < best.f or self.known is not None:
             return self.known is not None
         if point.f == best.f:

@@ -16,10 +16,7 @@ from bgo.solvers.search.window import Window
 COLLAPSED = 1e-12  # a spread, as a share of each variable's size, at which a run has converged
 SETTLED = 1e-11  # share of |f| below which further gains are not worth a generation
 HOPELESS = 0.02  # recent values vary by less than this share of their height above the rival
-STRETCH = 3  # times its memory: the generations over which a run's progress is judged
-# A run crawls if its latest gain is above the first share of its longer gain, so that it is not
-# converging, and yet below the second share of |f|.
-CRAWL, TRICKLE = 0.2, 1e-3
+STAGNANT = 9  # times its memory: the generations without progress after which a run ends
 MOST_SPREAD = 3.0  # windows; a distribution that grows beyond this has lost its way
 
 
@@ -63,12 +60,8 @@ class CMARun:
         return self._has_stagnated()
 
     def _has_stagnated(self) -> bool:
-        """Whether the middling samples have long been no better, or better only at a crawl."""
-        count, span = len(self._middles), self._memory
-        if count < 3 * STRETCH * span or count % span:
+        """Whether the middling samples have long been no better."""
+        middles, span = self._middles, self._memory
+        if len(middles) < STAGNANT * span or len(middles) % span:
             return False
-        first, then, now = (
-            float(np.median(self._middles[count - k * span : count - k * span + span]))
-            for k in (3 * STRETCH, STRETCH + 1, 1)
-        )
-        return now >= first or (CRAWL * (first - now) < then - now < TRICKLE * abs(now))
+        return bool(np.median(middles[-span:]) >= np.median(middles[-STAGNANT * span :][:span]))

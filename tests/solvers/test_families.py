@@ -39,6 +39,21 @@ def test_the_first_step_seldom_leaps_over_a_narrow_peak(given):
     assert sum(score(families.narrow_peak, given, seed).right for seed in range(10)) >= 8
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_newtons_method_passes_an_inflection_that_lies_across_the_axes(seed):
+    """In the rotated variables z, f is 1 + z0^3 + z0^4 plus squares, and least at z0 = -3/4."""
+    rng, n = np.random.default_rng(seed), 2 + seed
+    axes = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    curve = np.polynomial.Polynomial([1, 0, 0, 1, 1])
+    result = bgo.minimize_local(
+        lambda x: curve(axes[0] @ x) + np.sum((axes[1:] @ x) ** 2),
+        rng.uniform(0.3, 1, n) @ axes,
+        jac=lambda x: np.append(curve.deriv()(axes[0] @ x), 2 * axes[1:] @ x) @ axes,
+        hess=lambda x: axes.T * np.append(curve.deriv(2)(axes[0] @ x), [2] * (n - 1)) @ axes,
+    )
+    assert result.fun == pytest.approx(curve(-0.75))
+
+
 def test_each_kind_of_slip_in_a_gradient_is_caught_or_harmless():
     assert all(score(families.wrong_gradient, True, seed).right for seed in range(30))
 

@@ -27,19 +27,22 @@ STEPS_BY_DIFFERENCES, STEPS_BY_PRODUCTS, MOST_WORK = 5, 30, 5e7
 LENGTHS = (1e-2, 1e-3, 1e-4, 1e-1)  # of the trials, relative to each variable's size
 
 
-def along_soft_axes(evaluator: Evaluator, point: Point, diagonal: Vector) -> Solver[Point | None]:
-    """A lower point along the few axes whose curvature is negative, or has all but vanished.
+def pass_inflection(
+    evaluator: Evaluator, point: Point, diagonal: Vector | None, drift: Vector | None
+) -> Solver[Point | None]:
+    """A lower point along the descent's `drift`, or the few axes with hardly any curvature.
 
-    The least eigenvalue misses the second kind, since it is found with the diagonal scaled to 1.
+    The least eigenvalue misses such axes, since it is found with the diagonal scaled to 1.
     """
-    stiffness = diagonal * evaluator.space.sizes(point.x) ** 2
-    soft = np.flatnonzero((stiffness < 10 * FLAT * stiffness.max()) & (stiffness != 0))
-    for i in soft[stiffness[soft].argsort()][:3].tolist():
-        axis = np.eye(1, point.x.size, i)
-        lower = yield from _try_along(evaluator, point, np.vstack([axis, -axis]), LENGTHS[:1])
-        if lower is not None:
-            return lower
-    return None
+    directions = [] if drift is None else [drift]
+    if diagonal is not None:
+        stiffness = diagonal * evaluator.space.sizes(point.x) ** 2
+        soft = np.flatnonzero((stiffness < 10 * FLAT * stiffness.max()) & (stiffness != 0))
+        for i in soft[stiffness[soft].argsort()][:3].tolist():
+            directions += [sign * np.eye(1, point.x.size, i)[0] for sign in (1, -1)]
+    if not directions:
+        return None
+    return (yield from _try_along(evaluator, point, np.array(directions), LENGTHS[:1]))
 
 
 def leave_saddle(

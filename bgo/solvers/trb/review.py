@@ -21,7 +21,7 @@ from bgo.solvers.measure.curvature import measure_hessian
 from bgo.solvers.measure.gradient import Audit, audit_gradient
 from bgo.solvers.measure.noise import Roughness, survey_roughness
 from bgo.solvers.measure.plateau import cross_plateau
-from bgo.solvers.measure.saddle import along_soft_axes, leave_saddle
+from bgo.solvers.measure.saddle import leave_saddle, pass_inflection
 from bgo.solvers.measure.slope import STATIONARY, along_steepest_axis, falls_without_end
 from bgo.solvers.measure.valley import along_valley
 from bgo.solvers.protocol import Watch
@@ -111,7 +111,7 @@ class Review:
             self._short_of_gtol,
             self._stiff_model,
             self._plateau,
-            self._soft_axes,
+            self._inflection,
             self._saddle,
             self._narrow_valley,
             self._slope,
@@ -228,12 +228,10 @@ class Review:
         found = yield from cross_plateau(self._evaluator, stall.point, stall.diagonal)
         return (yield from self._go_to(found, stall))
 
-    def _soft_axes(self, stall: Stall) -> Solver[Answer]:
-        """Is this an inflection?"""
-        if stall.diagonal is None:
-            return None
-        lower = yield from along_soft_axes(self._evaluator, stall.point, stall.diagonal)
-        return (yield from self._go_to(lower, stall))
+    def _inflection(self, stall: Stall) -> Solver[Answer]:
+        """Does f fall on beyond a place where its curvature vanishes?"""
+        found = pass_inflection(self._evaluator, stall.point, stall.diagonal, self._trail.drift())
+        return (yield from self._go_to((yield from found), stall))
 
     def _saddle(self, stall: Stall) -> Solver[Answer]:
         """Does f curve down in some direction?"""

@@ -106,6 +106,13 @@ class Trail:
         """Whether one of the last trials failed."""
         return any(trial.fall == -math.inf for trial in self.rejected[-3:])
 
+    def drift(self) -> Vector | None:
+        """The last step, if steps shrank only by a steady factor, as they do to an inflection."""
+        if len(self.accepted) < 2:
+            return None
+        before, last = self.accepted[-2], self.accepted[-1]
+        return last.s if 0.45 * before.length <= last.length <= 0.9 * before.length else None
+
     def gauge_depth(self, point: Point) -> None:
         """Show the run's accuracy how f fell on the way to this point."""
         evaluator = self._evaluator

@@ -34,15 +34,16 @@ def pass_inflection(
 
     The least eigenvalue misses such axes, since it is found with the diagonal scaled to 1.
     """
-    directions = [] if drift is None else [drift]
+    lines = [] if drift is None else [drift[None]]
     if diagonal is not None:
         stiffness = diagonal * evaluator.space.sizes(point.x) ** 2
         soft = np.flatnonzero((stiffness < 10 * FLAT * stiffness.max()) & (stiffness != 0))
         for i in soft[stiffness[soft].argsort()][:3].tolist():
-            directions += [sign * np.eye(1, point.x.size, i)[0] for sign in (1, -1)]
-    if not directions:
-        return None
-    return (yield from _try_along(evaluator, point, np.array(directions), LENGTHS[:1]))
+            lines.append(np.outer([1, -1], np.eye(1, point.x.size, i)))
+    for directions in lines:
+        if lower := (yield from _try_along(evaluator, point, directions, LENGTHS[:1])):
+            return lower
+    return None
 
 
 def leave_saddle(

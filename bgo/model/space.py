@@ -130,18 +130,19 @@ class Space:
         return ~self.warped & (box.units < TINY) & (grown < np.minimum(1 / box.units, self.width))
 
     def may_shrink(self, y: Vector) -> Mask:
-        """The logarithmic variables of y that lie far below their knees, yet not at zero."""
+        """The logarithmic variables of y that lie below their knees, yet not at zero."""
         return self.warped & _is_below(y, self.knees)
 
     def revised(self, x: Vector, measured: Vector) -> "Space | None":
         """A space for the sizes that were `measured` at x; None if this one is good enough."""
-        guessed = self.sizes(x)
-        grown, shrunk = measured > OUTGROWN * self.sizes(0 * x), measured < TINY * guessed
-        grown &= self.may_outgrow(x)
+        grown = self.may_outgrow(x) & (measured > OUTGROWN * self.sizes(0 * x))
+        # A knee is meant to lie below every size that its variable has.
+        shrunk = measured < np.where(self.warped, 1.0, TINY) * self.sizes(x)
         if not (grown | shrunk).any():
             return None
         size = measured * self.stretch(x)
-        knees = np.select([grown, shrunk], [size, size / DECADES], self.knees)
+        # One that has shrunk may go on shrinking, so six more decades are laid open to it.
+        knees = np.select([grown, shrunk], [size, size / DECADES**2], self.knees)
         return WarpedSpace(self.frame_box, self._least, self.warped | grown | shrunk, knees)
 
 
@@ -247,11 +248,11 @@ def expected_decades(box: Box, starts: Matrix, among: Mask) -> Decades:
 def small_beside(box: Box, y: Vector) -> Mask:
     """The variables of y that are far smaller than their finite bounds, yet not zero."""
     far = np.maximum(-box.lower, box.upper)
-    return _is_below(y, np.where(far < np.inf, far, 0.0))
+    return _is_below(y, np.where(far < np.inf, TINY * far, 0.0))
 
 
 def _is_below(y: Vector, sizes: Vector) -> Mask:
-    below: Mask = (y != 0) & (np.abs(y) < TINY * sizes)
+    below: Mask = (y != 0) & (np.abs(y) < sizes)
     return below
 
 

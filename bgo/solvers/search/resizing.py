@@ -18,21 +18,32 @@ MOST_TRIES, LONGEST_JUMP = 12, 1e8  # steps tried for one variable, and the rati
 
 
 def resized_view(
-    search: Search, view: View, evaluator: Evaluator, point: Point, doubted: Mask
+    search: Search,
+    view: View,
+    evaluator: Evaluator,
+    point: Point,
+    doubted: Mask,
+    most: float = math.inf,
 ) -> Solver[View | None]:
     """A view that suits the `doubted` variables at the point; None if this one does."""
     if not doubted.any() or point.f == math.inf:
         return None
-    space = view.space.revised(point.x, (yield from measure_sizes(evaluator, point, doubted)))
+    sizes = yield from measure_sizes(evaluator, point, doubted, most)
+    space = view.space.revised(point.x, sizes)
     if space is None:
         return None
     return view_of(search.plan, search.record, space, np.vstack([point.y, search.starts]))
 
 
-def measure_sizes(evaluator: Evaluator, point: Point, chosen: Mask) -> Solver[Vector]:
-    """The sizes of the `chosen` variables as f shows them, and of the rest as the space has it."""
+def measure_sizes(
+    evaluator: Evaluator, point: Point, chosen: Mask, most: float = math.inf
+) -> Solver[Vector]:
+    """The sizes of the `chosen` variables as f shows them, and of the rest as the space has it.
+
+    The scale of f is taken to be no more than `most`.
+    """
     accuracy, sizes = evaluator.accuracy, evaluator.space.sizes(point.x).copy()
-    scale = accuracy.scale(point.f)
+    scale = min(accuracy.scale(point.f), most)
     if evaluator.plan.method != "local":  # a global search has seen whether f is mostly a constant
         scale = min(scale, accuracy.highest - point.f)
     aim = max(SHARE * scale, ROUGHLY * accuracy.resolution(point.f))

@@ -34,7 +34,7 @@ class Views:
         return self._warped[-1] if self._warped else None
 
     def are_in_doubt(self) -> bool:
-        """Whether the best minimum is new, and far smaller than the logarithmic view expects."""
+        """Whether the best minimum is new, and smaller than the logarithmic view expects."""
         standing = self.standing
         if standing.f == self._judged or standing.y is None or not self._warped:
             return False
@@ -50,7 +50,9 @@ class Views:
         view = self._warped[-1].view
         evaluator = search.evaluator(view)
         point = yield from evaluator.value_at(y)
-        new = yield from resized_view(search, view, evaluator, point, view.space.may_shrink(y))
+        # The depth of f was gauged with the very sizes that are in doubt, so go by its value.
+        doubted = view.space.may_shrink(y)
+        new = yield from resized_view(search, view, evaluator, point, doubted, abs(point.f))
         if new is None:
             return None
         self._warped.append(Terrain(search, new, self.standing))

@@ -1,0 +1,1 @@
+"""Problems with constraints or integer variables, and the peers that take them."""

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from bgo.model.options import LHSOptions, Options, TRBOptions, UGOOptions
     from bgo.model.problem import Problem
     from bgo.model.requests import (
+        ConstraintJacobian,
+        Constraints,
         EvalRequest,
         Gradient,
         Hessian,
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "ConstraintJacobian",
+    "Constraints",
     "EvalRequest",
     "Gradient",
     "Hessian",
@@ -78,7 +82,8 @@ _HOMES = {
     "model.options": "LHSOptions Options TRBOptions UGOOptions",
     "model.problem": "Problem",
     "model.requests": "EvalRequest Gradient Hessian HessianProduct Jacobian Objective "
-    "ObjectiveAndGradient Preconditioner Residuals SparseHessianProduct",
+    "ObjectiveAndGradient Preconditioner Residuals SparseHessianProduct Constraints "
+    "ConstraintJacobian",
     "model.result": "Result",
     "model.status": "Status",
 }

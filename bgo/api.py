@@ -17,6 +17,7 @@ from bgo.driver.stacks import Stacks
 from bgo.driver.stream import Stream
 from bgo.evaluation.answering import answer_all, answerer_for
 from bgo.evaluation.callbacks import Callbacks, Function
+from bgo.model.constraints import read_constraints
 from bgo.model.controls import truth, unknown_name
 from bgo.model.hessian import HessianStructure
 from bgo.model.loss import LINEAR, Loss
@@ -99,6 +100,8 @@ def minimize(
     hessp: Function | None = None,
     sparse_hessp: Function | None = None,
     precond: Function | None = None,
+    constraints: Any = None,
+    integrality: Any = None,
     method: str | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
@@ -143,6 +146,11 @@ def minimize(
         ``hessp(x, v)`` gives Hv; ``sparse_hessp(x, index, values)`` gives (index, values) of Hv;
         ``precond(x, v)`` gives about H^-1 v. Of hess, sparse_hessp and hessp, the first that is
         given is used.
+    constraints
+        SciPy's `LinearConstraint`, `NonlinearConstraint` or dict, or a list of them. Points that
+        violate them are evaluated too, and the result is the best one that does not.
+    integrality
+        True for each variable that must be a whole number.
     method
         "auto" (the default), or the specification's "probe" or "multistart".
     max_evals, max_time, target
@@ -195,8 +203,11 @@ def minimize(
     args = args if isinstance(args, tuple) else (args,)
     fun, jac = undo_memoising(fun, jac)
     callbacks = Callbacks(fun, args, jac, hess, hess_structure, hessp, sparse_hessp, precond)
+    described, functions = read_constraints(constraints)
+    through_scipy = is_through_scipy(constraints)
     chosen = Options._coerce("options", {} if options is None else options)
-    chosen, callback = translate(from_scipy, chosen, callback, minimize.__kwdefaults__ or ())
+    known = minimize.__kwdefaults__ or ()
+    chosen, callback = translate(from_scipy, chosen, callback, known, through_scipy)
     problem = Problem(
         x0,
         bounds,
@@ -208,10 +219,12 @@ def minimize(
         variable_names=variable_names,
         scale=scale,
         noise=noise,
+        constraints=described,
+        integrality=integrality,
     )
     return solve(
         problem,
-        callbacks,
+        callbacks.with_constraints(functions),
         method=method,
         max_evals=max_evals,
         max_time=max_time,
@@ -229,7 +242,7 @@ def minimize(
         progress=progress,
         dtype=dtype,
         options=chosen,
-        through_scipy=is_through_scipy(from_scipy),
+        through_scipy=through_scipy,
     )
 
 
@@ -316,5 +329,6 @@ def _start(
         issuer = JournalIssuer(plan, seeds, history, checkpoint, data)
     if plan.asynchronous:
         return AsynchronousRun(Stream(issuer), callback, progress)
-    stacked = vectorized and checkpoint is None  # a journal files each request by itself
+    # A journal files each request by itself, and so does the memory of an integer problem.
+    stacked = vectorized and checkpoint is None and plan.problem._is_plain
     return Run((Stacks if stacked else Batches)(issuer), callback, progress)

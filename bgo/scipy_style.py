@@ -5,19 +5,26 @@ it to the method to honour the two conventions for callbacks.
 """
 
 import inspect
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from types import FrameType
 from typing import Any
 
 from bgo.model.controls import real_number, unknown_name, whole_number
 from bgo.model.options import Options
 
 Callback = Callable[[Any], object]
-SCIPY_NAMES = ("constraints", "tol", "maxiter", "maxfun", "maxfev", "disp")
+_LIBRARIES = ("scipy.", "bgo.")
+SCIPY_NAMES = ("tol", "maxiter", "maxfun", "maxfev", "disp")
 
 
 def translate(
-    keywords: dict[str, Any], options: Options, callback: Callback | None, known: Iterable[str]
+    keywords: dict[str, Any],
+    options: Options,
+    callback: Callback | None,
+    known: Iterable[str],
+    through_scipy: bool = False,
 ) -> tuple[Options, Callback | None]:
     """Fold SciPy's keywords, and any that name a field of `Options`, into `options`."""
     fields = Options.__dataclass_fields__
@@ -26,9 +33,6 @@ def translate(
             raise TypeError(
                 unknown_name("keyword", name, [*known, "bounds", *fields, *SCIPY_NAMES])
             )
-    constraints = keywords.get("constraints")
-    if not (constraints is None or (isinstance(constraints, tuple | list) and not constraints)):
-        raise ValueError("constraints are not supported: bgo handles bounds only")
     changes = {name: value for name, value in keywords.items() if name in fields}
     given = {name: value for name, value in keywords.items() if value is not None}
     for name in {"maxfun", "maxfev"} & given.keys():
@@ -43,12 +47,20 @@ def translate(
         maxit = whole_number("maxiter", given["maxiter"], least=0)
         options = replace(options, trb=replace(options.trb, maxit=maxit))
     if callable(callback):
-        callback = _by_convention(callback, is_through_scipy(keywords))
+        callback = _by_convention(callback, through_scipy)
     return options, callback
 
 
-def is_through_scipy(keywords: dict[str, Any]) -> bool:
-    return "constraints" in keywords
+def is_through_scipy(constraints: object) -> bool:
+    """SciPy passes an empty `constraints` unless there are some. Then only the stack can tell."""
+    if isinstance(constraints, tuple | list) and not constraints:
+        return True
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and frame.f_globals.get("__name__") == "bgo.api":
+        frame = frame.f_back
+    while frame is not None and not frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame = frame.f_back  # the user's wrappers
+    return frame is not None and frame.f_globals["__name__"] == "scipy.optimize._minimize"
 
 
 def undo_memoising(fun: Any, jac: Any) -> tuple[Any, Any]:

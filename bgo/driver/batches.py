@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bgo.driver.dispatcher import Dispatcher, singly
-from bgo.driver.limits import EXHAUSTED, MAX_IDLE
+from bgo.driver.limits import EXHAUSTED
 from bgo.model.requests import PENDING, EvalRequest, Question
 from bgo.model.requests.questions import Part
 from bgo.model.status import Ending
@@ -55,7 +55,7 @@ class Batches(Dispatcher):
             gate.limits.clock.follow(parts)
             gate.idle += 1
             self._issue(parts)
-        return issuer.review() or (EXHAUSTED if gate.idle > MAX_IDLE else None)
+        return issuer.review() or (EXHAUSTED if gate.idle > gate.limits.max_idle else None)
 
     def _replies(self) -> Sequence[object]:
         return [request._scaled for request in self._batch]

@@ -92,7 +92,12 @@ def _best_point(facts: Facts) -> Iterator[str]:
     record, best, rule = facts.answer.record, facts.minimum, facts.ending.rule
     # A probe never descends to the same minimum twice, so its count says nothing.
     counted = rule == "patience" or (rule == "attempts_max" and facts.answer.plan.method != "probe")
-    if facts.gradient_is_wrong:
+    if facts.gradient_is_wrong and record.feasibility and record.feasibility.suspect:
+        yield (
+            f"The Jacobian seems wrong for {record.feasibility.suspect}, which does not change as "
+            "it says. Test it with bgo.check_derivatives, or leave it out."
+        )
+    elif facts.gradient_is_wrong:
         yield (
             "The gradient seems wrong: f does not change as it says. Test it with "
             "bgo.check_derivatives, or leave jac out."
@@ -188,6 +193,12 @@ def _not_a_free_minimum(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]
             f"At the fit, {', '.join(places)}. A better fit may lie beyond, and pcov ignores "
             "bounds."
         )
+    rows, balance = answer.record.feasibility, answer.balance()
+    if rows is not None and balance is not None:
+        binding = np.flatnonzero((balance.multipliers != 0) & (rows.lower < rows.upper)).tolist()
+        if binding:
+            which = listed([rows.name_of(row) for row in binding[:LISTED]], len(binding))
+            yield f"The fit is held back by {which}, and pcov ignores inequalities."
     if facts.ending.rule == "target":
         yield "The fit stopped at its target, so popt and pcov may not be a minimum's."
 

@@ -17,6 +17,7 @@ from bgo.model.frame import Frame
 from bgo.model.plan import Plan
 from bgo.model.record import Record
 from bgo.model.requests import EvalRequest, ReplyChecks, Solver
+from bgo.model.requests.feasible_ledger import FeasibleLedger
 from bgo.model.requests.ledger import Ledger
 from bgo.model.status import Ending, Status
 from bgo.solvers.finish.answer import Answer
@@ -130,7 +131,9 @@ class Gate:
         self.plan = plan
         self.frame = frame = _frame_for(plan)
         self.record = record = Record(frame.box.n)
-        self.ledger = Ledger(plan, frame, record, history)
+        self.ledger = (FeasibleLedger if plan.problem.constraints else Ledger)(
+            plan, frame, record, history
+        )
         box = BoxCheck(frame.full_box)
         self.holds, self.holds_all = box.holds, box.holds_all
         self.serial = 0  # the number of the latest evaluation

@@ -51,6 +51,10 @@ class Issuer:
     def __init__(self, gate: Gate, desk: Desk | None = None) -> None:
         self.gate = gate
         self.desk = desk or Desk(gate.checks, gate.plan.asynchronous)
+        # Among integers a search often comes back to a point, so every reply is remembered.
+        self._seen: dict[tuple[int, bytes], EvalRequest] | None = None
+        if gate.plan.problem.integrality is not None:
+            self._seen = {}
         self._forget()
 
     def _forget(self) -> None:
@@ -76,6 +80,8 @@ class Issuer:
             gate.idle = 0
             self.operators.append(request)
             return request
+        if self._seen is not None and (earlier := self._seen.get((request.code, key))):
+            return earlier
         if request._is_evaluation:
             known = self.fresh.get(key, self.recent.get(key, PENDING))
             if isinstance(known, EvalRequest):
@@ -85,6 +91,8 @@ class Issuer:
                 return request
         if not self._admit(request):
             return None
+        if self._seen is not None and key:
+            self._seen[request.code, key] = request
         if request._is_evaluation:
             self.fresh[key] = request
         elif isinstance(request, PRODUCTS) and gate.plan.batch_size == 1:
@@ -129,6 +137,8 @@ class Issuer:
     def leave_search(self) -> list[EvalRequest]:
         """The epilogue begins. Return the search's requests that will never be handed out."""
         withdrawn = [*self.ready, *self.operators]
+        if self._seen is not None:
+            self._seen = {k: each for k, each in self._seen.items() if each._value is not PENDING}
         self._forget()
         return withdrawn
 

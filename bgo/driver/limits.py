@@ -13,6 +13,7 @@ from bgo.solvers.finish.epilogue import share_of
 
 SUSPENDED = (math.inf, math.inf)  # as the time from which the limits count
 LEAST_GRACE = 1.0  # seconds for the epilogue of a fit
+ATTEMPTS_AT_FEASIBILITY = 60  # descents, if the user has set no limit (empirical)
 MAX_IDLE = 1000  # batches in a row that ask only what is already known, before the run gives up
 EXHAUSTED = Ending(Status.SUCCESS, "the search has run out of new points to try", "exhausted")
 
@@ -65,6 +66,8 @@ class Limits:
         self.max_evals: float = plan.options.max_evals or math.inf
         if plan.target is not None and not (plan.options.max_evals or timed):
             self.max_evals = min(max(20_000, 5000 * plan.problem.n), 1_000_000)
+        # Among integers a search often passes through many points that it has seen.
+        self.max_idle = MAX_IDLE * (1 if plan.problem.integrality is None else 1000)
         self.held_back = share_of(self.max_evals, plan, n)
         self.left = self.max_evals - self.held_back  # evaluations that the gate may still admit
         self.stored = 0  # evaluations that a journal can still give back to the epilogue
@@ -131,6 +134,8 @@ class Limits:
         record, plan = self.record, self._plan
         if self.low < record.best_f < math.inf:
             return None
+        if record.best_f == math.inf and record.feasibility and record.feasibility.best:
+            return self._without_a_feasible_point()
         if record.best_f == math.inf:
             most = plan.options.max_initial_failures
             if record.nfev - self.inherited < most:
@@ -143,6 +148,14 @@ class Limits:
         if plan.target is not None and record.best_f <= plan.target:
             return Ending(Status.SUCCESS, f"reached target={plan.target:g}", "target")
         return None
+
+    def _without_a_feasible_point(self) -> Ending | None:
+        """Until there is one, a search has no minimum by which to judge its progress."""
+        plan, most = self._plan, self._plan.options.attempts_max
+        most = most if most is not None else None if plan.budgeted else ATTEMPTS_AT_FEASIBILITY
+        if most is None or self.record.attempts < most + len(plan.problem.x0):
+            return None
+        return Ending(Status.INFEASIBLE, f"made attempts_max={most} attempts", "attempts_max")
 
     def spent(self) -> Ending:
         """Using the budget is how a global search normally ends, once it has found a minimum."""

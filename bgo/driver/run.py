@@ -112,7 +112,7 @@ class Run:
         """Run to the end by `Serial`, unless something needs request objects. Say whether so."""
         plan = self._gate.plan
         plain = plan.batch_size == 1 and not plan.asynchronous and type(self._issuer) is Issuer
-        if not plain or self._displays:
+        if not plain or self._displays or plan.problem.integrality is not None:
             return False
         while self._gate.ending is None:
             on_improvement = None if self._callback is None else self._call_back

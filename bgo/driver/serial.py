@@ -11,9 +11,17 @@ from typing import Any, TypeAlias
 
 from bgo.driver.dispatcher import singly
 from bgo.driver.gate import Gate
-from bgo.driver.limits import EXHAUSTED, MAX_IDLE
+from bgo.driver.limits import EXHAUSTED
 from bgo.model.arrays import Vector
-from bgo.model.requests import KINDS, Asked, Block, EvalRequest, OperatorProduct, Question
+from bgo.model.requests import (
+    KINDS,
+    Asked,
+    Block,
+    Constraints,
+    EvalRequest,
+    OperatorProduct,
+    Question,
+)
 from bgo.model.requests.questions import Part
 from bgo.model.status import Ending
 
@@ -89,6 +97,9 @@ class Serial:
                 if not is_evaluation:
                     gate.idle = 0
                     reply = enter(ledger, report, check((yield function, x), checks), y, key, 0)
+                    # A reply for the constraints may make the point before it the best.
+                    if kind is Constraints and (ending := limits.verdict()):
+                        raise _Stop(ending)
                 elif serial := admit():
                     value = check((yield function, x), checks)
                     self._last_reply = reply = enter(ledger, report, value, y, key, serial)
@@ -135,7 +146,7 @@ class Serial:
     def _skip(self) -> Calls:
         """Pass over a point that needs no call."""
         self._gate.idle += 1
-        if self._gate.idle > MAX_IDLE:
+        if self._gate.idle > self._gate.limits.max_idle:
             raise _Stop(EXHAUSTED)
         if self._watched:
             yield from self._attend()

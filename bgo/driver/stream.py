@@ -8,7 +8,7 @@ from collections import deque
 from typing import Any
 
 from bgo.driver.dispatcher import Dispatcher, singly
-from bgo.driver.limits import EXHAUSTED, MAX_IDLE
+from bgo.driver.limits import EXHAUSTED
 from bgo.model.requests import PENDING, Asked, EvalRequest, Post, Question
 from bgo.model.requests.questions import Part
 from bgo.model.status import Ending
@@ -56,7 +56,7 @@ class Stream(Dispatcher):
 
     @property
     def _can_resume(self) -> bool:
-        if self.gate.idle > MAX_IDLE * self.gate.plan.batch_size:
+        if self.gate.idle > self.gate.limits.max_idle * self.gate.plan.batch_size:
             return False  # the searches repeat known points, and will until a reply comes
         if self._awaited is not None:
             return not self._awaited.missing

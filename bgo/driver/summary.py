@@ -16,6 +16,7 @@ from bgo.model.frame import Frame
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.result import Minimum, Result, Times
 from bgo.model.status import Ending, Status
+from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import uncertainty_of
 from bgo.solvers.finish.epilogue import ABORTED
 
@@ -46,6 +47,8 @@ def _summarise(gate: Gate) -> Result:
         # The point that met the gradient tolerance, where rounding put another a hair lower.
         y, f, scaled = solution[:3]
         g = frame.spread(scaled / frame.units, fill=math.nan)
+    if infeasible := answer.least_infeasible():
+        f = infeasible.f
     minimum = answer.minimum_at(y, f)
     minima = _shown(gate, minimum, y, f)
     stopped = gate.ending or UNFINISHED
@@ -56,8 +59,9 @@ def _summarise(gate: Gate) -> Result:
     phases, history = record.phases.values(), gate.ledger.history
     result = Result(
         x=frame.point_out(y),
-        **(_of_a_fit(facts, g) if fitting else {"fun": f, "jac": g}),
-        norm_pg=projected_norm(frame, y, g),
+        **(_of_a_fit(facts, f, g) if fitting else {"fun": f, "jac": g}),
+        norm_pg=projected_norm(frame, y, _unbalanced(answer, g)),
+        **_of_constraints(answer),
         success=ending.status == Status.SUCCESS,
         status=ending.status,
         message="; ".join([ending.message, *gate.remarks]),
@@ -89,6 +93,31 @@ def _summarise(gate: Gate) -> Result:
     return _for_a_host(result) if gate.plan.through_scipy else result
 
 
+def _unbalanced(answer: Answer, g: Vector | None) -> Vector | None:
+    """The part of the gradient that neither constraints nor integrality account for."""
+    frame, whole = answer.frame, answer.plan.problem.integrality
+    if g is not None and answer.record.feasibility:
+        balance = answer.balance()
+        g = None if balance is None else frame.spread(balance.rest / frame.units)
+    return g if g is None or whole is None else np.where(whole, 0.0, g)
+
+
+def _of_constraints(answer: Answer) -> dict[str, Any]:
+    rows, balance = answer.record.feasibility, answer.balance()
+    if rows is None:
+        return {"maxcv": 0.0, "multipliers": []}
+    # A fit's answer may have moved from the best point to a minimum that is tied with it.
+    moved = balance is not None and rows.best is not None and rows.best.y is not answer.place()
+    known = balance if moved else rows.best
+    unknown = np.full(rows.lower.size, math.nan)
+    return {
+        "maxcv": math.nan if known is None else rows.worst(known.c),
+        "multipliers": rows.by_constraint(
+            unknown if balance is None else balance.multipliers.copy()
+        ),
+    }
+
+
 def _for_a_host(result: Result) -> Result:
     """A program that calls SciPy drops unknown fields, and takes any `jac` for an array."""
     if result.jac is None:
@@ -117,13 +146,16 @@ def _has_a_fit(ending: Ending, minimum: LocalMinimum | None) -> bool:
     return ending.status == Status.SUCCESS
 
 
-def _of_a_fit(facts: Facts, g: Vector | None) -> dict[str, Any]:
+def _of_a_fit(facts: Facts, cost: float, g: Vector | None) -> dict[str, Any]:
     """The fields that SciPy's `least_squares` has in place of f and its gradient."""
     answer, free = facts.answer, facts.answer.frame.free
     r, jacobian, active = answer.record.best_residuals, answer.jacobian(), answer.active_mask()
-    unheld = None if g is None else np.where(active * g < 0, 0.0, np.abs(g))[free]
+    if infeasible := answer.least_infeasible():
+        r = infeasible.r
+    g_rest = _unbalanced(answer, g)
+    unheld = None if g_rest is None else np.where(active * g_rest < 0, 0.0, np.abs(g_rest))[free]
     fields = {
-        "cost": answer.record.best_f,
+        "cost": cost,
         "fun": np.full(facts.checks.m or 0, math.nan) if r is None else r.copy(),
         "jac": None if r is None or jacobian is None else answer.plan.loss.scaled(jacobian, r),
         "grad": g,

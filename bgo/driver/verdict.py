@@ -13,6 +13,8 @@ def verdict(facts: Facts) -> Ending:
     """The ending, unless what the run found belies it."""
     plan, record = facts.answer.plan, facts.answer.record
     status, message, rule = facts.ending
+    if facts.answer.least_infeasible():
+        return _infeasible(facts)
     if record.best_f == math.inf:
         return _without_a_value(facts)
     failure = Status.ITERATION_LIMIT if rule == "max_evals" else Status.STEP_TOO_SMALL
@@ -28,6 +30,16 @@ def verdict(facts: Facts) -> Ending:
     if cause := jacobian_failure(facts):
         message += f"; {cause}"
     return Ending(status, message, rule)
+
+
+def _infeasible(facts: Facts) -> Ending:
+    rows, (status, message, rule) = facts.answer.record.feasibility, facts.ending
+    assert rows is not None and rows.best is not None
+    violations = rows.violations(rows.best.c)
+    worst = f"{rows.name_of(violations.argmax().item())} is violated by {violations.max():.3g}"
+    message = f"no feasible point was found, and at the least infeasible {worst}; {message}"
+    unfinished = facts.ending.interrupted or status == Status.RUNNING
+    return Ending(status if unfinished else Status.INFEASIBLE, message, rule)
 
 
 def _without_a_value(facts: Facts) -> Ending:

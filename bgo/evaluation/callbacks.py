@@ -1,14 +1,25 @@
 """Answers requests from the user's functions."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from bgo.evaluation.constraint_calls import ConstraintCalls
+from bgo.model.constraints import Functions
 from bgo.model.hessian import HessianStructure
 from bgo.model.requests import EvalRequest
 
 Function = Callable[..., Any]
-NAMES = ("fun", "jac", "hess", "hessp", "precond", "sparse_hessp")
+NAMES = (
+    "fun",
+    "jac",
+    "hess",
+    "hessp",
+    "precond",
+    "sparse_hessp",
+    "constraints",
+    "constraint_jacobian",
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,8 @@ class Callbacks:
     hessp: Function | None = None
     sparse_hessp: Function | None = None
     precond: Function | None = None
+    constraints: Function | None = None
+    constraint_jacobian: Function | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -45,6 +58,12 @@ class Callbacks:
         if self.sparse_hessp is not None:
             return "sparse_product"
         return None if self.hessp is None else "product"
+
+    def with_constraints(self, functions: Sequence[Functions]) -> "Callbacks":
+        if not functions:
+            return self
+        values, slopes = ConstraintCalls(functions), ConstraintCalls(functions, derivative=True)
+        return replace(self, constraints=values, constraint_jacobian=slopes)
 
     def by_name(self) -> dict[str, Function]:
         """The functions that were given."""

@@ -123,17 +123,17 @@ def evaluate(job: Job) -> Any:
     try:
         # Copies, because arrays that came over a network may be read-only.
         arrays = [array.copy() for array in job.arrays]
-        return _own_copy(job.functions.by_name[job.name](*arrays, *job.functions.args))
+        return own_copy(job.functions.by_name[job.name](*arrays, *job.functions.args))
     except BaseException as error:
         return Raised(error)
 
 
-def _own_copy(value: Any) -> Any:
+def own_copy(value: Any) -> Any:
     """A thread may start its next call, and overwrite a work array, before a value is read."""
     if isinstance(value, float):
         return value
     if isinstance(value, tuple | list):
-        return (tuple if isinstance(value, tuple) else list)(map(_own_copy, value))
+        return (tuple if isinstance(value, tuple) else list)(map(own_copy, value))
     if hasattr(value, "copy"):  # arrays, sparse matrices and pandas columns
         return value.copy()
     with suppress(Exception):  # the run's own check says what is wrong with such a value

@@ -13,11 +13,12 @@ from bgo.fitting import arguments
 from bgo.fitting.model_errors import Tolerant
 from bgo.model.arrays import Matrix
 from bgo.model.bounds import Sides
+from bgo.model.constraints import read_constraints
 from bgo.model.plan import names_infinity
 from bgo.model.problem import Problem
 from bgo.model.result import Result
 
-_OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise")
+_OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise", "integrality")
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,17 @@ def fit(
     loss = arguments.read_loss(keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
     budget_name, budget = arguments.take_budget(keywords)
     described = {name: keywords.pop(name) for name in _OF_THE_PROBLEM if name in keywords}
+    described["constraints"], of_constraints = read_constraints(keywords.pop("constraints", None))
     sets_infinity = names_infinity(keywords) or names_infinity(keywords.get("options"))
     keywords = arguments.for_the_run(keywords)
     exact = functions.jac is not None
     problem = Problem(starts, box, gradient=exact, residuals=True, **described)
     with np.errstate(over="ignore"):
         inside: Matrix = np.clip(problem.x0, *box).astype(keywords.get("dtype", np.float64))
+    callbacks = functions.tolerant(inside[:0] if own_start else inside, problem.variable_names)
     return solve(
         problem,
-        functions.tolerant(inside[:0] if own_start else inside, problem.variable_names),
+        callbacks.with_constraints(of_constraints),
         fingerprint_of=(functions.args, inputs),
         loss=loss,
         covariance=covariance,

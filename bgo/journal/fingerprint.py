@@ -23,6 +23,7 @@ from bgo.journal.format import Fingerprint
 from bgo.model.plan import Plan
 
 MOST_NESTED = 50  # containers within containers; what lies deeper is not compared
+UNDER_CONSTRAINTS = " under constraints"
 OPAQUE = b"opaque"
 
 
@@ -32,6 +33,9 @@ def fingerprint(plan: Plan, data: object) -> Fingerprint:
     if plan.problem.residuals:
         scale = "" if loss.name == "linear" else f" and f_scale={float(loss.f_scale)!r}"
         objective = f"residuals with loss={loss.name!r}{scale}"
+    if constraints := plan.problem.constraints:
+        count = sum(each.matrix is None for each in constraints)
+        objective += f"{UNDER_CONSTRAINTS}, {count} of them nonlinear"
     with np.errstate(all="ignore"):
         digest = "" if data is None else _Digester().of(data, MOST_NESTED).hex()
     return Fingerprint(objective, plan.problem.name, digest)

@@ -14,6 +14,10 @@ one of format 2 when it is first added to.
 The table `appendix` holds the replies to the calls that a run makes after its search, and exists
 once there is one. Its rows are entries too, but `leg` numbers the rounds of such calls, `position`
 runs through the whole table, and `serial` is the number of evaluations that the search had made.
+
+Format 3 is only for problems with constraints. It adds rows for constraints and their Jacobians,
+and the table `best_feasible`, whose one row is the run's best point so far. A reply for constraints
+is a vector: their number, the size of each, and then all their values.
 """
 
 import hashlib
@@ -30,7 +34,7 @@ from bgo.model.record import LostCall
 from bgo.model.requests import KINDS, EvalRequest, Operator, ReplyChecks
 
 APPLICATION_ID = int.from_bytes(b"BGOJ")
-VERSION = 2
+VERSION = 3
 NOT_KEPT = b"-"  # in place of arrays that were too many to store, or were code
 LOST = b"!"  # for a call that gave no reply; then the `eval_timeout`, unless its worker died
 
@@ -44,10 +48,14 @@ CREATE TABLE replies (
     checksum INTEGER, x BLOB, PRIMARY KEY (leg, position)
 );
 """
-ADDITIONS = f"""
-PRAGMA user_version = {VERSION};
+ADDITIONS = """
+PRAGMA user_version = 2;
 CREATE TABLE fingerprints (objective TEXT, name TEXT, data TEXT, checksum INTEGER);
 CREATE TABLE best_residuals (leg INTEGER, position INTEGER, residuals BLOB, checksum INTEGER);
+"""
+CONSTRAINED = """
+PRAGMA user_version = 3;
+CREATE TABLE best_feasible (x BLOB, f, checksum INTEGER);
 """
 APPENDIX = """
 CREATE TABLE IF NOT EXISTS appendix (

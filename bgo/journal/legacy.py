@@ -15,7 +15,7 @@ from bgo.journal.reader import JournalReader
 from bgo.journal.writer import JournalWriter
 from bgo.model.arrays import Vector
 from bgo.model.record import Record, Report
-from bgo.model.requests import EvalRequest
+from bgo.model.requests import Constraints, EvalRequest
 from bgo.model.requests.ledger import Ledger
 
 
@@ -81,12 +81,17 @@ def inherit(gate: Gate, entries: Iterable[Entry]) -> None:
     """Count replies for which this run's solver has not asked."""
     ledger, record, frame = gate.ledger, gate.record, gate.frame
     best_before = record.best_x
+    unmatched: dict[bytes, tuple[Vector, bytes]] = {}  # points whose constraints are yet to come
     with np.errstate(all="ignore"):
         for entry in entries:
             y, key = None, b"?"  # which matches no point
             if entry.x is not None:
                 x = from_bytes(entry.x)
                 y, key = frame.select(x) / frame.units, x.astype(frame.dtype).tobytes()
+                if record.feasibility is not None and record.feasibility.nonlinear:
+                    unmatched[entry.digest] = y, key
+            elif entry.kind is Constraints and entry.digest in unmatched:
+                y, key = unmatched.pop(entry.digest)
             elif not entry.kind._is_evaluation:
                 if entry.derivative == NOT_KEPT:
                     continue

@@ -51,6 +51,7 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
 
     x, fun
         The best point and its value, or its cost in a fit; None and inf until a finite one is seen.
+        Under constraints it is the best feasible point.
     nfev, history
         How many objective evaluations there are, and each as (x, fun), in the order in which
         they were asked. `fun` is NaN for one that failed.
@@ -60,10 +61,11 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
     with reading(resolve(path, "path")) as reader:
         stored = chain(reader.entries(), reader.appendix())
         entries = [e._replace(derivative=None) for e in stored if e.kind._is_evaluation]
-        header, legs = reader.header(), reader.legs()
+        header, legs, feasible = reader.header(), reader.legs(), reader.best_feasible()
     entries.sort(key=lambda entry: entry.serial)
     history = [evaluation(entry, header) for entry in entries]
-    best = min((e for e in history if e.fun < math.inf), key=lambda e: e.fun, default=None)
+    candidates = history if feasible is None else feasible
+    best = min((e for e in candidates if e.fun < math.inf), key=lambda e: e.fun, default=None)
     x, fun = (None, math.inf) if best is None else (best.x.copy(), best.fun)
     return JournalContents(x, fun, len(history), history, legs[-1].seed, header.name)
 
@@ -111,6 +113,13 @@ class JournalReader:
     def fingerprints(self) -> list[Fingerprint]:
         rows = self._added_table("fingerprints")
         return [Fingerprint(objective, json.loads(name), data) for objective, name, data in rows]
+
+    def best_feasible(self) -> list[Evaluation] | None:
+        """None without constraints, and empty until a feasible point has been seen."""
+        if self.version() < 3:
+            return None
+        rows, dtype = self._added_table("best_feasible"), self.header().dtype
+        return [Evaluation(from_bytes(x).astype(dtype), f) for x, f in rows]
 
     def header(self) -> Header:
         name, dtype, lower, upper = self._table("SELECT * FROM problem")[0]

@@ -77,6 +77,7 @@ class JournalIssuer(Issuer):
         self._release = weakref.finalize(self, journal.close)
         self._appendix: Appendix | None = None  # once the search has ended
         self._eval_timeout = math.inf
+        self._kept: object = None  # the best feasible point, as the journal has it
         # Only an integer says that the user wants this very stream. A generator may be unseeded.
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
         self._given, self._layout = plan, _layout(plan.problem.hessian)
@@ -125,6 +126,7 @@ class JournalIssuer(Issuer):
             self._divergence = self._divergence or self._mismatch()
         if self._divergence:
             return DIVERGED
+        self._keep_best_feasible()
         if self.ready and not tape.unplayed:
             self.gate.limits.restart_time()
             self._first_offered = self._first_offered or self.ready[0]
@@ -174,12 +176,20 @@ class JournalIssuer(Issuer):
                 inherit(
                     gate, (e._replace(serial=gate.readmit()) for e in appendix.unplayed(reader))
                 )
+            self._keep_best_feasible()
             if self._is_starved():
                 self.gate.remarks.append(starved(self.gate.limits.inherited))
             if journal.nfev and not self._asked_anew:
                 self.gate.remarks.append("every evaluation came from the journal")
         finally:
             self._release()
+
+    def _keep_best_feasible(self) -> None:
+        record = self.gate.record
+        y = record.best_x
+        if record.feasibility and y is not None and y is not self._kept and not self._tape.unplayed:
+            self._journal.keep_best_feasible(self.gate.frame.point_out(y), record.best_f)
+            self._kept = y
 
     def _open_appendix(self) -> Appendix:
         """The search has ended, so count the stored replies that it has not asked for."""

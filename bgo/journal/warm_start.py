@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bgo.journal.format import Leg, from_bytes
+from bgo.journal.format import Leg, from_bytes, to_bytes
 from bgo.journal.reader import JournalReader
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
@@ -25,7 +25,9 @@ def best_points(reader: JournalReader, plan: Plan, frame: Frame) -> Matrix:
     """The journal's best point, then the next best that lie well away from those before."""
     wanted = max(1, len(frame.starts)) if plan.method == "local" else STARTS
     ranked = ((e.f, e.serial, e.x) for e in reader.entries() if e.usable and e.x is not None)
-    return _apart((x for _, _, x in heapq.nsmallest(CANDIDATES, ranked)), wanted, frame)
+    feasible = [to_bytes(each.x) for each in reader.best_feasible() or ()]
+    lowest = [x for _, _, x in heapq.nsmallest(CANDIDATES, ranked)]
+    return _apart(feasible + lowest, wanted, frame)
 
 
 def timed_out_points(reader: JournalReader, leg: int, frame: Frame) -> Matrix:

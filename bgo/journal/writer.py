@@ -12,9 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from bgo.journal.database import explained
+from bgo.journal.fingerprint import UNDER_CONSTRAINTS
 from bgo.journal.format import (
     ADDITIONS,
     APPENDIX,
+    CONSTRAINED,
     NOT_KEPT,
     SCHEMA,
     Entry,
@@ -22,6 +24,7 @@ from bgo.journal.format import (
     Header,
     Leg,
     sealed,
+    to_bytes,
 )
 from bgo.journal.live import LiveFile
 from bgo.journal.reader import JournalReader, reading
@@ -83,6 +86,14 @@ class JournalWriter:
                 self._add_derivative(entry)
             self._file.committed()
 
+    def keep_best_feasible(self, x: Vector, f: float) -> None:
+        """The replies alone do not say which point that is."""
+        with self._mutex, explained(self.path, "write"):
+            if self._file is not None:
+                query = "REPLACE INTO best_feasible (rowid, x, f, checksum) VALUES (1, ?, ?, ?)"
+                self._db.execute(query, sealed(to_bytes(x), f))
+                self._file.committed()
+
     def close(self) -> None:
         if os.getpid() == self._process:  # a forked child must leave its parent's files alone
             with self._mutex:
@@ -95,7 +106,8 @@ class JournalWriter:
         self._db = self._file.db
 
     def _fill(self, db: sqlite3.Connection) -> None:
-        db.executescript(f"BEGIN; {SCHEMA} {ADDITIONS}")
+        constrained = UNDER_CONSTRAINTS in self._fingerprint.objective
+        db.executescript(f"BEGIN; {SCHEMA} {ADDITIONS} {CONSTRAINED * constrained}")
         db.execute("INSERT INTO problem VALUES (?, ?, ?, ?, ?)", self.header.row())
         db.execute("INSERT INTO legs VALUES (?, ?, ?, ?)", self.leg.row())
         db.execute("COMMIT")

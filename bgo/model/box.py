@@ -8,9 +8,12 @@ from bgo.model.arrays import Mask, Vector, norm
 class Box:
     """lower <= x <= upper, where x * units is in the user's units."""
 
-    __slots__ = ("lower", "n", "unit", "units", "upper")
+    __slots__ = ("lower", "n", "unit", "units", "upper", "whole")
 
-    def __init__(self, lower: Vector, upper: Vector, units: Vector | None = None) -> None:
+    def __init__(
+        self, lower: Vector, upper: Vector, units: Vector | None = None, whole: Mask | None = None
+    ) -> None:
+        self.whole = whole if whole is not None and whole.any() else None  # the integer variables
         self.lower = lower
         self.upper = upper
         self.n = lower.size
@@ -21,6 +24,12 @@ class Box:
     def project(self, x: Vector) -> Vector:
         """The nearest point of the box, as a new array."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def rounded(self, x: Vector) -> Vector:
+        """With whole numbers, in the user's units, in the variables that must have them."""
+        if self.whole is None:
+            return x
+        return np.where(self.whole, np.rint(x * self.units) / self.units + 0.0, x)
 
     def clearance(self, x: Vector) -> float:
         """The distance from x to the nearest face; negative if x is outside."""

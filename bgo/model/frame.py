@@ -34,12 +34,13 @@ class Frame:
         starts = problem.x0[:, self.free] if self.reduced else problem.x0
         starts = np.minimum(np.maximum(starts, lower), upper)
         self.units = units_for(lower, upper, starts, local)
-        self.box = Box(lower / self.units, upper / self.units, self.units)
-        self.starts: Matrix = starts / self.units
+        whole = None if problem.integrality is None else problem.integrality[self.free]
+        self.box = Box(lower / self.units, upper / self.units, self.units, whole)
+        self.starts: Matrix = self.box.rounded(starts / self.units)
         self.full_box = self.box  # with any huge bounds that are hidden from the search
         if full is not None:
             low, high = map(self.select, _rounded_inwards(*full) if self.single else full)
-            self.full_box = Box(low / self.units, high / self.units, self.units)
+            self.full_box = Box(low / self.units, high / self.units, self.units, whole)
 
     def point_out(self, y: Vector) -> Vector:
         """A solver's point as a new array in the user's variables."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from bgo.model.accuracy import SAME_PLACE
 from bgo.model.arrays import Vector
+from bgo.model.feasibility import Balance
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima
@@ -34,6 +35,7 @@ class LocalMinimum:
     others: list[Vector] = field(default_factory=list)
     bridged: float = 0.0  # the highest hill between two of its points that proved to be a bend
     gaps: dict["LocalMinimum", float] = field(default_factory=dict)  # to valleys that it is not in
+    balance: Balance | None = None  # under constraints
     pinned: bool = False  # of a kink: sampling closed in on it, or two descents ended right here
 
     @property

@@ -146,4 +146,5 @@ class Options(LimitedOptions):
     # Not in the specification; the defaults are empirical.
     patience: float | None = real(None, above=0)
     max_initial_failures: int = integer(300, least=1)
+    feasibility_tolerance: float = real(1e-8, above=0, below=1)
     moves: tuple[str, ...] = names(MOVES)

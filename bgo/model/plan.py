@@ -13,12 +13,19 @@ from bgo.model.arrays import EPS, EPS32, Matrix
 from bgo.model.bounds import Sides
 from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.loss import LINEAR, Loss
-from bgo.model.options import MOVES, Options
+from bgo.model.options import MOVES, IterationOptions, Options, TRBOptions
 from bgo.model.problem import Problem
 
 T = TypeVar("T")
 
 METHODS = ("auto", "probe", "multistart", "local")
+OF_ANY_DESCENT = (
+    "infinity",
+    "initial_radius",
+    "stop_pg_absolute",
+    "obj_unbounded",
+    "hessian_available",
+)
 MAX_BATCH = 10_000
 MAX_ASSEMBLED = 2000  # the largest matrix we will build from products, column by column
 
@@ -47,6 +54,10 @@ class Plan:
         trb, problem = self.options.trb, self.problem
         if problem.residuals:
             _check_residuals(problem)
+        if not problem._is_plain and self.method == "probe":
+            raise ValueError("method='probe' takes neither constraints nor integrality; use 'auto'")
+        if problem.constraints:
+            _check_constrained(problem, trb)
         if trb.model == 2 and self.hessian is None:
             raise ValueError("trb.model=2 (exact) needs a Hessian or its products; use model=0")
         if trb.norm == -3 and not problem.preconditioner:
@@ -199,6 +210,16 @@ def _is_single(dtype: Any) -> bool:
         return {np.float64: False, np.float32: True}[np.dtype(dtype).type]
     except (KeyError, TypeError):
         raise ValueError(f"dtype must be float64 or float32, got {dtype!r}") from None
+
+
+def _check_constrained(problem: Problem, trb: TRBOptions) -> None:
+    """Under constraints SQP takes TRB's place, and has only the controls of any descent."""
+    shared = (*IterationOptions.__dataclass_fields__, *OF_ANY_DESCENT)
+    for name in trb.__dataclass_fields__:
+        if name not in shared and getattr(trb, name) != getattr(trb._default(), name):
+            raise ValueError(f"trb.{name} tunes TRB, which is not used under constraints")
+    if problem.preconditioner:
+        raise ValueError("a preconditioner cannot be used under constraints; leave it out")
 
 
 def _check_residuals(problem: Problem) -> None:

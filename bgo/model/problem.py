@@ -1,15 +1,17 @@
 """What is to be minimised, and what the caller can evaluate."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
 
-from bgo.model.arrays import Matrix
-from bgo.model.bounds import read_bounds, read_starts
+from bgo.model.arrays import Mask, Matrix
+from bgo.model.bounds import has_sides, read_bounds, read_starts
+from bgo.model.constraints import Constraint, check_against_box, read_constraints, read_sides
 from bgo.model.controls import real_number, truth, unknown_name
 from bgo.model.hessian import HessianStructure
+from bgo.model.integrality import read_integrality, whole_bounds
 from bgo.model.scales import read_scale
 from bgo.model.status import ProblemError
 
@@ -41,12 +43,19 @@ class Problem:
         `Objective` and `Gradient`.
     scale, noise
         As for `minimize`.
+    constraints, integrality
+        As for `minimize`, but the constraints must be linear. They cost no request.
+    constraint_bounds, constraint_jacobian
+        (lower, upper) for the values with which `Constraints` requests are answered, and whether
+        `ConstraintJacobian` requests can be answered too.
     """
 
     # For a problem that was pickled by a release without these fields.
     residuals: bool = False
     scale: str | tuple[str, ...] = "auto"
     noise: float | None = None
+    constraints: Sequence[Constraint] = ()
+    integrality: Mask | None = None
 
     def __init__(
         self,
@@ -62,6 +71,10 @@ class Problem:
         residuals: bool = False,
         scale: str | Sequence[str] = "auto",
         noise: float | None = None,
+        constraints: Any = None,
+        constraint_bounds: Any = None,
+        constraint_jacobian: bool = False,
+        integrality: Any = None,
     ) -> None:
         starts = None if x0 is None else read_starts(x0)
         self.lower, self.upper = read_bounds(bounds, starts)
@@ -72,6 +85,11 @@ class Problem:
                 f"so a point must have shape {(self.n,)}"
             )
         self.x0: Matrix = np.empty((0, self.n)) if starts is None else starts
+        self.integrality = read_integrality(integrality, self.n)
+        if self.integrality is not None:
+            self.lower, self.upper = whole_bounds(self.integrality, self.lower, self.upper)
+        self.constraints = _read_constraints(constraints, constraint_bounds, constraint_jacobian)
+        check_against_box(self.constraints, self.lower, self.upper)
         self.hessian = _read_hessian(hessian, self.n)
         self.gradient = truth("gradient", gradient)
         self.joint = truth("joint", joint)
@@ -88,6 +106,11 @@ class Problem:
                 f"variable_names must hold {self.n} names, got {len(self.variable_names)}"
             )
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether every point of the box is allowed."""
+        return not self.constraints and self.integrality is None
+
     def _overridden(self, scale: Any, noise: Any) -> "Problem":
         """A copy with these settings, where they are not None."""
         problem = copy.copy(self)
@@ -101,6 +124,25 @@ class Problem:
 
 def read_noise(noise: Any) -> float | None:
     return None if noise is None else real_number("noise", noise, least=0, below=np.inf)
+
+
+def _read_constraints(linear: Any, bounds: Any, jacobian: Any) -> list[Constraint]:
+    constraints, functions = read_constraints(linear)
+    if functions:
+        raise ProblemError(
+            "a Problem holds no functions, so its constraints must be linear. Declare the others "
+            "by constraint_bounds=(lower, upper), and answer the Constraints requests"
+        )
+    if bounds is None:
+        if truth("constraint_jacobian", jacobian):
+            raise ProblemError("constraint_jacobian=True needs constraint_bounds")
+        return constraints
+    sides = (bounds.lb, bounds.ub) if has_sides(bounds) else bounds
+    if not isinstance(sides, Sized) or len(sides) != 2:
+        raise ProblemError(f"constraint_bounds must be (lower, upper), got {bounds!r:.60}")
+    lower, upper = read_sides("constraint_bounds", *sides)  # type: ignore[misc]
+    exact = truth("constraint_jacobian", jacobian)
+    return [*constraints, Constraint("the constraints", lower, upper, None, exact)]
 
 
 def _read_hessian(hessian: Any, n: int) -> str | HessianStructure | None:

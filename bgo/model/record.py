@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Vector
+from bgo.model.feasibility import Feasibility
 from bgo.model.minima import Minima
 from bgo.model.status import Status
 
@@ -93,6 +94,7 @@ class Record:
         self.jacobian_failed = False  # in the epilogue
         self.tie_unchecked = False  # calls failed while a fit looked for a nearer minimum
         self.lost_calls: list[LostCall] = []
+        self.feasibility: Feasibility | None = None  # if there are constraints
         self.accuracy = Accuracy()
         self.minima = Minima(n)
         self.patterns: list[Any] = []  # the analysis of a sparse Hessian, shared by all descents

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import math
 import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,6 +27,12 @@ class Evaluation(NamedTuple):
     fun: float
 
 
+class ConstrainedEvaluation(Evaluation):
+    """Still a pair. `maxcv` is NaN if the constraints failed there, or were not asked for."""
+
+    maxcv = math.nan
+
+
 @dataclass(frozen=True)
 class Times:
     """CPU seconds of this process and wall seconds, by phase, evaluations included."""
@@ -43,7 +50,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
     def __missing__(self, name: str) -> object:
         """Old pickles lack the newer fields, and a result for SciPy lacks an unknown `jac`."""
-        return {"stopped_by": "", "cautions": [], "noise": 0.0, "jac": None}[name]
+        older = {"stopped_by": "", "cautions": [], "noise": 0.0, "maxcv": 0.0, "multipliers": []}
+        return (older | {"jac": None})[name]
 
     def __repr__(self) -> str:
         minima = ", ".join(f"{m.fun:.7g} (x{m.hits})" for m in self.minima[:3])
@@ -57,6 +65,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
             "status": f"{self.status.value} ({self.status.name})",
             **({"cost": repr(self.cost)} if "cost" in self else {"fun": repr(self.fun)}),
             "x": np.array2string(self.x, max_line_width=78, threshold=20, prefix=" " * 9),
+            "maxcv": f"{self.maxcv:.3g}" if self.multipliers else "",
             "norm_pg": "" if self.jac is None else f"{self.norm_pg:.3g}",
             "minima": minima,
             "counts": ", ".join(counts),

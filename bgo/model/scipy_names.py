@@ -31,8 +31,7 @@ KEYWORDS = _by_name(
         "stepsize take_step accept_test interval target_accept_rate stepwise_factor "
         "sampling_method locally_biased": "it tunes a search that bgo does not use, so leave it "
         "out; max_evals sets the effort",
-        "integrality": "variables must be continuous",
-        "constraints": "bounds are the only constraints",
+        "integrality constraints": "give it to bgo.Problem",
         "jac_sparsity": "give a jac that returns a sparse matrix, or leave it out",
         "col_deriv": "jac must return a row for each residual",
         "Dfun fprime": "use jac",

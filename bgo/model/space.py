@@ -13,7 +13,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bgo.model.arrays import EPS, Mask, Matrix, Vector, norm
+from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector, norm
 from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 
@@ -73,6 +73,7 @@ class Space:
     """The frame's own variables: x = y."""
 
     linear = True
+    free: Index | None = None  # the frame's variables that it has, unless it has them all
     longest_step = 1e100  # keeps the square of a radius finite
 
     def __init__(self, box: Box, typical: Vector) -> None:
@@ -80,6 +81,7 @@ class Space:
         self.width: Vector = box.upper - box.lower
         self._least, self._most = typical, self.width
         self._least_norm = norm(typical)
+        self.typical = typical  # of the frame's variables
         self.warped: Mask = np.zeros(box.n, np.bool_)
         self.knees = typical
 
@@ -89,6 +91,10 @@ class Space:
 
     def from_frame(self, y: Vector) -> Vector:
         return y
+
+    def spread(self, v: Vector) -> Vector:
+        """A vector, or rows, of this space's variables among zeros for the frame's others."""
+        return v
 
     def stretch(self, x: Vector) -> Vector:
         """dy / dx, for each variable."""
@@ -169,8 +175,8 @@ class WarpedSpace(Space):
         lower, upper = self._inverse(box.lower), self._inverse(box.upper)
         lower = np.where(warped, lower - 8 * EPS * np.abs(lower), lower)
         upper = np.where(warped, upper + 8 * EPS * np.abs(upper), upper)
-        super().__init__(Box(lower, upper), np.where(warped, 1 / rate, typical))
-        self.frame_box, self.warped, self.knees = box, warped, knees
+        super().__init__(Box(lower, upper, None, box.whole), np.where(warped, 1 / rate, typical))
+        self.frame_box, self.warped, self.knees, self.typical = box, warped, knees, typical
         self._most = np.where(warped, self._least, self._most)
 
     def to_frame(self, x: Vector) -> Vector:

@@ -12,6 +12,7 @@ class Status(IntEnum):
     OUT_OF_MEMORY = -1
     BAD_PROBLEM = -3
     INCONSISTENT_BOUNDS = -4
+    INFEASIBLE = -5
     UNBOUNDED = -7
     NO_FINITE_VALUE = -13
     ILL_CONDITIONED = -16

@@ -26,6 +26,7 @@ from bgo.plot.canvas import (
     spaced,
     spans_decades,
 )
+from bgo.plot.region import Region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +45,7 @@ def landscape(
     *,
     bounds: Any,
     args: Any = (),
+    constraints: Any = None,
     resolution: int | None = None,
     variable_names: Sequence[str] | None = None,
     scale: str | Sequence[str] = "auto",
@@ -57,6 +59,9 @@ def landscape(
     `fun` is evaluated at `resolution` points along each axis: 400 for one, 80 for two. With
     ``scale="auto"``, a range of one sign that spans three decades gets a logarithmic axis.
 
+    Where `constraints`, those of `minimize`, are violated, the picture is shaded. An equality is
+    drawn as a line.
+
     If `fun` returns residuals, their cost under `loss` and `f_scale` is shown. With the result of
     a fit, `bounds` may also be (lower, upper).
     """
@@ -68,6 +73,7 @@ def landscape(
     if is_fit(result):
         bounds = sides_if_meant(bounds, best) or bounds
     problem = Problem(best, bounds, variable_names=variable_names, scale=scale)
+    region = Region(constraints)
     height = _Height(fun, args, ReplyChecks(problem, read_loss(loss, f_scale)), is_fit(result))
     free = np.flatnonzero(problem.lower < problem.upper)
     if free.size not in (1, 2):
@@ -81,7 +87,7 @@ def landscape(
     ranges = [_range(problem, i, marks) for i in free.tolist()]
     ticks = [spaced(low, high, count, log) for low, high, log in ranges]
     import_extra("matplotlib", "plot", "bgo.plot")  # before the evaluations, which may be slow
-    values = _sample(height, problem, free, ticks)
+    values = _sample(height, _grid(problem, free, ticks))
     ax = axes_for(ax, result)
     for (low, high, log), set_scale in zip(ranges, (ax.set_xscale, ax.set_yscale), strict=False):
         if log:
@@ -90,6 +96,7 @@ def landscape(
         ax.plot(ticks[0], values)
     else:
         _contours(ax, ticks, values, height.name)
+    region.draw(ax, ticks, _grid(problem, free, ticks))
     _draw_search(ax, marks, [*free, -1][:2])
     names = [problem.variable_names[i] if problem.variable_names else f"x[{i}]" for i in free]
     ax.set_xlabel(names[0], **LITERAL)
@@ -147,14 +154,17 @@ def _extent(problem: Problem, i: int, marks: dict[str, Matrix]) -> tuple[float, 
     )
 
 
-def _sample(height: _Height, problem: Problem, free: Index, ticks: list[Vector]) -> Matrix:
+def _grid(problem: Problem, free: Index, ticks: list[Vector]) -> Matrix:
+    """The points, along the last axis."""
+    places = np.stack(np.meshgrid(*ticks), axis=-1)
+    grid = np.tile(problem.lower, (*places.shape[:-1], 1))
+    grid[..., free] = places
+    return grid
+
+
+def _sample(height: _Height, grid: Matrix) -> Matrix:
     """f on the grid, with NaN where it fails."""
-    grid = np.stack(np.meshgrid(*ticks), axis=-1)
-    values = np.empty(grid.shape[:-1])
-    for place in np.ndindex(values.shape):
-        x = problem.lower.copy()
-        x[free] = grid[place]
-        values[place] = height(x)
+    values = np.apply_along_axis(lambda x: height(x.copy()), -1, grid)
     if not np.isfinite(values).any():
         raise ValueError("fun has no finite value on the grid")
     return np.where(np.isfinite(values), values, math.nan)

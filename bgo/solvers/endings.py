@@ -43,6 +43,7 @@ UNBOUNDED = Ending(
 LEVELS_OFF = Ending(
     Status.STEP_TOO_SMALL, "f levels off, with no minimum, as x passes infinity", "stalled"
 )
+INFEASIBLE = Ending(Status.INFEASIBLE, "no step brings the constraints nearer", "infeasible")
 # By the outer search:
 ABANDONED = Ending(Status.RUNNING, "given up by the outer search", "running")
 PAUSED = Ending(Status.RUNNING, "paused by the outer search", "running")

@@ -71,6 +71,7 @@ class Evaluator:
     """Asks for whatever the problem has declared, on behalf of one search in one phase."""
 
     __slots__ = (
+        "_is_frame",
         "_kind",
         "_mapped",
         "accuracy",
@@ -95,19 +96,23 @@ class Evaluator:
         self.accuracy = record.accuracy
         self.tally = tally or Tally()
         self.differences = None if problem.gradient else Differences(space, record)
-        self._mapped = plan.single or not space.linear
+        self._is_frame = space.linear and space.free is None  # so derivatives need no chain rule
+        self._mapped = plan.single or not self._is_frame or space.box.whole is not None
         self._kind = value_request(problem)
 
     def branch(self, phase: str, space: Space | None = None) -> "Evaluator":
         """An evaluator for another part of the same search."""
-        return Evaluator(self.plan, self.record, space or self.space, phase, self.tally)
+        return type(self)(self.plan, self.record, space or self.space, phase, self.tally)
 
     def value(self, x: Vector, y: Vector | None = None) -> Solver[Point]:
         """Evaluate f, and keep what comes with it. `y` is x's exact image, if that is known."""
         self.tally.spent += 1
         x, y = self._place(x, y) if self._mapped else (x, x)
+        reply = yield self._kind(y, self.phase)
+        return Point(x, y, reply) if type(reply) is float else self.from_reply(x, y, reply)
+
+    def from_reply(self, x: Vector, y: Vector, reply: Any) -> Point:
         kind = self._kind
-        reply = yield kind(y, self.phase)
         if reply is None:
             return Point(x, y, math.inf)
         if kind is Objective:
@@ -174,7 +179,7 @@ class Evaluator:
             self.tally.spent += len(x)
             x, y = self._place(x, None) if self._mapped else (x, x)
             g = yield Block(Gradient, y, self.phase)
-        return x, g if self.space.linear else g * self.space.stretch(x)
+        return x, self.columns(x, g)
 
     def gradient_at(self, x: Vector) -> Solver[Vector | None]:
         """The gradient at a point whose value is not wanted."""
@@ -186,8 +191,10 @@ class Evaluator:
     def hessian(self, point: Point) -> Solver[Any]:
         """An array, a CSR matrix, an `Operator`, or None if it fails."""
         h = yield Hessian(point.y, self.phase)
-        if self.space.linear or h is None or isinstance(h, Operator):
+        if self._is_frame or h is None or isinstance(h, Operator):
             return h
+        if self.space.free is not None:
+            h = h[self.space.free][:, self.space.free]
         stretch, extra = self.space.stretch(point.x), self._bending(point)
         if isinstance(h, np.ndarray):
             return stretch[:, None] * h * stretch + np.diag(extra)
@@ -195,20 +202,23 @@ class Evaluator:
 
     def product(self, point: Point, v: Vector, of: Operator | None = None) -> Solver[Vector | None]:
         """H v. The gate makes the request sparse if that is what the user declared."""
-        w = v if self.space.linear else v * self.space.stretch(point.x)
+        w = v if self._is_frame else self.space.spread(v * self.space.stretch(point.x))
         hv: Vector | None
         if of is None:
             hv = yield HessianProduct(point.y, w, phase=self.phase)
         else:
             hv = yield OperatorProduct(point.y, of, w, self.phase)
-        if self.space.linear or hv is None:
+        if self._is_frame or hv is None:
             return hv
-        return hv * self.space.stretch(point.x) + self._bending(point) * v
+        hv = self.columns(point.x, hv) + self._bending(point) * v
+        return hv
 
     def precondition(self, point: Point, v: Vector) -> Solver[Vector | None]:
         stretch = 1.0 if self.space.linear else self.space.stretch(point.x)
-        pv: Vector | None = yield Preconditioner(point.y, v / stretch, self.phase)
-        return None if pv is None else pv / stretch
+        pv: Vector | None = yield Preconditioner(
+            point.y, self.space.spread(v / stretch), self.phase
+        )
+        return None if pv is None else self.columns(point.x, pv) / stretch**2
 
     def estimate(self, point: Point) -> Estimate:
         """What is known at a point with a gradient, in the frame's variables."""
@@ -217,18 +227,36 @@ class Evaluator:
         if not self.space.linear:
             shrink = 1 / self.space.stretch(point.x)
             g, jacobian = g * shrink, None if jacobian is None else scale_columns(jacobian, shrink)
+        if self.space.free is not None:
+            dense = isinstance(jacobian, np.ndarray)
+            g, jacobian = self.space.spread(g), self.space.spread(jacobian) if dense else None
         return Estimate(point.y, point.f, g, point.r, jacobian)
+
+    def columns(self, x: Vector, slopes: Any) -> Any:
+        """The chain rule: a gradient or a Jacobian of the frame, in the space's variables."""
+        space = self.space
+        if space.free is not None:
+            slopes = slopes[space.free] if slopes.ndim == 1 else slopes[:, space.free]
+        return slopes if space.linear else scale_columns(slopes, space.stretch(x))
+
+    def set_slopes(self, point: Point, jacobian: Any) -> None:
+        """Give the point the Jacobian of its residuals, or of f as a single row."""
+        g = jacobian[0] if point.r is None else self.plan.loss.gradient(jacobian, point.r)
+        if np.isfinite(g).all():
+            point.g, point.jacobian = g, None if point.r is None else jacobian
+            self._keep_estimate(point)
 
     def _place(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector]:
         """x and y as the user will see them."""
         y = self.space.to_frame(x) if y is None else y
-        if self.plan.single:
-            y = y.astype(np.float32).astype(np.float64)
+        if self.plan.single or self.space.box.whole is not None:
+            y = self.space.frame_box.rounded(y)
+            y = y.astype(np.float32).astype(np.float64) if self.plan.single else y
             x = self.space.from_frame(y)
         return x, y
 
-    def _chain(self, x: Vector, g: Vector | None) -> Vector | None:
-        return g if g is None or self.space.linear else g * self.space.stretch(x)
+    def _chain(self, x: Vector, g: Any) -> Any:
+        return g if g is None or self._is_frame else self.columns(x, g)
 
     def _bending(self, point: Point) -> Vector:
         """The diagonal that the map's own curvature adds to the Hessian."""
@@ -247,19 +275,17 @@ class Evaluator:
         else:
             self.tally.spent += 1
             jacobian = yield Jacobian(point.y, self.phase)
-            if jacobian is not None and not self.space.linear:
-                jacobian = scale_columns(jacobian, self.space.stretch(point.x))
+            jacobian = self._chain(point.x, jacobian)
         if jacobian is not None:
-            weights = self.plan.loss.weights(point.r)
-            g = (point.r if weights is None else weights * point.r) @ jacobian
-            if np.isfinite(g).all():
-                point.g, point.jacobian = g, jacobian
-                self._keep_estimate(point)
+            self.set_slopes(point, jacobian)
 
     def _keep_estimate(self, point: Point) -> None:
         """Leave derivatives for the result, if no lower point has any."""
         kept = self.record.estimate
-        if point.g is not None and (kept is None or point.f <= kept.f):
+        lowest = kept is None or point.f <= kept.f
+        if self.record.feasibility is not None:  # where a lower point may be infeasible
+            lowest = abs(point.f - self.record.best_f) <= self.accuracy.unnoticed(point.f)
+        if point.g is not None and lowest:
             self.record.estimate = self.estimate(point)
 
 

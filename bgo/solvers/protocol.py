@@ -10,6 +10,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from bgo.model.arrays import Vector, norm
+from bgo.model.feasibility import Balance
 from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
@@ -47,13 +48,17 @@ class Curvature(Protocol):
 
 
 class Outcome(NamedTuple):
-    """Where a descent ended and why, the shape of f there, and the step that it did not take."""
+    """Where a descent ended and why, the shape of f there, and the step that it did not take.
+
+    If it reached no feasible point, the value of its point is inf.
+    """
 
     point: Point
     ending: Ending
     shape: Shape = Shape.BOWL
     step: Step | None = None
     model: Curvature | None = None
+    balance: Balance | None = None
 
 
 class Watch(Protocol):

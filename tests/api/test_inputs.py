@@ -130,7 +130,7 @@ def test_args_reach_every_function(second):
         ({"options": {"atempts_max": 5}}, "attempts_max"),
         ({"options": {"trb": {"maxiter": 5}}}, "'maxit'"),
         ({"method": "multistrat"}, "multistart"),
-        ({"constraints": [{"type": "eq", "fun": sum}]}, "constraints"),
+        ({"constraints": [{"type": "eq"}]}, "constraint"),
         ({"rng": "seed"}, "rng"),
         ({"dtype": int}, "dtype"),
         ({"batch_size": 0}, "batch_size"),

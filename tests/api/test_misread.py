@@ -160,4 +160,4 @@ def test_every_keyword_of_scipys_solvers_works_or_gets_advice(solver):
     ours = {*inspect.signature(bgo.minimize).parameters, "tol", "maxiter", "maxfun", "disp"}
     for name in inspect.signature(getattr(optimize, solver)).parameters.keys() - ours:
         message = refusal(**{name: 1})
-        assert message.startswith((f"unknown keyword {name!r}: ", "constraints are not")), message
+        assert message.startswith(f"unknown keyword {name!r}: "), message

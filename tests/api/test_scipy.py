@@ -113,8 +113,8 @@ def test_stop_iteration(method):
 @pytest.mark.parametrize(
     ("keywords", "error", "message"),
     [
-        ({"constraints": {"type": "ineq", "fun": well}}, ValueError, "constraints"),
-        ({"constraints": optimize.LinearConstraint([1, 1], 0, 1)}, ValueError, "constraints"),
+        ({"constraints": {"type": "less", "fun": well}}, ValueError, "type"),
+        ({"constraints": optimize.LinearConstraint([1, 1, 1], 0, 1)}, ValueError, "constraint"),
         ({"options": {"max_eval": 3}}, TypeError, "'max_evals'"),
         ({"hess": "2-point"}, TypeError, "hess must be callable"),
         ({"tol": -1}, ValueError, "tol"),

@@ -14,6 +14,7 @@ has yielded, nor write to its arrays. Replies are the solver's to keep.
 
 from bgo.model.requests.base import KINDS, PENDING, EvalRequest
 from bgo.model.requests.checks import Operator, ReplyChecks
+from bgo.model.requests.constraints import ConstraintJacobian, Constraints
 from bgo.model.requests.curvature import (
     Hessian,
     HessianProduct,
@@ -36,6 +37,8 @@ __all__ = [
     "Asked",
     "Batch",
     "Block",
+    "ConstraintJacobian",
+    "Constraints",
     "EvalRequest",
     "Gradient",
     "Hessian",

@@ -50,6 +50,8 @@ class ReplyChecks:
         self.m: int | None = None  # the number of residuals, once some have been seen
         self._structure = problem.hessian if isinstance(problem.hessian, HessianStructure) else None
         self._first_matrix = True
+        self.constraints = [each for each in problem.constraints if each.matrix is None]
+        self.constraint_sizes: tuple[int, ...] = ()  # once they have been seen
         # To tell the user why a fit's function never worked:
         self.causes: dict[str, str] = {}  # of the first `Failure` of "fun" and of "jac"
         self.never_finite: Mask | None = None  # the residuals that failed at every point
@@ -74,7 +76,7 @@ class ReplyChecks:
         if type(value) is np.ndarray and value.dtype is FLOAT64 and value.shape == self._shape:
             return value.copy()
         value = unmasked(value)
-        return np.full(self.n, np.nan) if _is_nan(value) else real_vector(value, self.n, name)
+        return np.full(self.n, np.nan) if is_nan(value) else real_vector(value, self.n, name)
 
     def gradient(self, value: Any) -> Vector:
         return self.vector(value, "the gradient (jac)")
@@ -85,14 +87,14 @@ class ReplyChecks:
     def both(self, value: Any) -> tuple[float, Vector]:
         if type(value) is not tuple:
             value = unmasked(value)
-            if _is_nan(value) or (isinstance(value, float) and value == math.inf):
+            if is_nan(value) or (isinstance(value, float) and value == math.inf):
                 value = value, None
         f, g = _pair(value, "with jac=True or joint=True the objective must give (f, g)")
         f = self.objective(f)
         return f, self.gradient(g if math.isfinite(f) else math.nan)
 
     def sparse_product(self, value: Any) -> tuple[Index, Vector] | None:
-        if _is_nan(unmasked(value)):
+        if is_nan(unmasked(value)):
             return None
         index, values = _pair(value, "a sparse product (sparse_hessp) must be (index, values)")
         if np.ma.is_masked(index):
@@ -103,7 +105,7 @@ class ReplyChecks:
     def hessian(self, value: Any) -> Any:
         """The structure's values, an array, a CSR matrix, an `Operator`, or None for NaN."""
         n, name, value = self.n, "the Hessian (hess)", unmasked(value)
-        if _is_nan(value):
+        if is_nan(value):
             return None
         if self._structure is not None:
             return real_vector(value, self._structure.size, f"the values of {name}")
@@ -152,7 +154,7 @@ class ReplyChecks:
     def jacobian(self, value: Any) -> Any:
         """An (m, n) array or CSR matrix, or None for NaN."""
         name, value = "the Jacobian (jac)", unmasked(value)
-        if _is_nan(value):
+        if is_nan(value):
             self._note_failure("jac", value)
             return None
         if isinstance(value, LinearOperator):
@@ -188,7 +190,7 @@ def unmasked(value: Any, depth: int = MOST_NESTED) -> Any:
     return value
 
 
-def _is_nan(value: Any) -> bool:
+def is_nan(value: Any) -> bool:
     scalar = isinstance(value, float | np.floating) or getattr(value, "shape", None) == ()
     return scalar and bool(value != value)
 

@@ -28,8 +28,10 @@ class Ledger:
         self.best_key, self._best_serial = b"", 0
         self.settled = False  # once a fit has chosen its answer, lower values do not displace it
         # While every value fits in a float32, f is taken to be computed in one.
-        self._watch_precision = not plan.single
-        record.accuracy.eps = EPS32
+        # That says nothing where all variables are whole, as f may then be a count.
+        counts = frame.box.whole is not None and bool(frame.box.whole.all())
+        self._watch_precision = not (plan.single or counts)
+        record.accuracy.eps = EPS32 if plan.single or not counts else EPS
 
     def value(
         self, f: float | None, y: Vector | None, key: bytes, serial: int, r: Vector | None = None
@@ -81,6 +83,12 @@ class Ledger:
         if key == self.best_key:
             self.record.best_g = value
         return g
+
+    def constraints(self, reply: Any, y: Vector | None, key: bytes) -> Vector | None:
+        """Enter a checked reply. Return the constraints' values, or None if they failed."""
+        self.record.nfail += reply is None
+        values: Vector | None = None if reply is None else reply[1]
+        return values
 
     def choose(self, y: Vector, f: float, r: Vector | None, jacobian: Any) -> None:
         """Make this the best point of a fit, whatever else is as low."""

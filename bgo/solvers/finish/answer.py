@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Index, Vector, norm
+from bgo.model.feasibility import Balance, Candidate
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.plan import Plan
 from bgo.model.record import Estimate
@@ -36,7 +37,19 @@ class Answer:
         frame, y = self.frame, self.record.best_x
         if y is not None:
             return y
+        if infeasible := self.least_infeasible():
+            return infeasible.y
         return frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
+
+    def least_infeasible(self) -> Candidate | None:
+        """The point that stands in for an answer, if none is feasible."""
+        rows = self.record.feasibility
+        return None if rows is None or self.record.best_x is not None else rows.best
+
+    def balance(self) -> Balance | None:
+        """How the constraints hold the answer, if it is a minimum."""
+        minimum = self.minimum() if self.record.feasibility else None
+        return None if minimum is None else minimum.balance
 
     def point(self) -> Point:
         record, y = self.record, self.place()
@@ -48,6 +61,7 @@ class Answer:
         return Space(self.box, typical_sizes(self.box, self.frame.starts))
 
     def evaluator(self, space: Space | None = None) -> Evaluator:
+        """Of f alone, as for its derivatives."""
         return Evaluator(self.plan, self.record, space or self.space)
 
     def minimum(self) -> LocalMinimum | None:
@@ -75,7 +89,10 @@ class Answer:
         if record.best_g is not None:
             return record.best_g.astype(frame.dtype)
         estimate = self._estimate()
-        return None if estimate is None else frame.spread(estimate.g / frame.units, fill=math.nan)
+        if estimate is None:
+            return None
+        g = estimate.g if self.box.whole is None else np.where(self.box.whole, math.nan, estimate.g)
+        return frame.spread(g / frame.units, fill=math.nan)
 
     def jacobian(self) -> Any:
         if self.record.best_jacobian is not None:

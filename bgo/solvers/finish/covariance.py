@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector, norm
 from bgo.model.requests import Solver
@@ -28,7 +29,8 @@ _MOST_CHECKED = 4  # directions
 class Sensitivity:
     """The singular values and vectors of the column-scaled Jacobian."""
 
-    def __init__(self, jacobian: Matrix) -> None:
+    def __init__(self, jacobian: Matrix, held: Matrix | None = None) -> None:
+        """Only directions d with `held` d = 0 are allowed."""
         m, n = jacobian.shape
         largest = np.abs(jacobian).max(axis=0)
         largest[largest == 0] = 1.0
@@ -36,9 +38,20 @@ class Sensitivity:
         lengths = np.linalg.norm(triangle, axis=0)
         self.idle: Mask = lengths == 0  # parameters that change nothing
         lengths[self.idle] = 1.0
-        _, values, self._directions = np.linalg.svd(triangle / lengths)
-        self._values = np.pad(values, (0, n - values.size))
         self._lengths = lengths * largest
+        allowed = np.eye(n)
+        if held is not None and held.any():
+            rows = held[held.any(axis=1)] / self._lengths
+            allowed = null_space(rows / np.abs(rows).max(axis=1, keepdims=True), rcond=1e-6)
+            self.idle &= ~held.any(axis=0)
+        self.rank = allowed.shape[1]
+        values, turned = np.empty(0), np.empty((0, 0))
+        if self.rank:
+            _, values, turned = np.linalg.svd((triangle / lengths) @ allowed)
+        self._values, self._directions = (
+            np.pad(values, (0, self.rank - values.size)),
+            turned @ allowed.T,
+        )
         self._rounding = EPS * max(m, n)
 
     def weak(self, tolerance: float) -> Index:
@@ -84,10 +97,10 @@ def uncertainty_of(answer: Answer) -> Uncertainty:
     idle, undetermined = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
     variance, jacobian = math.nan, _jacobian(answer)
     if jacobian is not None:
-        sensitivity = Sensitivity(jacobian)
+        sensitivity = Sensitivity(jacobian, _held(answer))
         weak = np.setdiff1d(_weak(answer, sensitivity), record.resolved or [])
         idle[free], undetermined[free] = sensitivity.idle, sensitivity.involved(weak.astype(int))
-        freedom = len(jacobian) - free.size
+        freedom = len(jacobian) - sensitivity.rank
         if answer.plan.covariance == "absolute" or freedom > 0:
             variance = 1.0 if answer.plan.covariance == "absolute" else 2 * record.best_f / freedom
             covariance[block] = sensitivity.covariance(variance)
@@ -107,7 +120,7 @@ def check_weak_directions(answer: Answer) -> Solver[None]:
     due = answer.plan.covariance and record.resolved is None
     if not due or (jacobian := _jacobian(answer)) is None:
         return
-    sensitivity, record.resolved = Sensitivity(jacobian), []
+    sensitivity, record.resolved = Sensitivity(jacobian, _held(answer)), []
     weak = _weak(answer, sensitivity).tolist()
     for k in weak if len(weak) <= _MOST_CHECKED else ():
         if (yield from _is_real(answer, jacobian, *sensitivity.direction(k))):
@@ -120,6 +133,13 @@ def _jacobian(answer: Answer) -> Matrix | None:
     if jacobian is None or r is None or not free.size:
         return None
     return np.asarray(answer.plan.loss.scaled(jacobian[:, free], r), np.float64)
+
+
+def _held(answer: Answer) -> Matrix:
+    """The normals of equality constraints and the axes of integers, which no error can change."""
+    box, balance = answer.box, answer.balance()
+    held = np.empty((0, box.n)) if box.whole is None else np.eye(box.n)[box.whole]
+    return held if balance is None else np.vstack([held, balance.equalities / box.units])
 
 
 def _weak(answer: Answer, sensitivity: Sensitivity) -> Index:

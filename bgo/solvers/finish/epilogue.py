@@ -49,7 +49,8 @@ def lacks_gradient(answer: Answer) -> bool:
     record = answer.record
     if record.best_g is not None or record.solution is not None or answer.plan.problem.joint:
         return False
-    minimum = answer.minimum() if answer.box.n and answer.gradient() is None else None
+    continuous = answer.box.n and not (answer.box.whole is not None and answer.box.whole.all())
+    minimum = answer.minimum() if continuous and answer.gradient() is None else None
     return minimum is not None and minimum.shape is not Shape.KINK
 
 

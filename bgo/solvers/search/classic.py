@@ -15,6 +15,7 @@ from bgo.solvers.search.kinks import check_lesser_kinks, pass_best_kink
 from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
+from bgo.solvers.search.sweep import Sweep
 from bgo.solvers.side_by_side import side_by_side
 
 ATTEMPTS = 10  # the specification's attempts_max, which holds when the user sets no budget
@@ -34,12 +35,15 @@ class Classic:
 
     def run(self) -> Solver[Ending]:
         plan = self._search.plan
-        yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
+        sweep, record = Sweep(self._search), self._search.record
+        yield from side_by_side(sweep.between(self._jobs()), plan.batch_size, plan.asynchronous)
+        if sweep.ending and record.best_x is not None:  # so that its best point is listed
+            yield from self._descend_from_start(record.best_x)
         outcome = yield from pass_best_kink(self._search, self._view)
         if outcome is not None:
             yield from enlist(self._search.evaluator(), self._view, outcome)
         yield from check_lesser_kinks(self._search)
-        return self._search.attempts_used(self._most)
+        return sweep.ending or self._search.attempts_used(self._most)
 
     def _jobs(self) -> Iterator[Solver[None]]:
         search = self._search

@@ -28,6 +28,7 @@ def enlist(evaluator: Evaluator, view: View, outcome: Outcome) -> Solver[LocalMi
     if outcome.ending.status != Status.SUCCESS and shape is not Shape.KINK:
         return None
     new = entry = LocalMinimum(point.y, point.f, _slack(evaluator, outcome), shape)
+    new.balance = outcome.balance
     new.pinned = shape is Shape.KINK and outcome.ending.status == Status.SUCCESS  # by sampling
     apart: dict[LocalMinimum, float] = {}
     for place in _nearest_places(view, _rivals(evaluator, new), point.x)[:MOST_NEIGHBOURS]:
@@ -93,7 +94,7 @@ def _merge(evaluator: Evaluator, view: View, old: LocalMinimum, new: LocalMinimu
         old.shape = low.shape
     if low is new:
         minima.remove(old)
-        old.y, old.f, old.slack = new.y, new.f, new.slack
+        old.y, old.f, old.slack, old.balance = new.y, new.f, new.slack, new.balance
         minima.add(old)
 
 

@@ -87,7 +87,12 @@ def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Poi
     window, evaluator = search.view.window, evaluator.branch(LOCAL)
     first = point = yield from evaluator.value_at(y)
     for attempt in range(1, RESCUES + 1):
-        if point.f < math.inf and (yield from evaluator.gradient(point)) is not None:
+        needs_slope = point.f < math.inf and search.box.whole is None
+        if (
+            (yield from evaluator.gradient(point)) is not None
+            if needs_slope
+            else point.f < math.inf
+        ):
             return point
         if attempt < RESCUES:
             spread = min(1e-6 * 4.0**attempt, 0.5) * window.width

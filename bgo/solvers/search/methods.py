@@ -9,7 +9,7 @@ from bgo.model.frame import Frame
 from bgo.model.minima import LocalMinimum
 from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
-from bgo.model.requests import Solver
+from bgo.model.requests import Constraints, Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.evaluator import value_request
 from bgo.solvers.sampling import check_hypercube
@@ -32,6 +32,8 @@ def solver_for(
 
 def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
     yield value_request(plan.problem)(np.zeros(0), SEARCH)
+    if record.feasibility is not None and record.feasibility.nonlinear:
+        yield Constraints(np.zeros(0), SEARCH)
     if record.best_f < math.inf:
         record.minima.add(LocalMinimum(np.zeros(0), record.best_f, 0.0))
     return Ending(Status.SUCCESS, "all variables are fixed", "converged")
@@ -42,7 +44,7 @@ def _solve(search: Search) -> Solver[Ending]:
     try:
         if plan.method == "local":
             return (yield from search_locally(search))
-        if search.n == 1:
+        if search.n == 1 and plan.problem._is_plain:
             ending = yield from search_one_variable(search)
             if ending == SUFFICIENT:
                 return ending

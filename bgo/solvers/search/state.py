@@ -10,6 +10,7 @@ from bgo.model.record import Note, Record
 from bgo.model.requests import Solver
 from bgo.model.space import Decades, expected_decades, first_space
 from bgo.model.status import Ending, Status
+from bgo.solvers.choice import evaluator_for
 from bgo.solvers.endings import FAILED_START
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.protocol import Curvature, Outcome, Watch
@@ -37,11 +38,14 @@ class Search:
 
     def evaluator(self, view: View | None = None) -> Evaluator:
         """For a new search, which has spent nothing."""
-        return Evaluator(self.plan, self.record, (view or self.view).space)
+        return evaluator_for(self.plan, self.record, (view or self.view).space)
 
     def expected_decades(self) -> Decades:
         """Of the variables whose scale the user has left to us."""
-        return expected_decades(self.box, self.starts, self.unscaled)
+        decades = expected_decades(self.box, self.starts, self.unscaled)
+        # Logarithms bend linear constraints, and slow the way to a vertex at a bound of zero.
+        doubted = decades is Decades.LIKELY and self.plan.problem.constraints
+        return Decades.POSSIBLE if doubted and not self.plan.problem.residuals else decades
 
     def logarithmic_view(self) -> View | None:
         """Logarithmic also in those variables; None if that is no different."""

@@ -4,15 +4,14 @@ from bgo.model.arrays import Matrix
 from bgo.model.plan import Plan
 from bgo.model.record import Record
 from bgo.model.space import Space
-from bgo.solvers.protocol import Descender
+from bgo.solvers.choice import descender_for
 from bgo.solvers.search.window import Window
-from bgo.solvers.trb.solver import TRB
 
 
 class View:
     def __init__(self, plan: Plan, record: Record, space: Space, window: Window) -> None:
         self.space, self.window = space, window
-        self.descender: Descender = TRB(plan, record, space)
+        self.descender = descender_for(plan, record, space)
 
 
 def view_of(plan: Plan, record: Record, space: Space, starts: Matrix) -> View:

@@ -14,6 +14,7 @@ from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.views import Views
 from bgo.solvers.search.kinks import pass_best_kink
 from bgo.solvers.search.state import Search
+from bgo.solvers.search.sweep import Sweep
 from bgo.solvers.side_by_side import side_by_side
 
 FINISHING = 0.1  # of the cost so far, after which a round of finishing starts no more (empirical)
@@ -29,9 +30,10 @@ class Auto:
     def run(self) -> Solver[Ending]:
         search, plan, record = self._search, self._search.plan, self._search.record
         self._standing.adopt_listed()
-        yield from side_by_side(self._jobs(), plan.batch_size, plan.asynchronous)
+        sweep = Sweep(search)
+        yield from side_by_side(sweep.between(self._jobs()), plan.batch_size, plan.asynchronous)
         lead = self._views.lead()
-        ending = self._patience.ending(lead.novelty)
+        ending = sweep.ending or self._patience.ending(lead.novelty)
         # A sample that still awaits its descent may be the lowest point.
         if search.accuracy.beats(record.best_f, self._standing.f):
             assert record.best_x is not None

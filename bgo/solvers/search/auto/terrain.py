@@ -47,7 +47,10 @@ class Terrain:
         self._allowance = first + more * search.n
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
         # In fits and in logarithmic variables, new starts find more than moves from a minimum do.
-        self.favours_fresh_starts = search.plan.problem.residuals or not view.space.linear
+        problem = search.plan.problem
+        self.favours_fresh_starts = (
+            bool(problem.residuals or problem.constraints) or not view.space.linear
+        )
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self._paused: Point | None = None  # where the lowest descent is to go on
         self._model: Curvature | None = None  # from the descent to the best minimum
@@ -110,6 +113,9 @@ class Terrain:
             evaluator, self.view, start, radius, watch, like, thorough=move == "start"
         )
         search.note(move, outcome.point.f)
+        if outcome.point.f == math.inf:  # it reached no feasible point
+            self.standing.failures += 1
+            return None
         basin = watch.known
         if basin is None:
             basin = yield from self._enter(evaluator, outcome)
@@ -151,6 +157,8 @@ class Terrain:
         watch = Pause(self._allowance) if may_pause else None
         radius = max(4 * basin.gap, 1e-4 * self.view.window.extent)
         outcome = yield from search.descend(evaluator, self.view, start, radius, watch, like)
+        if outcome.point.f == math.inf:
+            return
         self.catalogue.discard(basin)
         ended = yield from self._enter(evaluator, outcome)
         ended.hits += hits - 1

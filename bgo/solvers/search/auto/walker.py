@@ -129,6 +129,8 @@ class Walker:
         If the very first finds nothing, its next best well may still lead somewhere lower.
         """
         search = self._search
+        if not search.plan.problem._is_plain:
+            return False  # along a line, constraints make kinks and integers make stairs
         if evaluator.differences is not None and search.accuracy.is_loud(search.record.best_f):
             return False  # UGO needs good slopes
         origin = point = yield from evaluator.value(self.home.x)

@@ -1,0 +1,53 @@
+"""A space in which some variables move, and the others are held."""
+
+import numpy as np
+
+from bgo.model.arrays import Index, Vector
+from bgo.model.box import Box
+from bgo.model.space import Space
+
+
+class Slice(Space):
+    """The `free` variables of another space. The others stay as they are in y, of the frame."""
+
+    def __init__(self, space: Space, y: Vector, free: Index) -> None:
+        box = space.box
+        self._outer, self._y, self._x = space, y, space.from_frame(y)
+        whole = None if box.whole is None else box.whole[free]
+        part = Box(box.lower[free], box.upper[free], box.units[free], whole)
+        super().__init__(part, space.sizes(0 * self._x)[free])
+        self.free: Index = free
+        self.frame_box, self.warped = space.frame_box, space.warped[free]
+        self.linear, self.longest_step = space.linear, space.longest_step
+
+    def to_frame(self, x: Vector) -> Vector:
+        y = np.empty((*x.shape[:-1], self._y.size))
+        y[...] = self._y
+        y[..., self.free] = self._outer.to_frame(self._filled(x))[..., self.free]
+        return y
+
+    def from_frame(self, y: Vector) -> Vector:
+        return self._outer.from_frame(y)[..., self.free]
+
+    def stretch(self, x: Vector) -> Vector:
+        return self._outer.stretch(self._filled(x))[..., self.free]
+
+    def bend(self, x: Vector) -> Vector:
+        return self._outer.bend(self._filled(x))[self.free]
+
+    def sizes(self, x: Vector, floor: float = 1.0) -> Vector:
+        return self._outer.sizes(self._filled(x), floor)[self.free]
+
+    def gradient_norm(self, x: Vector, g: Vector) -> float:
+        return self._outer.gradient_norm(self._filled(x), self.spread(g))
+
+    def spread(self, v: Vector) -> Vector:
+        whole = np.zeros((*v.shape[:-1], self._y.size))
+        whole[..., self.free] = v
+        return whole
+
+    def _filled(self, x: Vector) -> Vector:
+        filled = np.empty((*x.shape[:-1], self._y.size))
+        filled[...] = self._x
+        filled[..., self.free] = x
+        return filled

@@ -1,0 +1,1 @@
+"""A descent among integer variables, with any others moved by TRB or SQP."""

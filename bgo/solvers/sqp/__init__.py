@@ -1,0 +1,1 @@
+"""SQP: a trust-region method for local minimisation under constraints."""

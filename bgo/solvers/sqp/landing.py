@@ -1,0 +1,85 @@
+"""A point near the constraints: whether it meets them, how they hold it, and the way onto them.
+
+Every point here has its derivatives.
+"""
+
+import math
+
+import numpy as np
+
+from bgo.model.arrays import EPS, Vector, abs_max, norm
+from bgo.model.box import Box
+from bgo.model.feasibility import Balance
+from bgo.model.requests import Solver
+from bgo.model.space import NEAR_ZERO, Space
+from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
+from bgo.solvers.sqp.step import Subproblem
+
+# All empirical.
+BINDING = 1e-6  # share of the gradient that a row or a bound must balance, to hold a point back
+RESTORATIONS = 8  # Newton steps onto the constraints
+REACH = 100.0  # of such a step, as a multiple of the distance from them
+
+
+def distance(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> float:
+    sizes = evaluator.space.sizes(point.x, NEAR_ZERO)
+    return evaluator.rows.distance(point.y, point.c, point.slopes[1], sizes)
+
+
+def is_feasible(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> bool:
+    rounding = evaluator.accuracy.resolution(1.0) if evaluator.plan.single else 0.0
+    return distance(evaluator, point) <= max(evaluator.rows.tolerance, rounding)
+
+
+def offer(evaluator: ConstrainedEvaluator, point: ConstrainedPoint, multipliers: Vector) -> None:
+    """Offer a feasible point as the answer. If it is taken, so is the worth of violations there."""
+    rows, (g, a) = evaluator.rows, point.slopes
+    # A constraint that does not bind is worth the change in f over the way back to it.
+    lengths = np.sqrt((a * a).sum(axis=1))
+    worth = np.where(lengths > 0, norm(g) / lengths, 0.0)
+    weights = np.where(multipliers != 0, 2 * np.abs(multipliers), worth)
+    rows.vouch(point.candidate, point.plain.f + weights.dot(rows.violations(point.c)))
+    if evaluator.record.best_x is point.y or rows.weights is None:
+        rows.weights = weights
+
+
+def restored(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> Solver[ConstrainedPoint]:
+    """Step onto the constraints, while that brings them nearer and the derivatives still hold."""
+    box = evaluator.space.box
+    for _ in range(RESTORATIONS):
+        gap = distance(evaluator, point)
+        if not EPS < gap < NEAR_ZERO:
+            break
+        inside = box.inside(point.x)  # a variable that is on a bound stays exactly on it
+        face = Box(np.where(inside, box.lower, point.x), np.where(inside, box.upper, point.x))
+        nearest = Subproblem(point, np.zeros(box.n), np.eye(box.n), evaluator.rows, face)
+        radius = REACH * gap * abs_max(evaluator.space.sizes(point.x, NEAR_ZERO))
+        proposal = nearest.step(point.c, radius)
+        if proposal is None or not proposal.s.any():
+            break
+        new = yield from evaluator.value(proposal.x)
+        new.a, new.plain.g, new.plain.jacobian = point.a, point.plain.g, point.plain.jacobian
+        if new.f == math.inf or not distance(evaluator, new) < 0.5 * gap:
+            break
+        point = new
+    return point
+
+
+def balance(
+    evaluator: ConstrainedEvaluator, point: ConstrainedPoint, multipliers: Vector
+) -> Balance:
+    space, rows, (g, a) = evaluator.space, evaluator.rows, point.slopes
+    shrink = 1 / space.stretch(point.x)
+    rest = space.spread((g - multipliers.dot(a)) * shrink)
+    return Balance(point.c, multipliers, rest, space.spread(a[rows.lower == rows.upper] * shrink))
+
+
+def is_vertex(space: Space, point: ConstrainedPoint, multipliers: Vector) -> bool:
+    """Whether as many independent rows and bounds hold the point back as it has variables."""
+    g, a = point.slopes
+    least, lengths = BINDING * norm(g), np.abs(a).sum(axis=1)
+    held = ~space.box.inside(point.x) & (np.abs(g - multipliers.dot(a)) > least)
+    binding = np.abs(multipliers) * lengths > least
+    normals = (a[binding] / lengths[binding, None])[:, ~held]
+    rank = np.linalg.matrix_rank(normals, BINDING) if normals.size else 0
+    return bool(rank + np.count_nonzero(held) == point.x.size)

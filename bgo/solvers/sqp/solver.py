@@ -1,0 +1,153 @@
+"""A descent under constraints, and the check of its end.
+
+Small steps do not prove a minimum: the point may be a saddle, or the model too stiff, or f noisy.
+So unless the constraints alone pin the point down, a second descent with a new model sets out from
+beside it. The end stands if that comes back, or finds nothing lower.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bgo.model.arrays import Vector, abs_max
+from bgo.model.minima import Shape
+from bgo.model.plan import Plan
+from bgo.model.record import LOCAL, Record
+from bgo.model.requests import Solver
+from bgo.model.space import Space
+from bgo.model.status import Ending
+from bgo.solvers import endings
+from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.measure.noise import survey_roughness
+from bgo.solvers.measure.rows import wrong_row
+from bgo.solvers.protocol import Curvature, Outcome, Step, Watch
+from bgo.solvers.sqp.descent import Descent
+from bgo.solvers.sqp.landing import is_vertex
+from bgo.solvers.subproblem.direct import generic_direction
+from bgo.solvers.subproblem.matrices import Symmetric
+
+# All empirical.
+ASIDE = 1e-3  # share of each variable's size, at which the second descent starts
+BACK, AWAY = 0.02, 0.2  # shares of that distance: within one it has come back, beyond one not
+MOST_CHECKS = 20  # second descents in a row that may each end lower
+MAXIT = 300  # iterations, beside 10 for each variable, unless trb.maxit is set
+AUDITED = 3  # the first descents of a run, at whose starts the user's derivatives are tested
+
+
+class SQP:
+    def __init__(self, plan: Plan, record: Record, space: Space) -> None:
+        self._options, self._report, self._space = plan.options.trb, record.trb, space
+        given, usual = self._options.maxit, MAXIT + 10 * space.box.n
+        self._maxit = given if given is not None else usual * (10 if plan.method == "local" else 1)
+
+    def descend(
+        self,
+        evaluator: Evaluator,
+        start: Point,
+        radius: float,
+        watch: Watch | None = None,
+        like: Curvature | None = None,
+        thorough: bool = False,
+    ) -> Solver[Outcome]:
+        evaluator, report = evaluator.branch(LOCAL), self._report
+        assert isinstance(evaluator, ConstrainedEvaluator) and isinstance(start, ConstrainedPoint)
+        report.runs += 1
+        audited = thorough or report.runs <= AUDITED or evaluator.record.wrong_gradients
+        if self._options.initial_radius is not None:
+            radius = self._options.initial_radius / self._space.box.unit
+        outcome = yield from self._run(evaluator, start, radius, watch)
+        if audited and start.a is not None and (wrong := (yield from _audit(evaluator, start))):
+            outcome = outcome._replace(ending=wrong)
+        elif outcome.point.f < math.inf or thorough:  # the user's start may be a point of symmetry
+            outcome = yield from self._review(evaluator, outcome, watch)
+        report.status, report.obj = outcome.ending.status, min(report.obj, outcome.point.f)
+        return outcome
+
+    def _run(
+        self,
+        evaluator: ConstrainedEvaluator,
+        start: ConstrainedPoint,
+        radius: float,
+        watch: Watch | None,
+    ) -> Solver[Outcome]:
+        if start.plain.f == math.inf or not (yield from evaluator.linearise(start)):
+            return Outcome(start.valued(math.inf), endings.FAILED_START)
+        descent = Descent(evaluator, start, radius, watch, self._maxit)
+        try:
+            return (yield from descent.run())
+        except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
+            return Outcome(descent.point.valued(math.inf), endings.OUT_OF_RANGE)
+
+    def _review(
+        self, evaluator: ConstrainedEvaluator, outcome: Outcome, watch: Watch | None
+    ) -> Solver[Outcome]:
+        for _ in range(MOST_CHECKS):
+            point = outcome.point
+            if outcome.ending.rule not in ("converged", "stalled", "infeasible"):
+                return outcome
+            if watch is not None and point.f < math.inf and watch.is_done_with(point):
+                return outcome._replace(ending=endings.ABANDONED)
+            outcome = yield from self._check(evaluator, outcome)
+            if outcome.point is point:
+                return outcome
+        return outcome._replace(ending=endings.NOT_STATIONARY)
+
+    def _check(self, evaluator: ConstrainedEvaluator, first: Outcome) -> Solver[Outcome]:
+        """The outcome of a second descent if that is lower, and else the verdict on the first."""
+        point, accuracy, box = first.point, evaluator.accuracy, self._space.box
+        assert isinstance(point, ConstrainedPoint)
+        converged = first.ending is endings.CONVERGED
+        if converged and first.balance and is_vertex(self._space, point, first.balance.multipliers):
+            return first
+        if not converged and point.f < math.inf:  # noise or coarse differences may be the cause
+            if not accuracy.noise.is_known_at(point.f):
+                yield from survey_roughness(evaluator.plain, point.plain)
+            if evaluator.differences is not None:
+                evaluator.differences.refine()
+        reach = ASIDE * self._space.sizes(point.x)
+        aside = reach * generic_direction(box.n)
+        aside = np.where(box.project(point.x + aside) == point.x + aside, aside, -aside)
+        start = yield from evaluator.value(box.project(point.x + aside))
+        watch = _Back(point.x, BACK * reach) if converged else None
+        second = yield from self._run(evaluator, start, 10 * abs_max(aside), watch)
+        if point.f == math.inf:
+            return second if second.point.f < math.inf else first
+        # Two stalls that agree so well are at a minimum too, as in noise or at a kink.
+        tie = accuracy.margin(point.f) + accuracy.cancellation(point.f)
+        tie += accuracy.unnoticed(accuracy.scale(point.f)) * (0.01 if converged else 1.0)
+        if second.ending is endings.ABANDONED or second.point.f > point.f + tie:
+            return first
+        if second.point.f < point.f - tie:
+            return second
+        away = (np.abs(second.point.x - point.x) > AWAY * reach).any()
+        return first._replace(ending=endings.CONVERGED, shape=Shape.VALLEY if away else Shape.BOWL)
+
+
+def _audit(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> Solver[Ending | None]:
+    """The ending of a descent whose derivatives, as the user gave them, contradict the values."""
+    rows, problem = evaluator.rows, evaluator.plan.problem
+    given = ~rows.differenced
+    given[: len(rows.matrix)] = False
+    given = np.append(problem.gradient, given)
+    row = (yield from wrong_row(evaluator, point, given)) if given.any() else None
+    if row is None:
+        return None
+    evaluator.record.wrong_gradients += 1
+    if row:
+        evaluator.rows.suspect = rows.name_of(row - 1)
+    return endings.WRONG_GRADIENT
+
+
+class _Back(NamedTuple):
+    """Watches the second descent, and ends it once it has come back to x."""
+
+    x: Vector
+    reach: Vector
+
+    def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
+        return endings.ABANDONED if (np.abs(step.x - self.x) <= self.reach).all() else None
+
+    def is_done_with(self, point: Point) -> bool:
+        return False

@@ -47,6 +47,7 @@ class Plan:
     replaced_starts: Matrix | None = None  # the user's, if a warm start has others
     budget_name: str = "max_evals"  # as the user knows it
     through_scipy: bool = False  # and so the result is for a program that knows only SciPy's
+    intervals: float | None = None  # the level of the profile-likelihood intervals, if wanted
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -54,6 +55,11 @@ class Plan:
         trb, problem = self.options.trb, self.problem
         if problem.residuals:
             _check_residuals(problem)
+        if self.intervals is not None and self.loss.name != "linear":
+            raise ValueError(
+                f"intervals cannot be had with loss={self.loss.name!r}: a robust cost is no "
+                "likelihood, so no rise in it stands for a level of confidence"
+            )
         if not problem._is_plain and self.method == "probe":
             raise ValueError("method='probe' takes neither constraints nor integrality; use 'auto'")
         if problem.constraints:
@@ -148,6 +154,7 @@ def plan_from(
     sets_infinity: bool = False,
     budget_name: str = "max_evals",
     through_scipy: bool = False,
+    intervals: float | None = None,
 ) -> Plan:
     """Check the keywords of a front door, and fold them into its options."""
     chosen = Options._coerce("options", {} if options is None else options)
@@ -177,7 +184,17 @@ def plan_from(
         full_bounds,
         budget_name=budget_name,
         through_scipy=through_scipy,
+        intervals=None if intervals is None else confidence_level("intervals", intervals),
     )
+
+
+def confidence_level(name: str, value: Any) -> float:
+    """Return `value` as a probability strictly between 0 and 1."""
+    wanted = f"{name} must be a level of confidence between 0 and 1, such as 0.95; got {value!r}"
+    try:
+        return real_number(name, value, above=0, below=1)
+    except (TypeError, ValueError) as error:
+        raise type(error)(wanted) from None
 
 
 def names_infinity(options: object) -> bool:

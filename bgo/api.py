@@ -43,6 +43,7 @@ def iterate(
     callback: Callable[[Result], object] | None = None,
     scale: str | Sequence[str] | None = None,
     noise: float | None = None,
+    intervals: float | None = None,
     batch_size: int | None = None,
     asynchronous: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -81,6 +82,7 @@ def iterate(
         max_time=max_time,
         target=target,
         gtol=gtol,
+        intervals=intervals,
         batch_size=batch_size,
         asynchronous=asynchronous,
         dtype=dtype,
@@ -111,6 +113,7 @@ def minimize(
     callback: Callable[[Any], object] | None = None,
     scale: str | Sequence[str] = "auto",
     noise: float | None = None,
+    intervals: float | None = None,
     batch_size: int | None = None,
     vectorized: bool = False,
     workers: "int | Executor | None" = None,
@@ -169,6 +172,8 @@ def minimize(
         its points evenly or by orders of magnitude. "log" needs bounds of one sign.
     noise
         The standard deviation of the error in f; 0 promises an exact f, and None finds out.
+    intervals
+        A level such as 0.95: after the search, find each variable's profile-likelihood interval.
     batch_size
         How many searches advance side by side: by default 1, the number of `workers`, or 16 if
         `vectorized`. The result depends on this and on the seed, never on who evaluates.
@@ -230,6 +235,7 @@ def minimize(
         max_time=max_time,
         target=target,
         gtol=gtol,
+        intervals=intervals,
         rng=rng,
         callback=callback,
         batch_size=batch_size,

@@ -35,6 +35,7 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    intervals: float | None = None,
     **keywords: Any,
 ) -> tuple[Any, ...]:
     """Find the parameters within `bounds` for which ``f(xdata, *parameters)`` fits `ydata` best.
@@ -58,6 +59,8 @@ def curve_fit(
         (lower, upper), each a number or one for each parameter, or a `scipy.optimize.Bounds`.
     method, **keywords
         As for `least_squares`. `maxfev` is another name for `max_nfev`.
+    intervals
+        A level such as 0.95: after the search, find each variable's profile-likelihood interval.
     full_output
         Also return SciPy's `infodict`, `mesg` and `ier`. ``infodict["result"]`` is the `Result`.
 
@@ -83,7 +86,7 @@ def curve_fit(
         keywords["variable_names"] = _names(f, box.lb.size)
     functions = Functions(curve.residuals, curve.slopes and curve.jacobian)
     inputs = {"xdata": data.x, "ydata": data.y, "sigma": data.sigma}
-    keywords["method"] = method
+    keywords.update(method=method, intervals=intervals)
     errors = "absolute" if absolute else "relative"
     result = fit(functions, starts, box, inputs, keywords, errors, own_start=p0 is None)
     pcov = result.covariance

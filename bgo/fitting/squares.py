@@ -29,6 +29,8 @@ def least_squares(
     verbose: int = 0,
     args: Any = (),
     kwargs: Mapping[str, Any] | None = None,
+    *,
+    intervals: float | None = None,
     **keywords: Any,
 ) -> Result:
     """Search `bounds` for the x with the least cost, half the sum of squares of ``fun(x)``.
@@ -55,6 +57,8 @@ def least_squares(
         `max_evals` of `minimize`: it counts differences too, and a global search spends all of it.
     ftol, xtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity, verbose
         These only keep SciPy's order. A value is refused, with what to use instead.
+    intervals
+        A level such as 0.95: after the search, find each variable's profile-likelihood interval.
     gtol, **keywords
         Those of `minimize`, such as `rng`, `scale`, `workers` and `checkpoint`. `target` is a cost.
 
@@ -74,5 +78,6 @@ def least_squares(
     keywords.update(method=method, gtol=gtol, loss=loss, f_scale=f_scale, max_nfev=max_nfev)
     keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
     keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
+    keywords.update(intervals=intervals)
     box = read_box(bounds, starts, "x0")
     return fit(functions, starts, box, functions.kwargs, keywords)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Vector
 from bgo.model.feasibility import Feasibility
-from bgo.model.minima import Minima
+from bgo.model.minima import LocalMinimum, Minima
 from bgo.model.status import Status
 
 # The phases among which evaluations and time are shared out.
@@ -99,6 +99,7 @@ class Record:
         self.minima = Minima(n)
         self.patterns: list[Any] = []  # the analysis of a sparse Hessian, shared by all descents
         self.attempts = 0
+        self.descents = 0  # of a global search, ended or given up; one that is resumed counts once
         self.wrong_gradients = 0  # descents that ended where f contradicts the gradient
         self.estimate: Estimate | None = None  # the lowest point whose derivatives we worked out
         self.solution: Estimate | None = None  # the point that met `gtol`
@@ -110,3 +111,8 @@ class Record:
     def cost(self) -> int:
         """Evaluations of f and g so far."""
         return self.nfev + self.njev
+
+    def descents_to(self, minimum: LocalMinimum) -> int:
+        """How many of the `descents` reached this minimum, or another of the same value."""
+        tied = self.minima.tied_with(minimum.f, minimum.slack)
+        return min(sum(each.hits for each in tied), self.descents)

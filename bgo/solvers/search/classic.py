@@ -75,6 +75,7 @@ class Classic:
         )
         minimum = yield from enlist(evaluator, view, outcome)
         search.note(move, outcome.point.f)
+        search.record.descents += 1
         gained = search.accuracy.beats(outcome.point.f, before) and (
             minimum is None or minimum.hits == 1
         )

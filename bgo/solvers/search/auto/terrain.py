@@ -113,6 +113,7 @@ class Terrain:
             evaluator, self.view, start, radius, watch, like, thorough=move == "start"
         )
         search.note(move, outcome.point.f)
+        search.record.descents += 1
         if outcome.point.f == math.inf:  # it reached no feasible point
             self.standing.failures += 1
             return None

@@ -226,3 +226,11 @@ def test_the_result_of_a_fit_is_shown_by_its_cost(bounds):
     height, rate = result.x
     ax = bgo.plot.landscape(residuals, bounds=[(height, height), (rate, 6)], resolution=2, **robust)
     assert ax.lines[0].get_ydata()[0] == pytest.approx(result.cost)
+
+
+def test_what_violates_a_constraint_is_shaded():
+    disc = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+    ax = drawn(bgo.plot.landscape(well, bounds=BOX, constraints=disc, resolution=41))
+    (shade,) = (each for each in ax.collections if each.get_alpha() and each.get_zorder() == 1.5)
+    radii = np.hypot(*np.concatenate([path.vertices for path in shade.get_paths()]).T)
+    assert radii.min() == pytest.approx(1, abs=0.01) and radii.max() == pytest.approx(8**0.5)

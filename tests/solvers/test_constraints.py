@@ -1,7 +1,9 @@
 """Constraints: published optima, KKT conditions recomputed, and constraints that none meets."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -315,3 +317,33 @@ def test_a_wrong_derivative_is_no_success(method):
 def test_an_unbounded_direction_is_reported():
     result = bgo.minimize_local(np.sum, [1, 1], constraints=LinearConstraint([1, -1], 0, 0))
     assert result.status == bgo.Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tiny_logarithmic_variable_is_no_minimum(seed):
+    rng = np.random.default_rng(seed)
+    best, weights = rng.uniform(0.5, 2, (2, 4))
+    start = best * np.append(10 ** -rng.uniform(6, 13), rng.uniform(0.5, 1.5, 3))
+    ellipsoid = NonlinearConstraint(lambda x: weights @ (x**2 - best**2), 0, 0)
+    result = bgo.minimize_local(
+        lambda x: 100 + (x - best) @ (x - best),
+        start,
+        bounds=[(1e-15, 10)] * 4,
+        constraints=ellipsoid,
+        scale="log",
+    )
+    assert result.success and result.x == pytest.approx(best, abs=1e-3)
+
+
+# journal_v3.sqlite must never be regenerated. It holds 40 values of `well` on the circle, with
+# the constraint's Jacobians.
+def test_a_journal_of_format_3_opens_and_resumes(tmp_path):
+    path = shutil.copy(Path(__file__).parents[1] / "fixtures/journal_v3.sqlite", tmp_path)
+    journal = bgo.read_journal(path)
+    assert journal.nfev == 40 and all(f == pytest.approx(well(x)) for x, f in journal.history)
+    assert journal.x @ journal.x == pytest.approx(1, abs=1e-7)
+    assert journal.fun > min(f for _, f in journal.history)
+    with pytest.warns(RuntimeWarning, match="warm start"):
+        result, asked = by_requests(True, max_evals=40, checkpoint=path, batch_size=2)
+    assert all(kind is not bgo.Objective for kind, _ in asked)
+    assert result.fun == pytest.approx(journal.fun, abs=1e-7)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, abs_max
+from bgo.model.box import Box
 from bgo.model.minima import Shape
 from bgo.model.plan import Plan
 from bgo.model.record import LOCAL, Record
@@ -31,6 +32,7 @@ from bgo.solvers.subproblem.matrices import Symmetric
 # All empirical.
 ASIDE = 1e-3  # share of each variable's size, at which the second descent starts
 BACK, AWAY = 0.02, 0.2  # shares of that distance: within one it has come back, beyond one not
+AFAR = 0.1  # of 1 or of a smaller range, by which a third moves the logarithmic variables
 MOST_CHECKS = 20  # second descents in a row that may each end lower
 MAXIT = 300  # iterations, beside 10 for each variable, unless trb.maxit is set
 AUDITED = 3  # the first descents of a run, at whose starts the user's derivatives are tested
@@ -96,22 +98,21 @@ class SQP:
 
     def _check(self, evaluator: ConstrainedEvaluator, first: Outcome) -> Solver[Outcome]:
         """The outcome of a second descent if that is lower, and else the verdict on the first."""
-        point, accuracy, box = first.point, evaluator.accuracy, self._space.box
+        point, accuracy, space = first.point, evaluator.accuracy, self._space
         assert isinstance(point, ConstrainedPoint)
         converged = first.ending is endings.CONVERGED
-        if converged and first.balance and is_vertex(self._space, point, first.balance.multipliers):
+        if converged and first.balance and is_vertex(space, point, first.balance.multipliers):
             return first
         if not converged and point.f < math.inf:  # noise or coarse differences may be the cause
             if not accuracy.noise.is_known_at(point.f):
                 yield from survey_roughness(evaluator.plain, point.plain)
             if evaluator.differences is not None:
                 evaluator.differences.refine()
-        reach = ASIDE * self._space.sizes(point.x)
-        aside = reach * generic_direction(box.n)
-        aside = np.where(box.project(point.x + aside) == point.x + aside, aside, -aside)
-        start = yield from evaluator.value(box.project(point.x + aside))
-        watch = _Back(point.x, BACK * reach) if converged else None
-        second = yield from self._run(evaluator, start, 10 * abs_max(aside), watch)
+        reach = ASIDE * space.sizes(point.x)
+        # In logarithms, a descent may crawl through the first end on its way down.
+        watch = _Back(point.x, BACK * reach) if converged and space.linear else None
+        x = _beside(space.box, point.x, reach)
+        second = yield from self._run_from(evaluator, point, x, watch)
         if point.f == math.inf:
             return second if second.point.f < math.inf else first
         # Two stalls that agree so well are at a minimum too, as in noise or at a kink.
@@ -122,7 +123,25 @@ class SQP:
         if second.point.f < point.f - tie:
             return second
         away = (np.abs(second.point.x - point.x) > AWAY * reach).any()
+        if away and not space.linear:  # the logarithm of a tiny variable hides the slope of f
+            box = space.frame_box
+            y = _beside(box, point.y, AFAR * np.minimum(box.upper - box.lower, 1 / box.units))
+            x = np.where(space.warped, space.from_frame(y), point.x)
+            third = yield from self._run_from(evaluator, point, x, None)
+            if third.point.f < point.f - tie:
+                return third
         return first._replace(ending=endings.CONVERGED, shape=Shape.VALLEY if away else Shape.BOWL)
+
+    def _run_from(
+        self, evaluator: ConstrainedEvaluator, end: Point, x: Vector, watch: Watch | None
+    ) -> Solver[Outcome]:
+        start = yield from evaluator.value(x)
+        return (yield from self._run(evaluator, start, 10 * abs_max(x - end.x), watch))
+
+
+def _beside(box: Box, x: Vector, reach: Vector) -> Vector:
+    aside = reach * generic_direction(box.n)
+    return box.project(np.where(box.project(x + aside) == x + aside, x + aside, x - aside))
 
 
 def _audit(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> Solver[Ending | None]:

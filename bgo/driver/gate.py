@@ -121,9 +121,10 @@ class Gate:
         self.limits.close()
 
     def _finds_room(self, count: int) -> bool:
-        """Give the search what is held back, if the epilogue has no use for it. A fit's has."""
-        limits = self.limits
-        if limits.held_back and not (self.plan.problem.residuals or lacks_gradient(self.answer)):
+        """Give the search what is held back, if the epilogue has no use for it."""
+        limits, plan = self.limits, self.plan
+        needed = plan.problem.residuals or plan.intervals is not None
+        if limits.held_back and not (needed or lacks_gradient(self.answer)):
             limits.release()
         return count <= limits.left
 

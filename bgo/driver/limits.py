@@ -13,6 +13,7 @@ from bgo.solvers.finish.epilogue import share_of
 
 SUSPENDED = (math.inf, math.inf)  # as the time from which the limits count
 LEAST_GRACE = 1.0  # seconds for the epilogue of a fit
+BEFORE_INTERVALS = 2 / 3  # of the time, for a global search that is followed by profiles
 ATTEMPTS_AT_FEASIBILITY = 60  # descents, if the user has set no limit (empirical)
 MAX_IDLE = 1000  # batches in a row that ask only what is already known, before the run gives up
 EXHAUSTED = Ending(Status.SUCCESS, "the search has run out of new points to try", "exhausted")
@@ -62,6 +63,9 @@ class Limits:
         paths = {layer.alive_file: None for layer in layers if layer.alive_unit > 0}
         self._alive = [AliveFile(path) for path in paths]
         timed = min(self._cpu, self._wall) < math.inf
+        profiles = plan.intervals is not None and not plan.problem.residuals
+        # The share of the time limits that may pass. A fit's epilogue has time of its own.
+        self._share = BEFORE_INTERVALS if profiles and plan.method != "local" else 1.0
         self.external = timed or bool(paths)  # whether `interruption` can ever say yes
         self.max_evals: float = plan.options.max_evals or math.inf
         if plan.target is not None and not (plan.options.max_evals or timed):
@@ -95,7 +99,7 @@ class Limits:
     def turn_to_epilogue(self, more_time: bool) -> None:
         """No value ends an epilogue. `more_time` gives it as long again as the search was given."""
         self.release()
-        self.low = -math.inf
+        self.low, self._share = -math.inf, 1.0
         if more_time:
             self._since = time.process_time(), time.perf_counter()
             self._cpu, self._wall = max(self._cpu, LEAST_GRACE), max(self._wall, LEAST_GRACE)
@@ -112,15 +116,15 @@ class Limits:
 
     def deadline(self) -> float:
         """When the wall time runs out, by `time.time`, which other processes can read too."""
-        return time.time() + self._wall - (time.perf_counter() - self._since[1])
+        return time.time() + self._share * self._wall - (time.perf_counter() - self._since[1])
 
     def interruption(self) -> Ending | None:
         """A reason from outside why no further evaluation may start."""
         cpu, wall = self._since
-        if time.perf_counter() - wall >= self._wall:
+        if time.perf_counter() - wall >= self._share * self._wall:
             rule = f"max_time (clock_time_limit) = {self._wall:g} s"
             return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}", "max_time")
-        if self._cpu < math.inf and time.process_time() - cpu >= self._cpu:
+        if self._cpu < math.inf and time.process_time() - cpu >= self._share * self._cpu:
             message = f"reached cpu_time_limit = {self._cpu:g} s"
             return Ending(Status.TIME_LIMIT, message, "cpu_time_limit")
         for alive in self._alive:

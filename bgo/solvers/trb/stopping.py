@@ -24,9 +24,13 @@ MOST_POOR = 4  # trials in a row, after which differences are suspected of noise
 
 
 class StoppingRule:
-    """A gradient tolerance, if the user gave one, replaces the test on the step."""
+    """A gradient tolerance, if the user gave one, replaces the test on the step.
 
-    __slots__ = ("_evaluator", "_horizon", "_maxit", "_stop_s", "gtol", "watch")
+    Fits are given SciPy's tolerances whatever the unit of their data. So one that is out of reach
+    does not fail a fit, and one that is met too easily does not end the descents of its search.
+    """
+
+    __slots__ = ("_ends_at_gtol", "_evaluator", "_horizon", "_maxit", "_stop_s", "gtol", "watch")
 
     def __init__(
         self,
@@ -40,6 +44,9 @@ class StoppingRule:
         self._maxit = maxit
         # No variable has passed `infinity` while the norm of y is below this.
         self._horizon = evaluator.plan.infinity / abs_max(evaluator.space.frame_box.units)
+        self._ends_at_gtol = (
+            evaluator.plan.method == "local" or not evaluator.plan.problem.residuals
+        )
         self.gtol = options.stop_pg_absolute
         if options.stop_pg_relative is not None:
             relative = options.stop_pg_relative * self.gradient_norm(start)
@@ -51,7 +58,7 @@ class StoppingRule:
 
     def judge_point(self, point: Point, trail: Trail, model: Model) -> Ending | None:
         """A reason to stop that is known before a step is computed."""
-        if self.gtol is not None and self.gradient_norm(point) <= self.gtol:
+        if self.gtol is not None and self._ends_at_gtol and self.gradient_norm(point) <= self.gtol:
             return endings.SMALL_GRADIENT
         if norm(point.y) > self._horizon and trail.accepted and self._has_run_away(point):
             return endings.LEVELS_OFF
@@ -65,15 +72,23 @@ class StoppingRule:
 
     def judge_step(self, point: Point, step: Step, trail: Trail, h: Symmetric) -> Ending | None:
         """A reason not to try this step."""
-        if self.gtol is None:
+        if self.gtol is None or self._is_done_with_gtol(point, self.gtol):
             ending = endings.CONVERGED if self._is_stalled(point, step, trail) else None
         else:
             ending = self._short_of_gtol(point, step, trail)
+            if ending is not None and self._evaluator.plan.problem.residuals:
+                ending = endings.CONVERGED
         if ending is None and self.watch is not None:
             ending = self.watch.judge(point, step, h)
         if ending is None and trail.iterations >= self._maxit:
             return endings.too_many_iterations(trail.iterations)
         return ending
+
+    def _is_done_with_gtol(self, point: Point, gtol: float) -> bool:
+        """Whether a fit has met it, or has differences, which further steps would not sharpen."""
+        if not self._evaluator.plan.problem.residuals:
+            return False
+        return self._evaluator.differences is not None or self.gradient_norm(point) <= gtol
 
     def _has_run_away(self, point: Point) -> bool:
         evaluator = self._evaluator

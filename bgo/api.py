@@ -25,10 +25,20 @@ from bgo.model.options import Options
 from bgo.model.plan import Plan, plan_from
 from bgo.model.problem import Problem
 from bgo.model.result import Result
-from bgo.scipy_style import is_through_scipy, translate, undo_memoising
+from bgo.scipy_style import is_through_scipy, missing_bounds, translate, undo_memoising
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+
+class _Required:
+    """The default of an argument whose absence gets a more helpful error than Python's own."""
+
+    def __repr__(self) -> str:
+        return "<required>"
+
+
+REQUIRED = _Required()
 
 
 def iterate(
@@ -95,7 +105,7 @@ def minimize(
     x0: Any = None,
     args: Any = (),
     *,
-    bounds: Any,
+    bounds: Any = REQUIRED,
     jac: Function | bool | None = None,
     hess: Function | None = None,
     hess_structure: HessianStructure | None = None,
@@ -140,6 +150,7 @@ def minimize(
         Passed last to every function.
     bounds
         (lower, upper) pairs with None or an infinity for no bound, or a `scipy.optimize.Bounds`.
+        Required. This and `x0` may be dicts, whose keys are the `variable_names`, in order.
     jac
         ``jac(x)``; True if `fun` returns (f, g); None for finite differences inside the box.
     hess, hess_structure
@@ -205,6 +216,8 @@ def minimize(
         The best point seen. If a function raises, or Ctrl-C is pressed, the exception carries
         the result so far as `bgo_result`.
     """
+    if bounds is REQUIRED:
+        raise TypeError(missing_bounds(x0))
     args = args if isinstance(args, tuple) else (args,)
     fun, jac = undo_memoising(fun, jac)
     callbacks = Callbacks(fun, args, jac, hess, hess_structure, hessp, sparse_hessp, precond)

@@ -5,12 +5,16 @@ it to the method to honour the two conventions for callbacks.
 """
 
 import inspect
+import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import replace
 from types import FrameType
 from typing import Any
 
+import numpy as np
+
+from bgo.model.bounds import has_sides
 from bgo.model.controls import real_number, unknown_name, whole_number
 from bgo.model.options import Options
 
@@ -35,20 +39,40 @@ def translate(
             )
     changes = {name: value for name, value in keywords.items() if name in fields}
     given = {name: value for name, value in keywords.items() if value is not None}
-    for name in {"maxfun", "maxfev"} & given.keys():
-        changes["max_evals"] = whole_number(name, given[name], least=1)
+    for name in ("maxfun", "maxfev"):
+        if not is_no_limit(given.get(name)):
+            changes["max_evals"] = whole_number(name, given[name], least=1)
     if given.get("disp"):
         changes.setdefault("print_level", max(1, options.print_level))
     options = replace(options, **changes) if changes else options
     if "tol" in given:
         tol = real_number("tol", given["tol"], least=0)
         options = replace(options, trb=replace(options.trb, stop_pg_absolute=tol))
-    if "maxiter" in given:
+    if not is_no_limit(given.get("maxiter")):
         maxit = whole_number("maxiter", given["maxiter"], least=0)
         options = replace(options, trb=replace(options.trb, maxit=maxit))
     if callable(callback):
         callback = _by_convention(callback, through_scipy)
     return options, callback
+
+
+def is_no_limit(value: object) -> bool:
+    return value is None or (isinstance(value, float | np.floating) and value == math.inf)
+
+
+def missing_bounds(x0: Any) -> str:
+    """SciPy's global solvers take the bounds second, where we take the start."""
+    entries = list(x0.values()) if isinstance(x0, Mapping) else x0
+    listed = isinstance(entries, list | tuple) and all(isinstance(e, Sized) for e in entries)
+    if listed or has_sides(x0) or isinstance(x0, Iterator) or getattr(x0, "ndim", 0) == 2:
+        return (
+            "the second argument of minimize is the start, x0. If these are the bounds, write "
+            "minimize(fun, bounds=bounds)"
+        )
+    return (
+        "minimize needs the keyword bounds: write minimize(fun, x0, bounds=[(lower, upper), ...]), "
+        "with None for no bound, or use minimize_local to descend from x0"
+    )
 
 
 def is_through_scipy(constraints: object) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Mask
+from bgo.model.counts import Poisson
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.requests import ReplyChecks
 from bgo.model.result import Minimum
@@ -17,6 +18,8 @@ from bgo.model.status import Ending
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import Uncertainty
 from bgo.solvers.finish.epilogue import near_hidden_bound
+from bgo.solvers.finish.ties import start_prefers
+from bgo.solvers.measure.pattern import leaves_pattern
 
 LISTED = 8  # parameters or residuals in one message
 SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
@@ -120,11 +123,34 @@ def _best_point(facts: Facts) -> Iterator[str]:
             "That variable is not determined, and a lower minimum may have been missed. Narrow "
             "its bounds."
         )
+    elif _is_lone_misfit(facts, best):
+        yield (
+            "The residuals hold a pattern, and only one descent reached this fit. A better one may "
+            "have been missed, or the model may not describe the data. Plot the fit, and narrow "
+            "the bounds or set max_evals to search for longer."
+        )
     elif counted and sum(m.hits for m in record.minima.tied_with(best.f, best.slack)) == 1:
         yield (
             "Only one descent reached the best minimum, so a lower one may have been missed. Set "
             "max_evals to search for longer."
         )
+
+
+def _is_lone_misfit(facts: Facts, best: LocalMinimum) -> bool:
+    """Whether a search for a fit reached its best just once, and that leaves a pattern."""
+    answer, record = facts.answer, facts.answer.record
+    r, searched = record.best_residuals, answer.plan.method not in ("local", "probe")
+    if (
+        r is None
+        or not searched
+        or facts.ending.rule == "evidence"
+        or record.descents_to(best) != 1
+    ):
+        return False
+    if record.best_f <= answer.cost_resolution():
+        return False
+    weights = answer.plan.loss.weights(r)
+    return leaves_pattern(r if weights is None else weights * r, answer.jacobian())
 
 
 def _roughness(facts: Facts) -> Iterator[str]:
@@ -160,13 +186,25 @@ def _hidden_bound(facts: Facts) -> Iterator[str]:
 
 
 def _failures_in_a_fit(facts: Facts) -> Iterator[str]:
-    if facts.answer.record.tie_unchecked:
+    if facts.answer.record.tie_unchecked and not facts.answer.plan.problem._own_start:
         yield (
             "Calls failed after the search, so a minimum that is nearer to the start and fits "
             "equally well may have been passed over."
         )
     if cause := jacobian_failure(facts):
         yield f"In this run, {cause}."
+
+
+def _impossible_counts(facts: Facts) -> Iterator[str]:
+    loss, r = facts.answer.plan.loss, facts.answer.record.best_residuals
+    if isinstance(loss, Poisson) and r is not None and (bins := loss.impossible(r)).any():
+        index = np.flatnonzero(bins)
+        which = listed([f"ydata[{i}]" for i in index[:LISTED]], index.size)
+        yield (
+            f"At the fit the model is not positive for {which}, but a mean count must be. That "
+            "limit holds the fit, and pcov is not to be trusted. Keep the model positive by "
+            "bounds or a background."
+        )
 
 
 def jacobian_failure(facts: Facts) -> str:
@@ -214,7 +252,7 @@ def _dependence(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
         yield (
             f"The parameters {_named(facts, tied)} cannot be told apart: other values give "
             "the same curve, so their values and covariance mean little. Fix one of them with "
-            "equal bounds, or simplify the model. If xdata is far from zero, centre it."
+            "equal bounds, or simplify the model."
         )
 
 
@@ -247,12 +285,21 @@ def _rivals(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
 
     def relabels(minimum: Minimum) -> bool:
         ours, theirs = np.sort(np.abs(x)), np.sort(np.abs(minimum.x))
-        slack = errors.max() * (RIVAL_ACCURACY if variance > resolution else 1.0)
-        same_values = np.allclose(ours, theirs, rtol=RIVAL_ACCURACY, atol=slack)
-        return same_values and is_within(SAME_CHI_SQUARED, minimum)
+        slack = errors[errors < math.inf].max(initial=0.0) * (
+            RIVAL_ACCURACY if variance > resolution else 1.0
+        )
+        same_values = (np.abs(ours - theirs) <= slack + RIVAL_ACCURACY * theirs).all()
+        return bool(same_values) and is_within(SAME_CHI_SQUARED, minimum)
+
+    def is_settled(minimum: Minimum) -> bool:
+        """A start that `curve_fit` made up chooses a sign or an order, but says no more."""
+        if not is_within(SAME_CHI_SQUARED, minimum):
+            return False
+        speaks = relabels(minimum) or not answer.plan.problem._own_start
+        return speaks and start_prefers(answer, minimum.x, RIVAL_ACCURACY)
 
     apart = (minimum for minimum in facts.minima if (np.abs(minimum.x - x) > errors).any())
-    rivals = [minimum for minimum in apart if is_within(RIVAL_CHI_SQUARED, minimum)]
+    rivals = [m for m in apart if is_within(RIVAL_CHI_SQUARED, m) and not is_settled(m)]
     if not rivals:
         return
     rival = min(rivals, key=lambda m: (relabels(m), is_within(SAME_CHI_SQUARED, m)))
@@ -272,12 +319,19 @@ def _rivals(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
             f"A different minimum fits about as well ({where}; cost {rival.fun:.6g} against "
             f"{cost:.6g}). The data do not choose between them, and pcov describes only "
             "the one returned. A better fit than both may have been missed: narrow the bounds, or "
-            f"set max_nfev to several times the {answer.record.nfev} evaluations made."
+            f"set max_nfev or max_evals well above the {answer.record.nfev} evaluations made."
         )
 
 
 CHECKS_WITHOUT_A_VALUE = (_journal, _lost_calls, _moved_start)
-CHECKS = (*CHECKS_WITHOUT_A_VALUE, _best_point, _roughness, _hidden_bound, _failures_in_a_fit)
+CHECKS = (
+    *CHECKS_WITHOUT_A_VALUE,
+    _best_point,
+    _roughness,
+    _hidden_bound,
+    _failures_in_a_fit,
+    _impossible_counts,
+)
 CHECKS_OF_COVARIANCE = (_not_a_free_minimum, _dependence, _no_covariance, _rivals)
 
 

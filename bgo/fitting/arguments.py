@@ -8,32 +8,25 @@ from typing import Any
 import numpy as np
 
 from bgo.api import minimize
+from bgo.fitting.hints import HINTS
+from bgo.model import huge_bounds
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix
-from bgo.model.bounds import Sides, has_sides, read_bounds, refuse_masked
+from bgo.model.bounds import Sides, has_sides, read_bounds, read_starts, refuse_masked
+from bgo.model.by_name import completed
 from bgo.model.controls import real_number, unknown_name, whole_number
-from bgo.model.loss import ROBUST, Loss
+from bgo.model.loss import ROBUST, Loss, OwnLoss
 from bgo.model.options import Options
-from bgo.model.scipy_names import KEYWORDS
 from bgo.model.status import ProblemError
-from bgo.scipy_style import translate
+from bgo.scipy_style import is_no_limit, translate
 
 UNBOUNDED = (-math.inf, math.inf)
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
 _LOSSES = ("linear", *ROBUST)
 _AS_PAIRS = "if these are a (lower, upper) pair for each variable, write numpy.transpose(bounds)"
-_TUNING = (
-    "ftol",
-    "xtol",
-    "x_scale",
-    "diff_step",
-    "tr_solver",
-    "tr_options",
-    "jac_sparsity",
-    "verbose",
-)
-_OF_FITTING = ("loss", "f_scale", "max_nfev")
+_SCIPYS_METHODS = ("trf", "dogbox", "lm")
+_OF_FITTING = ("loss", "f_scale", "max_nfev", "verbose", *HINTS)
 _FOR_MINIMIZE = ("hess", "hessp", "sparse_hessp", "hess_structure", "precond")
 
 
@@ -103,6 +96,17 @@ def _doubt_pairs(bounds: Any, box: Sides, starts: Matrix | None) -> None:
         warn(f"{reading}. A scipy.optimize.Bounds never gets this warning")
 
 
+def read_start_and_box(
+    start: Any, bounds: Any, by_name: bool, label: str
+) -> tuple[Matrix | None, Sides]:
+    """A start that came `by_name` has NaN for the names that it left out."""
+    if not by_name:
+        starts = None if start is None else read_starts(start, label)
+        return starts, read_box(bounds, starts, label)
+    box = read_box(bounds, start[None], label)
+    return completed(start, huge_bounds.opened(box, np.nan_to_num(start)[None]))[None], box
+
+
 def read_jac(jac: Any) -> Callable[..., Any] | None:
     """None for finite differences, whichever of SciPy's schemes was named."""
     if jac is None or (isinstance(jac, str) and jac in _DIFFERENCES):
@@ -116,20 +120,31 @@ def read_jac(jac: Any) -> Callable[..., Any] | None:
 
 
 def read_loss(loss: Any, f_scale: Any) -> Loss:
-    if not isinstance(loss, str):
-        raise TypeError(
-            f"loss must be one of {_LOSSES}, got {loss!r:.60}; for a loss of your own, give its "
-            "sum to bgo.minimize"
-        )
-    if loss not in _LOSSES:
+    scale = real_number("f_scale", f_scale, above=0, below=math.inf)
+    if callable(loss):
+        return OwnLoss("function", scale, function=loss)
+    if not isinstance(loss, str) or loss not in _LOSSES:
         raise ValueError(unknown_name("loss", loss, _LOSSES))
-    return Loss(loss, real_number("f_scale", f_scale, above=0, below=math.inf))
+    return Loss(loss, scale)
+
+
+def read_method(method: Any) -> Any:
+    """SciPy's names all mean the default search."""
+    return None if isinstance(method, str) and method in _SCIPYS_METHODS else method
+
+
+def read_verbose(verbose: Any) -> int:
+    if verbose not in (None, 0, 1, 2):
+        raise ValueError(f"verbose must be 0, 1 or 2, got {verbose!r:.60}")
+    return int(verbose or 0)
 
 
 def take_budget(keywords: dict[str, Any]) -> tuple[str, int | None]:
     """Remove the limit on evaluations from `keywords`. Return the name that it had, and it."""
     given = {n: keywords.pop(n, None) for n in ("max_nfev", "maxfev", "maxfun", "max_evals")}
-    given = {name: value for name, value in given.items() if value is not None}
+    if given["maxfev"] == 0:  # MINPACK's way to ask for its default
+        del given["maxfev"]
+    given = {name: value for name, value in given.items() if not is_no_limit(value)}
     if len(given) > 1:
         raise TypeError(f"{' and '.join(given)} are the same limit; give one of them")
     for name, value in given.items():
@@ -137,18 +152,10 @@ def take_budget(keywords: dict[str, Any]) -> tuple[str, int | None]:
     return "max_evals", None
 
 
-def refuse_unused(keywords: dict[str, Any]) -> None:
-    """SciPy's own tuning passes only where it asks for nothing, as wrappers often have it."""
-    for name in _TUNING:
-        value = keywords.pop(name, None)
-        if not (value is None or (isinstance(value, int | dict) and not value)):
-            raise TypeError(f"{name} is not available: {KEYWORDS[name]}")
-    for name in keywords.keys() & _FOR_MINIMIZE:
-        raise TypeError(f"{name} belongs to bgo.minimize; a fit takes its curvature from jac")
-
-
 def for_the_run(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `solve`. Any other is an option or is refused, as in `minimize`."""
+    for name in keywords.keys() & _FOR_MINIMIZE:
+        raise TypeError(f"{name} belongs to bgo.minimize; a fit takes its curvature from jac")
     known = minimize.__kwdefaults__ or {}
     others = {name: value for name, value in keywords.items() if name not in known}
     given = keywords.get("options")

@@ -1,21 +1,33 @@
 """`curve_fit`: a model, data, and the covariance of the parameters that fit best."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from bgo.driver.run import attach
-from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac, read_sides, size_of
-from bgo.fitting.data import Curve, read_data
+from bgo.fitting.arguments import (
+    UNBOUNDED,
+    read_jac,
+    read_loss,
+    read_sides,
+    read_start_and_box,
+    size_of,
+)
+from bgo.fitting.data import Curve, Data, read_data
 from bgo.fitting.fit import Functions, fit
+from bgo.fitting.offsets import offset_cautions
 from bgo.model import huge_bounds
 from bgo.model.alerts import warn
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Matrix
 from bgo.model.bounds import Sides, read_starts
+from bgo.model.by_name import InOrder, completed, has_names, in_order
 from bgo.model.controls import truth
+from bgo.model.counts import Poisson
+from bgo.model.loss import Loss
 from bgo.model.result import Result
 
 _CONVERGED = 1  # SciPy's `ier` is positive for a fit that it returns
@@ -48,15 +60,18 @@ def curve_fit(
     xdata, ydata
         Lists, arrays or pandas columns. Several predictors are the rows of `xdata`.
     p0
-        Starting values, which are optional. Without them, `bounds` or the signature of `f` gives
-        the number of parameters. Of minima that fit equally well, the nearest is returned.
+        Starting values, in order or as a dict by the model's names. Without them, `bounds` or the
+        signature of `f` gives the number of parameters. Of minima that fit equally well, the
+        nearest is returned.
     sigma, absolute_sigma
         The errors of `ydata`: a standard deviation, one for each point, or a covariance matrix.
         Unless `absolute_sigma` is true only their ratios count, and the residuals set their size.
+        "poisson" says that `ydata` are counts, and maximises their likelihood.
     check_finite, nan_policy
         NaN in the data is an error, unless ``nan_policy="omit"`` leaves those points out.
     bounds
-        (lower, upper), each a number or one for each parameter, or a `scipy.optimize.Bounds`.
+        (lower, upper), each a number or one for each parameter, a `scipy.optimize.Bounds`, or a
+        dict from the names of some parameters to their (lower, upper).
     method, **keywords
         As for `least_squares`. `maxfev` is another name for `max_nfev`.
     intervals
@@ -80,15 +95,18 @@ def curve_fit(
     if keywords.get("vectorized") and hasattr(xdata, "iloc") and xdata.ndim == 1:
         xdata = xdata.tolist()  # a pandas column does not broadcast against columns of parameters
     data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy)
-    curve = Curve(f, read_jac(jac), data)
-    starts, box = _starts_and_box(f, p0, bounds, method)
-    if keywords.get("variable_names") is None:
-        keywords["variable_names"] = _names(f, box.lb.size)
+    curve = Curve(f, read_jac(jac), data, truth("col_deriv", _flag(keywords.pop("col_deriv", 0))))
+    start, bounds, names = _by_the_models_names(f, p0, bounds, keywords.get("variable_names"))
+    starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping))
+    names = _names(f, box.lb.size) if names is None else names
+    keywords.update(method=method, intervals=intervals, variable_names=names)
     functions = Functions(curve.residuals, curve.slopes and curve.jacobian)
-    inputs = {"xdata": data.x, "ydata": data.y, "sigma": data.sigma}
-    keywords.update(method=method, intervals=intervals)
-    errors = "absolute" if absolute else "relative"
-    result = fit(functions, starts, box, inputs, keywords, errors, own_start=p0 is None)
+    inputs = {"xdata": data.x, "ydata": data.y, "sigma": "poisson" if data.counted else data.sigma}
+    loss = _loss_for(data, keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
+    errors = "absolute" if absolute or data.counted else "relative"
+    own_start = p0 is None or (isinstance(p0, Mapping) and not p0)
+    result = fit(functions, starts, box, inputs, loss, keywords, errors, own_start)
+    result.cautions += offset_cautions(data, loss, box, result)
     pcov = result.covariance
     if pcov is None:
         raise _failure(result)
@@ -120,16 +138,44 @@ def _names(f: Callable[..., Any], n: int) -> list[str]:
     return named[:n] + [f"p[{i}]" for i in range(len(named), n)]
 
 
+def _loss_for(data: Data, name: Any, f_scale: Any) -> Loss:
+    loss = read_loss(name, f_scale)
+    if data.counted and loss.name != "linear":
+        raise ValueError("sigma='poisson' maximises a likelihood, so it takes no other loss")
+    return Poisson(counts=data.y) if data.counted else loss
+
+
+def _by_the_models_names(
+    f: Callable[..., Any], p0: Any, bounds: Any, names: Sequence[str] | None
+) -> InOrder:
+    """As with a short list for `p0`, the last parameters keep their defaults, unless named."""
+    named, open_ended = _parameters(f)
+    if names is not None or not has_names(p0, bounds) or (open_ended and not named):
+        return in_order(p0, bounds, names, "p0")
+    keys = {key for given in (p0, bounds) if isinstance(given, Mapping) for key in given}
+    n = len(named)
+    if isinstance(p0, Mapping):
+        while keys <= {p.name for p in named[: n - 1]} and n > 1 and _has_default(named[n - 1]):
+            n -= 1
+        p0 = {p.name: p.default for p in named[:n] if isinstance(p.default, Real)} | dict(p0)
+    elif p0 is not None:
+        n = read_starts(p0, "p0").shape[1]
+    return in_order(p0, bounds, _names(f, n), "p0")
+
+
+def _has_default(parameter: inspect.Parameter) -> bool:
+    return parameter.default is not parameter.empty
+
+
 def _starts_and_box(
-    f: Callable[..., Any], p0: Any, bounds: Any, method: str | None
+    f: Callable[..., Any], p0: Any, bounds: Any, method: str | None, by_name: bool
 ) -> tuple[Matrix | None, Sides]:
     named, open_ended = _parameters(f)
-    starts = None if p0 is None else read_starts(p0, "p0")
     sides = read_sides(bounds)
-    if starts is None and named and size_of(sides) in (None, 1):
+    if p0 is None and named and size_of(sides) in (None, 1):
         bounds = Sides(*(np.repeat(side, len(named)) for side in sides))
-    box = read_box(bounds, starts, "p0")
-    n, needed = box.lb.size, sum(p.default is p.empty for p in named)
+    starts, box = read_start_and_box(p0, bounds, by_name, "p0")
+    n, needed = box.lb.size, sum(not _has_default(p) for p in named)
     if n < needed or (n > len(named) and not open_ended):
         raise TypeError(
             f"the model takes {len(named)} parameter{'s' * (len(named) != 1)} after xdata, but "
@@ -138,15 +184,8 @@ def _starts_and_box(
     if starts is None:
         searched = huge_bounds.opened(box, np.empty((0, n)))
         if method == "local" or not np.isfinite(searched).all():
-            starts = _default_start(searched)[None]
+            starts = completed(np.full(n, np.nan), searched)[None]
     return starts, box
-
-
-def _default_start(box: Sides) -> Vector:
-    """SciPy's: the middle of a range, one unit inside a single bound, and otherwise 1."""
-    low, high = np.isfinite(box)
-    lower, upper = np.where(low, box.lb, 0.0), np.where(high, box.ub, 0.0)
-    return np.select([low & high, low, high], [lower / 2 + upper / 2, lower + 1, upper - 1], 1.0)
 
 
 def _failure(result: Result) -> RuntimeError:

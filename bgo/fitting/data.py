@@ -1,17 +1,30 @@
 """The data of a curve fit, checked, and the weighted residuals of a model on them."""
 
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from bgo.model.arrays import Mask, Matrix, Vector, real_array
-from bgo.model.controls import truth
+from bgo.model.controls import truth, unknown_name
+from bgo.model.counts import deviance_residuals, deviance_slopes
 
 # Rounding leaves a computed covariance this far from symmetric, relative to its diagonal.
 _ASYMMETRY = 1e-6
+_MEANS_KEPT = 32
+_TIMES = (
+    "holds dates or durations, which have no unit as numbers. Choose one, as in "
+    "(t - t.min()) / numpy.timedelta64(1, 'D') for days from the first date, or "
+    "t / numpy.timedelta64(1, 's') for a duration in seconds"
+)
+
+
+class WrongJacobian(ValueError):
+    """The value of jac does not match the data and the parameters."""
 
 
 class WrongShape(ValueError):
@@ -27,6 +40,7 @@ class Data:
     x: Any
     y: Vector
     sigma: Vector | Matrix | None
+    counted: bool = False  # y holds counts, with Poisson's distribution
 
     def weigh(self, values: Matrix) -> Matrix:
         """Divide by sigma along the last axis."""
@@ -48,6 +62,9 @@ class Curve:
     model: Callable[..., Any]
     slopes: Any
     data: Data
+    transposed: bool = False  # `slopes` gives a row for each parameter
+    # The model's latest values, by their parameters. The Jacobian of a deviance needs them again.
+    _means: deque[tuple[bytes, Matrix]] = field(default_factory=lambda: deque(maxlen=_MEANS_KEPT))
 
     def values(self, p: Matrix) -> Matrix:
         values = _filled(self._call(self.model, p), "the model's value")
@@ -67,6 +84,10 @@ class Curve:
 
     def residuals(self, p: Matrix) -> Matrix:
         values = self.values(p)
+        if self.data.counted:
+            self._means.append((p.tobytes(), values))
+            with np.errstate(all="ignore"):
+                return deviance_residuals(values, self.data.y)
         if self.data.sigma is None:
             return values - self.data.y
         with np.errstate(all="ignore"):  # an overflow is a failed point, like any other
@@ -77,13 +98,20 @@ class Curve:
         slopes = _filled(given.toarray() if sparse.issparse(given) else given, "the value of jac")
         if not slopes.ndim and np.isnan(slopes):  # a failure needs no shape
             return slopes
+        if self.transposed and slopes.ndim > 1:
+            slopes = slopes.swapaxes(-1, -2)
         if self.data.y.size > 1:
             wanted = (*p.shape[:-1], self.data.y.size, p.shape[-1])
             if slopes.shape != wanted:
-                raise ValueError(
+                raise WrongJacobian(
                     f"jac must return shape {wanted}, with a row for each point of the data and a "
                     f"column for each parameter; got {slopes.shape}"
                 )
+        if self.data.counted:
+            mean = dict(self._means.copy()).get(p.tobytes())
+            mean = self.values(p) if mean is None else mean
+            with np.errstate(all="ignore"):
+                return deviance_slopes(mean, self.data.y)[..., None] * slopes
         with np.errstate(all="ignore"):
             return self.data.weigh(np.atleast_2d(slopes).swapaxes(-1, -2)).swapaxes(-1, -2)
 
@@ -91,7 +119,12 @@ class Curve:
         x = self.data.x
         # A model that shifts x in place would otherwise change the data at every call.
         x = x.copy() if isinstance(x, np.ndarray) else x
-        return function(x, *(p if p.ndim == 1 else p.T[:, :, None]))
+        try:
+            return function(x, *(p if p.ndim == 1 else p.T[:, :, None]))
+        except TypeError as error:
+            if _holds_times(x):
+                raise TypeError(f"the model failed, and xdata {_TIMES}") from error
+            raise
 
 
 def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy: Any) -> Data:
@@ -105,15 +138,18 @@ def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy:
             f"ydata must be one-dimensional and not empty, got shape {y.shape}"
             + "; pass ydata.ravel(), and have the model do the same" * bool(y.size)
         )
-    x = _predictors(xdata) if isinstance(xdata, list | tuple | np.ndarray) else xdata
-    spread = None if sigma is None else _read_sigma(sigma, y.size)
+    x = _predictors(xdata) if isinstance(xdata, list | tuple | np.ndarray) else _widened(xdata)
+    counted = isinstance(sigma, str)
+    if counted:
+        _check_counts(sigma, y)
+    spread = None if sigma is None or counted else _read_sigma(sigma, y.size)
     if nan_policy == "omit" and not strict:
         x, y, spread = _without_nan(x, y, spread)
     _refuse("ydata", y, ~np.isfinite(y))  # whatever is asked, since no residual could be finite
-    numbers = _numbers(x)
+    numbers = numbers_of(x)
     if numbers is not None and (strict or nan_policy == "raise"):
         _refuse("xdata", numbers, ~np.isfinite(numbers) if strict else np.isnan(numbers))
-    return Data(x, y, None if spread is None else _factor(spread))
+    return Data(x, y, None if spread is None else _factor(spread), counted)
 
 
 def _filled(values: Any, name: str) -> Matrix:
@@ -122,11 +158,44 @@ def _filled(values: Any, name: str) -> Matrix:
         return values.copy()
     if getattr(getattr(values, "dtype", None), "kind", "") == "c":
         raise TypeError(f"{name} is complex; fit its real and imaginary parts, joined end to end")
+    if _holds_times(values):
+        raise TypeError(f"{name} {_TIMES}")
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, real_array(values.data, name))
     if hasattr(values, "isna") and np.any(values.isna()):  # pandas, whose NA is not a float
         values = values.astype("Float64").to_numpy(np.float64, na_value=np.nan)
     return real_array(values, name)
+
+
+def _holds_times(values: Any) -> bool:
+    """Whether these are dates or durations, or a table with a column of them."""
+    if hasattr(values, "columns"):
+        return any(
+            getattr(dtype, "kind", "") in ("m", "M") for dtype in getattr(values, "dtypes", ())
+        )
+    kind = getattr(getattr(values, "dtype", None), "kind", "")
+    first = next(iter(values), None) if isinstance(values, list | tuple) else None
+    if kind == "O":
+        first = next(np.asarray(values).flat, None)
+    return kind in ("m", "M") or isinstance(
+        first, date | timedelta | np.datetime64 | np.timedelta64
+    )
+
+
+def _widened(xdata: Any) -> Any:
+    """A column or table with float64 in place of shorter floats.
+
+    pandas would compute the whole model in their precision, which is too coarse for differences.
+    """
+
+    def is_short(dtype: Any) -> bool:
+        return getattr(dtype, "kind", "") == "f" and dtype.itemsize < 8
+
+    if hasattr(xdata, "iloc") and xdata.ndim == 2:
+        short = {name: np.float64 for name, dtype in xdata.dtypes.items() if is_short(dtype)}
+        return xdata.astype(short) if short else xdata
+    labelled = hasattr(xdata, "values") and is_short(getattr(xdata, "dtype", None))
+    return xdata.astype(np.float64) if labelled else xdata
 
 
 def _predictors(xdata: Any) -> Matrix:
@@ -139,7 +208,7 @@ def _predictors(xdata: Any) -> Matrix:
     return np.array(rows)
 
 
-def _numbers(x: Any) -> Matrix | None:
+def numbers_of(x: Any) -> Matrix | None:
     """xdata as an array, if it is an array or a table of numbers."""
     if isinstance(x, np.ndarray):
         return x
@@ -165,7 +234,7 @@ def _refuse(name: str, values: Matrix, bad: Mask) -> None:
 
 
 def _without_nan(x: Any, y: Vector, sigma: Matrix | None) -> tuple[Any, Vector, Matrix | None]:
-    numbers, missing = _numbers(x), np.isnan(y)
+    numbers, missing = numbers_of(x), np.isnan(y)
     if not missing.any() and (numbers is None or not np.isnan(numbers).any()):
         return x, y, sigma
     by_rows = hasattr(x, "iloc")  # a pandas table has a row for each point
@@ -182,6 +251,17 @@ def _without_nan(x: Any, y: Vector, sigma: Matrix | None) -> tuple[Any, Vector, 
     if sigma is not None:
         sigma = sigma[keep] if sigma.ndim == 1 else sigma[np.ix_(keep, keep)]
     return x.iloc[keep] if by_rows else numbers[..., keep], y[keep], sigma
+
+
+def _check_counts(sigma: str, y: Vector) -> None:
+    if sigma != "poisson":
+        raise ValueError(unknown_name("sigma", sigma, ["poisson"]))
+    if (y < 0).any():
+        i = int((y < 0).argmax())
+        raise ValueError(
+            f"ydata[{i}] is {y[i]:g}, but sigma='poisson' needs counts, which are not negative. "
+            "If a background was subtracted, fit the raw counts and add it to the model"
+        )
 
 
 def _read_sigma(sigma: Any, m: int) -> Matrix:

@@ -1,5 +1,6 @@
 """Turns the arguments that both fitting doors share into a run."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from bgo.api import solve
+from bgo.driver.run import attach
 from bgo.evaluation.callbacks import Callbacks
 from bgo.fitting import arguments
+from bgo.fitting.hints import drop_hints
 from bgo.fitting.model_errors import Tolerant
 from bgo.model.arrays import Matrix
 from bgo.model.bounds import Sides
 from bgo.model.constraints import read_constraints
+from bgo.model.loss import Loss
 from bgo.model.plan import names_infinity
 from bgo.model.problem import Problem
 from bgo.model.result import Result
@@ -30,13 +34,15 @@ class Functions:
     args: tuple[Any, ...] = ()
     kwargs: Mapping[str, Any] = field(default_factory=dict)
 
-    def tolerant(self, starts: Matrix, names: Sequence[str] | None) -> Callbacks:
+    def tolerant(
+        self, starts: Matrix, names: Sequence[str] | None
+    ) -> tuple[Tolerant, Tolerant | None]:
         def wrapped(function: Callable[..., Any], residuals: bool) -> Tolerant:
             bound = partial(function, **self.kwargs) if self.kwargs else function
             return Tolerant(bound, starts, names, residuals)
 
         jac = None if self.jac is None else wrapped(self.jac, residuals=False)
-        return Callbacks(wrapped(self.fun, residuals=True), self.args, jac)
+        return wrapped(self.fun, residuals=True), jac
 
 
 def fit(
@@ -44,6 +50,7 @@ def fit(
     starts: Matrix | None,
     box: Sides,
     inputs: Mapping[str, Any],
+    loss: Loss,
     keywords: dict[str, Any],
     covariance: str = "",
     own_start: bool = False,
@@ -52,8 +59,11 @@ def fit(
 
     `covariance` is that of `Plan`. `own_start` says that the start is not the user's.
     """
-    arguments.refuse_unused(keywords)
-    loss = arguments.read_loss(keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
+    drop_hints(keywords, box.lb.size)
+    keywords["method"] = arguments.read_method(keywords.get("method"))
+    verbose = arguments.read_verbose(keywords.pop("verbose", 0))
+    if verbose > 1:
+        keywords["disp"] = True
     budget_name, budget = arguments.take_budget(keywords)
     described = {name: keywords.pop(name) for name in _OF_THE_PROBLEM if name in keywords}
     described["constraints"], of_constraints = read_constraints(keywords.pop("constraints", None))
@@ -61,12 +71,13 @@ def fit(
     keywords = arguments.for_the_run(keywords)
     exact = functions.jac is not None
     problem = Problem(starts, box, gradient=exact, residuals=True, **described)
+    problem._own_start = own_start
     with np.errstate(over="ignore"):
         inside: Matrix = np.clip(problem.x0, *box).astype(keywords.get("dtype", np.float64))
-    callbacks = functions.tolerant(inside[:0] if own_start else inside, problem.variable_names)
-    return solve(
+    fun, jac = functions.tolerant(inside[:0] if own_start else inside, problem.variable_names)
+    result = solve(
         problem,
-        callbacks.with_constraints(of_constraints),
+        Callbacks(fun, functions.args, jac).with_constraints(of_constraints),
         fingerprint_of=(functions.args, inputs),
         loss=loss,
         covariance=covariance,
@@ -75,3 +86,9 @@ def fit(
         budget_name=budget_name,
         **keywords,
     )
+    if result.cost == math.inf and fun.first_refusal is not None:
+        attach(result, fun.first_refusal)  # as no point worked, it is likely a fault in the model
+        raise fun.first_refusal
+    if verbose:
+        print(result)
+    return result

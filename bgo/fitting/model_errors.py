@@ -8,10 +8,13 @@ import numpy as np
 
 from bgo.driver.cautions import LISTED, listed
 from bgo.fitting.data import WrongShape
+from bgo.model.alerts import Hush
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests.checks import Failure, unmasked
 
 FAILURES = (OverflowError, ZeroDivisionError, FloatingPointError)
+# How `math`, NumPy and SciPy refuse an argument outside their domain. Subclasses are someone's own.
+REFUSALS = (ValueError, np.linalg.LinAlgError)
 _ADVICE = "Where the model cannot be computed, as when an ODE solver gives up, return NaN"
 _WHICH_ROW = (
     "With vectorized=True, bgo cannot tell which of the points caused this. Return NaN in the rows "
@@ -20,7 +23,7 @@ _WHICH_ROW = (
 
 
 class Tolerant:
-    """Calls `function`, with NumPy's warnings off and NaN for `FAILURES`, except at the starts."""
+    """Calls `function`, with its warnings off and NaN for its failures, except at the starts."""
 
     def __init__(
         self,
@@ -34,6 +37,7 @@ class Tolerant:
         self._modes: Any = {k: "ignore" if v == "warn" else v for k, v in np.geterr().items()}
         self._modes = {k: v for k, v in self._modes.items() if v in ("ignore", "raise")}
         self._size = 0  # the number of residuals, once a call has worked
+        self.first_refusal: Exception | None = None  # if there was one before any call worked
 
     def __call__(self, x: Vector, *args: Any) -> Any:
         """x is a point, or has points as its rows."""
@@ -42,20 +46,12 @@ class Tolerant:
             if key in self._spared:
                 value = self._function(x, *args)
             else:
-                with np.errstate(**self._modes):
+                with np.errstate(**self._modes), Hush():
                     value = self._function(x, *args)
-        except FAILURES as error:
-            if key in self._spared:
+        except (*FAILURES, ValueError, IndexError) as error:
+            value = self._failure(error, key, x)
+            if value is None:
                 raise
-            if x.ndim == 2:
-                error.add_note(_WHICH_ROW)
-                raise
-            place = self._place(np.frombuffer(key, x.dtype))
-            value = Failure.of(f"{error!r:.100} was raised at {place}")
-        except (ValueError, IndexError) as error:
-            if size and x.size == x.shape[-1]:
-                self._explain(error, np.frombuffer(key, x.dtype))
-            raise
         if self._residuals and not size:
             with suppress(TypeError, ValueError):  # the run's own check names what is wrong
                 finite = np.isfinite(unmasked(value))
@@ -66,6 +62,22 @@ class Tolerant:
                 f"{self._place(np.frombuffer(key, x.dtype))}. {_ADVICE}"
             )
         return value
+
+    def _failure(self, error: Exception, key: bytes, x: Vector) -> Failure | None:
+        """The reply that stands for this error at the point `key`, or None if it must be raised."""
+        point, refused = np.frombuffer(key, x.dtype), type(error) in REFUSALS
+        if key in self._spared:
+            return None
+        if not (refused or isinstance(error, FAILURES)):
+            if self._size and x.size == x.shape[-1]:
+                self._explain(error, point)
+            return None
+        if x.ndim == 2:
+            error.add_note(_WHICH_ROW)
+            return None
+        if refused and not self._size:
+            self.first_refusal = self.first_refusal or error
+        return Failure.of(f"{error!r:.100} was raised at {self._place(point)}")
 
     def _explain(self, error: Exception, x: Vector) -> None:
         """Earlier calls worked, so the parameters are to blame, and not the data."""

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from bgo.fitting.arguments import UNBOUNDED, read_box, read_jac
+from bgo.fitting.arguments import UNBOUNDED, read_jac, read_loss, read_start_and_box
 from bgo.fitting.fit import Functions, fit
-from bgo.model.bounds import read_starts
+from bgo.model.by_name import in_order
 from bgo.model.result import Result
 
 
@@ -15,17 +15,17 @@ def least_squares(
     jac: Callable[..., Any] | str | None = None,
     bounds: Any = UNBOUNDED,
     method: str | None = None,
-    ftol: None = None,
-    xtol: None = None,
+    ftol: float | None = None,
+    xtol: float | None = None,
     gtol: float | None = None,
-    x_scale: None = None,
-    loss: str = "linear",
+    x_scale: Any = None,
+    loss: str | Callable[..., Any] = "linear",
     f_scale: float = 1.0,
-    diff_step: None = None,
-    tr_solver: None = None,
-    tr_options: None = None,
-    jac_sparsity: None = None,
-    max_nfev: int | None = None,
+    diff_step: Any = None,
+    tr_solver: str | None = None,
+    tr_options: Mapping[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    max_nfev: float | None = None,
     verbose: int = 0,
     args: Any = (),
     kwargs: Mapping[str, Any] | None = None,
@@ -39,7 +39,7 @@ def least_squares(
     ----------
     fun
         ``fun(x, *args, **kwargs)`` gives the residuals. NaN or inf marks a failed evaluation,
-        as does an overflow or a division by zero anywhere but at `x0`.
+        as does an arithmetic error, a plain `ValueError` or a `LinAlgError` anywhere but at `x0`.
     x0
         One point, several as rows, or None if `bounds` gives the number of variables. Of minima
         with the same cost, the nearest to it is returned.
@@ -48,15 +48,19 @@ def least_squares(
         residual. None, "2-point", "3-point" and "cs" all mean finite differences inside the box.
     bounds
         (lower, upper), each a number or one for each variable, or a `scipy.optimize.Bounds`.
+        This and `x0` may be dicts, whose keys are the `variable_names`, in order.
     method
-        As for `minimize`, or "local" to descend from `x0` only.
+        As for `minimize`, or "local" to descend from `x0` only. SciPy's "trf", "dogbox" and "lm"
+        all mean the default search.
     loss, f_scale
         "linear", or "soft_l1", "huber", "cauchy" or "arctan" to give less weight to residuals
-        that are larger than `f_scale`.
+        that are larger than `f_scale`; or a function that gives rho and two derivatives as rows.
     max_nfev
-        `max_evals` of `minimize`: it counts differences too, and a global search spends all of it.
-    ftol, xtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity, verbose
-        These only keep SciPy's order. A value is refused, with what to use instead.
+        A ceiling on the calls of `fun`, differences included.
+    verbose
+        1 prints the result, and 2 also each improvement.
+    ftol, xtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity
+        Hints for SciPy's descents, which ours do not need. They are checked and have no effect.
     intervals
         A level such as 0.95: after the search, find each variable's profile-likelihood interval.
     gtol, **keywords
@@ -74,10 +78,10 @@ def least_squares(
         raise TypeError(f"kwargs must be a dict, got {kwargs!r:.60}")
     args = tuple(args) if isinstance(args, Iterable) else (args,)
     functions = Functions(fun, read_jac(jac), args, dict(kwargs or {}))
-    starts = None if x0 is None else read_starts(x0)
-    keywords.update(method=method, gtol=gtol, loss=loss, f_scale=f_scale, max_nfev=max_nfev)
+    start, bounds, names = in_order(x0, bounds, keywords.get("variable_names"))
+    starts, box = read_start_and_box(start, bounds, isinstance(x0, Mapping), "x0")
+    keywords.update(method=method, gtol=gtol, max_nfev=max_nfev)
     keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
     keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
-    keywords.update(intervals=intervals)
-    box = read_box(bounds, starts, "x0")
-    return fit(functions, starts, box, functions.kwargs, keywords)
+    keywords.update(intervals=intervals, variable_names=names)
+    return fit(functions, starts, box, functions.kwargs, read_loss(loss, f_scale), keywords)

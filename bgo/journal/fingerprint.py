@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from bgo.journal.format import Fingerprint
+from bgo.model.loss import Loss, OwnLoss
 from bgo.model.plan import Plan
 
 MOST_NESTED = 50  # containers within containers; what lies deeper is not compared
@@ -32,13 +33,25 @@ def fingerprint(plan: Plan, data: object) -> Fingerprint:
     objective, loss = "f", plan.loss
     if plan.problem.residuals:
         scale = "" if loss.name == "linear" else f" and f_scale={float(loss.f_scale)!r}"
-        objective = f"residuals with loss={loss.name!r}{scale}"
+        objective = f"residuals with loss={_label(loss)}{scale}"
     if constraints := plan.problem.constraints:
         count = sum(each.matrix is None for each in constraints)
         objective += f"{UNDER_CONSTRAINTS}, {count} of them nonlinear"
     with np.errstate(all="ignore"):
         digest = "" if data is None else _Digester().of(data, MOST_NESTED).hex()
     return Fingerprint(objective, plan.problem.name, digest)
+
+
+def _label(loss: Loss) -> str:
+    """A function is known by its values, since a journal keeps the costs that it gave."""
+    if not isinstance(loss, OwnLoss):
+        return repr(loss.name)
+    try:
+        with np.errstate(all="ignore"):
+            values = loss.table(np.logspace(-12, 12, 49))[0].astype(np.float32)
+    except Exception:  # it may take only as many values as there are residuals
+        return "<a function>"
+    return f"<the function {_hash([values.tobytes()]).hex()[:8]}>"
 
 
 def change_of_problem(path: Path, stored: list[Fingerprint], given: Fingerprint) -> str | None:

@@ -1,13 +1,13 @@
 """How residuals become a cost. The losses and their names are those of SciPy's `least_squares`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import EPS, Vector, dot
+from bgo.model.arrays import EPS, Matrix, Vector, dot, real_array
 
 Curve = Callable[[Vector], Vector]
 
@@ -43,24 +43,72 @@ class Loss:
             return 0.5 * dot(r, r)
         if not np.isfinite(r).all():
             return np.nan
-        rho = ROBUST[self.name][0]
-        return 0.5 * self.f_scale**2 * float(rho((r / self.f_scale) ** 2).sum())
+        return 0.5 * self.f_scale**2 * float(self._rho((r / self.f_scale) ** 2).sum())
 
     def weights(self, r: Vector) -> Vector | None:
         """w such that the cost's gradient is J'(w r); None where every weight is 1."""
-        return None if self.name == "linear" else ROBUST[self.name][1]((r / self.f_scale) ** 2)
+        return None if self.name == "linear" else self._slope((r / self.f_scale) ** 2)
 
     def gradient(self, jacobian: Any, r: Vector) -> Vector:
         weights = self.weights(r)
         return np.asarray(jacobian.T @ (r if weights is None else weights * r))
 
     def scaled(self, jacobian: Any, r: Vector) -> Any:
-        """A new matrix whose rows are scaled, as in SciPy, so that J'J resembles the Hessian."""
-        if self.name == "linear":
+        """A new matrix whose rows are scaled so that J'J resembles the Hessian."""
+        rows = self.row_scales(r)
+        if rows is None:
             return jacobian.copy()
-        rows = np.sqrt(np.fmax(CURVATURE[self.name]((r / self.f_scale) ** 2), EPS))
         dense = isinstance(jacobian, np.ndarray)
         return rows[:, None] * jacobian if dense else sparse.diags(rows) @ jacobian
+
+    def row_scales(self, r: Vector) -> Vector | None:
+        """As in SciPy; None where every one is 1."""
+        if self.name == "linear":
+            return None
+        return np.sqrt(np.fmax(self._curvature((r / self.f_scale) ** 2), EPS))
+
+    def _rho(self, z: Vector) -> Vector:
+        return ROBUST[self.name][0](z)
+
+    def _slope(self, z: Vector) -> Vector:
+        return ROBUST[self.name][1](z)
+
+    def _curvature(self, z: Vector) -> Vector:
+        return CURVATURE[self.name](z)
+
+
+@dataclass(frozen=True)
+class OwnLoss(Loss):
+    """The user's `function` gives rho and its first two derivatives as rows, as in SciPy."""
+
+    function: Callable[[Vector], Any] = field(kw_only=True)
+
+    def table(self, z: Vector) -> Matrix:
+        rows = real_array(self.function(z.copy()), "the value of loss")
+        if rows.shape != (3, z.size):
+            raise ValueError(
+                f"loss must return shape {(3, z.size)}, with rho(z) and its first two derivatives "
+                f"as rows; got {rows.shape}"
+            )
+        return rows
+
+    def _rho(self, z: Vector) -> Vector:
+        rho: Vector = self.table(z)[0]
+        return rho
+
+    def _slope(self, z: Vector) -> Vector:
+        slope: Vector = self.table(z)[1]
+        if (slope < 0).any():
+            raise ValueError(
+                f"loss must not fall as a residual grows, but its derivative is {slope.min():.3g} "
+                f"at z = {z[slope.argmin()]:.3g}"
+            )
+        return slope
+
+    def _curvature(self, z: Vector) -> Vector:
+        _, slope, bend = self.table(z)
+        curvature: Vector = slope + 2 * z * bend
+        return curvature
 
 
 LINEAR = Loss()

@@ -1,13 +1,14 @@
 """What is to be minimised, and what the caller can evaluate."""
 
 import copy
-from collections.abc import Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
 from bgo.model.arrays import Mask, Matrix
-from bgo.model.bounds import has_sides, read_bounds, read_starts
+from bgo.model.bounds import Sides, has_sides, read_bounds, read_starts
+from bgo.model.by_name import completed, in_order
 from bgo.model.constraints import Constraint, check_against_box, read_constraints, read_sides
 from bgo.model.controls import real_number, truth, unknown_name
 from bgo.model.hessian import HessianStructure
@@ -27,7 +28,7 @@ class Problem:
         One point, several as the rows of a 2-D array, or None. Projected onto the box.
     bounds
         (lower, upper) pairs with None or an infinity for no bound, a `scipy.optimize.Bounds`,
-        or None for no bounds at all.
+        or None for no bounds at all. This and `x0` may be dicts, whose keys name the variables.
     hessian
         None, "dense", "sparse", "product", "sparse_product" or a `HessianStructure`.
     gradient
@@ -57,6 +58,8 @@ class Problem:
     constraints: Sequence[Constraint] = ()
     integrality: Mask | None = None
 
+    _own_start = False  # whether `curve_fit` made up the start, for want of the user's
+
     def __init__(
         self,
         x0: Any = None,
@@ -76,6 +79,10 @@ class Problem:
         constraint_jacobian: bool = False,
         integrality: Any = None,
     ) -> None:
+        by_name = isinstance(x0, Mapping)
+        x0, bounds, variable_names = in_order(x0, bounds, variable_names)
+        if by_name and np.isnan(x0).any():
+            x0 = completed(x0, Sides(*read_bounds(bounds, x0[None])))
         starts = None if x0 is None else read_starts(x0)
         self.lower, self.upper = read_bounds(bounds, starts)
         self.n = self.lower.size

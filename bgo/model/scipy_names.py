@@ -32,10 +32,9 @@ KEYWORDS = _by_name(
         "sampling_method locally_biased": "it tunes a search that bgo does not use, so leave it "
         "out; max_evals sets the effort",
         "integrality constraints": "give it to bgo.Problem",
-        "jac_sparsity": "give a jac that returns a sparse matrix, or leave it out",
         "col_deriv": "jac must return a row for each residual",
         "Dfun fprime": "use jac",
-        "loss f_scale": "it belongs to bgo.least_squares and bgo.curve_fit",
+        "loss f_scale jac_sparsity": "it belongs to bgo.least_squares and bgo.curve_fit",
     }
 )
 

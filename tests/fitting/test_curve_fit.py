@@ -273,8 +273,8 @@ def with_entry(values, value):
         ({"p0": [1, 1, 1], "bounds": (0, 5)}, "takes 2 parameters after xdata, but p0 has 3"),
         ({"f": lambda t, *p: t, "bounds": (0, 5)}, "give p0"),
         ({"args": (1,)}, "functools.partial"),
-        ({"method": "lm"}, "method='local'"),
-        ({"epsfcn": 1e-4}, "epsfcn.*noise"),
+        ({"method": "powell"}, "method='local'"),
+        ({"epsfcn": -1}, "epsfcn must be at least 0"),
         ({"maxfev": 3}, "at least"),
     ],
 )

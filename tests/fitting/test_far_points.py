@@ -100,8 +100,9 @@ def test_a_truncated_result_is_blamed_on_its_parameters():
         curve_fit(gives_up, T, Y, [1, 1], **given)
     with pytest.raises(ValueError, match=r"from 12 to 5 at x\[0\]=.*return NaN"):
         least_squares(lambda p: gives_up(T, *p) - 1, [1, 1], **given)
-    with pytest.raises(ValueError, match="broadcast") as caught:
-        least_squares(lambda p: gives_up(T, *p) - Y, [1, 1], **given)
+    assert least_squares(lambda p: gives_up(T, *p) - Y, [1, 1], **given).nfail  # a ValueError
+    with pytest.raises(IndexError) as caught:
+        least_squares(lambda p: gives_up(T, *p)[np.arange(12)] - Y, [1, 1], **given)
     assert "x[1]=" in caught.value.__notes__[0]
 
 

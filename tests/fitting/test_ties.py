@@ -1,5 +1,7 @@
 """Of minima that fit equally well, a fit returns the nearest to its start."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import Spy
@@ -51,10 +53,13 @@ def test_a_minimum_that_is_better_by_a_hair_still_wins():
     assert result.x == pytest.approx([-1], abs=1e-5)
 
 
-def test_the_mirror_image_is_the_one_warned_of():
-    with pytest.warns(Warning, match=r"equally well.*\(a=-"):
-        popt, _ = curve_fit(lambda t, a: a * a * t, T, T + NOISE, [0.8], bounds=(-3, 2), rng=0)
-    assert popt == pytest.approx([1], abs=0.01)
+def test_a_mirror_image_is_warned_of_only_if_the_start_does_not_choose():
+    fit = partial(curve_fit, lambda t, a: a * a * t, T, T + NOISE, bounds=(-3, 2), rng=0)
+    assert fit([0.8])[0] == pytest.approx([1], abs=0.01)  # and a warning would be an error
+    assert fit([-0.01])[0] == pytest.approx([-1], abs=0.01)
+    for undecided in ([0], None):
+        with pytest.warns(Warning, match=r"equally well.*\(a="):
+            fit(undecided)
 
 
 @pytest.mark.parametrize("loss", ["linear", "soft_l1"])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.minima import LocalMinimum
 from bgo.model.requests import Solver
 from bgo.solvers.finish.answer import Answer
@@ -66,14 +66,30 @@ class Ties:
         return [entry for entry in minima if entry.f <= level + min(entry.slack, most)]
 
 
+def start_prefers(answer: Answer, x: Vector, accuracy: float) -> bool:
+    """Whether a start is clearly nearer to the answer than any is to the user's point x.
+
+    Only the variables count in which the two differ by more than the relative `accuracy`.
+    """
+    if not len(answer.plan.users_starts):
+        return False
+    frame, starts = answer.frame, _starts(answer)
+    places = np.array([answer.place(), x[frame.free] / frame.units])
+    gaps = np.abs(places[0] - places[1])
+    differ = gaps > accuracy * np.abs(places[:, None] - starts).max(axis=(0, 1))
+    differ &= gaps > FINEST * np.abs(places[0])
+    ours, theirs = _distances(answer, places, differ).min(axis=0)
+    return bool(ours < (1 - accuracy) * theirs)
+
+
 def _starts(answer: Answer) -> Matrix:
     frame = answer.frame
     starts = answer.box.project(answer.plan.users_starts[:, frame.free] / frame.units)
     return starts.astype(frame.dtype).astype(np.float64)
 
 
-def _distances(answer: Answer, places: Matrix) -> Matrix:
-    """From each start, as a row, to each place.
+def _distances(answer: Answer, places: Matrix, counted: Mask | bool = True) -> Matrix:
+    """From each start, as a row, to each place, over the variables that are `counted`.
 
     A variable's unit is its size at the start, or less if the places differ by less, as they do
     at a large offset.
@@ -82,4 +98,6 @@ def _distances(answer: Answer, places: Matrix) -> Matrix:
     size: Vector = np.abs(starts).max(axis=0)
     size = np.where(size > 0, size, np.minimum(box.upper - box.lower, 1 / box.units))
     units = np.clip(np.ptp(np.vstack([places, starts]), axis=0), FINEST * size, size)
-    return np.array([np.linalg.norm((places - start) / units, axis=1) for start in starts])
+    return np.array(
+        [np.linalg.norm(counted * (places - start) / units, axis=1) for start in starts]
+    )

@@ -67,7 +67,7 @@ def test_a_line_is_kept_from_going_negative():
 
 def test_a_vectorized_model_and_missing_bins():
     y = np.where(X == 3, np.nan, np.random.default_rng(0).poisson(peak(X, 9, 17, 3, 0.5)))
-    given = {"p0": [5, 15, 2, 1], "nan_policy": "omit", **QUICK}
+    given = {"p0": [5, 15, 2, 1], "nan_policy": "omit", "sigma": "poisson", "method": "local"}
     alone, stacked = curve_fit(peak, X, y, **given), curve_fit(peak, X, y, vectorized=True, **given)
     assert stacked[0] == pytest.approx(alone[0], rel=1e-5)
 

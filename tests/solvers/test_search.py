@@ -79,11 +79,23 @@ def test_a_rotated_rippled_bowl_is_solved():
     assert result.success
 
 
-def test_a_narrow_well_on_a_slope_is_found():
+def calls_to_find_a_pit(centre, spread, seed):
     def pitted(x):
-        d = x - [0.4, -0.3, 0.5]
-        pit = 2 * np.exp(-(d @ d) / 0.005)
-        return x @ x - pit, 2 * x + 400 * pit * d
+        d = x - centre
+        pit = 2 * np.exp(-(d @ d) / spread)
+        return x @ x - pit, 2 * x + 2 / spread * pit * d
 
-    result = bgo.minimize(pitted, bounds=[(-1, 1)] * 3, jac=True, target=-1, max_evals=3000, rng=0)
-    assert result.success
+    box = [(-1, 1)] * len(centre)
+    result = bgo.minimize(pitted, bounds=box, jac=True, target=-1, max_evals=3000, rng=seed)
+    return result.nfev if result.success else np.inf
+
+
+def test_a_narrow_well_on_a_slope_is_found():
+    assert calls_to_find_a_pit([0.4, -0.3, 0.5], 0.005, 0) < np.inf
+
+
+def test_a_minimum_at_zero_does_not_hold_up_the_search_for_a_narrow_well():
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, 15)
+    centres = 0.65 * np.column_stack([np.cos(angles), np.sin(angles)])
+    calls = [calls_to_find_a_pit(centre, 0.001, seed) for seed, centre in enumerate(centres)]
+    assert np.median(calls) < 400

@@ -33,7 +33,7 @@ class Auto:
         sweep = Sweep(search)
         yield from side_by_side(sweep.between(self._jobs()), plan.batch_size, plan.asynchronous)
         lead = self._views.lead()
-        ending = sweep.ending or self._patience.ending(lead.novelty)
+        ending = sweep.ending or self._patience.ending()
         # A sample that still awaits its descent may be the lowest point.
         if search.accuracy.beats(record.best_f, self._standing.f):
             assert record.best_x is not None
@@ -46,7 +46,7 @@ class Auto:
         yield from (self._descend_from(y, views.first(), "start") for y in self._search.starts)
         lines, finished_at = Lines(views).scheduler(), 0
         while True:
-            waited = patience.has_waited(views.lead().novelty)
+            waited = patience.has_waited()
             if self._standing.y is not None and patience.is_spent(waited):
                 return
             if waited and record.cost > 2 * finished_at:
@@ -67,9 +67,8 @@ class Auto:
         return (yield from terrain.descend(evaluator, start, terrain.wide_radius, move))
 
     def _resize(self) -> Solver[None]:
-        terrain = yield from self._views.resize()
-        if terrain is not None and self._standing.y is not None:
-            yield from self._descend_from(self._standing.y, terrain, "rescale")
+        if (start := (yield from self._views.resize())) is not None:
+            yield from self._descend_from(*start, "rescale")
 
     def _finishers(self, last: bool) -> Iterator[Solver[None]]:
         """Finish the lowest descent if it stalled at a kink, and the best that were cut short.

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.space import Decades
 from bgo.solvers.search.auto.standing import Standing
@@ -43,20 +44,26 @@ class Views:
             return False
         return bool(self._warped[-1].view.space.may_shrink(standing.y).any())
 
-    def resize(self) -> Solver[Terrain | None]:
-        """A new logarithmic view, if f bears that out."""
+    def resize(self) -> Solver[tuple[Vector, Terrain] | None]:
+        """Where to descend next: in a new logarithmic view, if f bears that out.
+
+        If f is no higher with the doubted variables at zero, they are only what rounding left.
+        """
         search, y = self.search, self.standing.y
         assert self._warped and y is not None
         view = self._warped[-1].view
         evaluator = search.evaluator(view)
         point = yield from evaluator.value_at(y)
-        # The depth of f was gauged with the very sizes that are in doubt, so go by its value.
         doubted = view.space.may_shrink(y)
+        zeroed = yield from evaluator.value_at(search.box.project(np.where(doubted, 0.0, y)))
+        if zeroed.f <= point.f < math.inf:
+            return zeroed.y, self.lead()
+        # The depth of f was gauged with the very sizes that are in doubt, so go by its value.
         new = yield from resized_view(search, view, evaluator, point, doubted, abs(point.f))
         if new is None:
             return None
         self._warped.append(Terrain(search, new, self.standing))
-        return self._warped[-1]
+        return y, self._warped[-1]
 
     def made(self) -> list[Terrain]:
         zoomed = [] if self.zoom.explorer is None else [self.zoom.explorer.terrain]

@@ -32,6 +32,7 @@ NEAR_ZERO = 1e-4
 FAR_OUT, LEAST_FLOATS = 1e-4, 1000
 OPEN_RATE = 9.0  # without a bound, a unit of a logarithmic x is about four decades
 LEAST_RATIO = 10.0  # between bounds of one sign, below which a logarithm changes little
+WIDE_RATIO = 30.0  # from which most variables' bounds of one sign are taken to be logarithmic
 ODD = 300.0  # a range that includes zero is suspect if it is this far from 1, or from another
 
 
@@ -232,13 +233,14 @@ class Decades(IntEnum):
     UNLIKELY = 0
     POSSIBLE = 1  # there are no bounds to say otherwise
     LIKELY = 2  # the bounds are a loose guess
-    CERTAIN = 3  # bounds of one sign are decades apart
+    CERTAIN = 3  # bounds of one sign are far apart
 
 
 def expected_decades(box: Box, starts: Matrix, among: Mask) -> Decades:
     near, far = (each[among] for each in _magnitudes(box))
     units, bounded = box.units[among], far < np.inf
-    if (bounded & (near > 0) & (DECADES * near <= far)).any():
+    ratios = far[bounded & (near > 0)] / near[bounded & (near > 0)]
+    if (ratios >= DECADES).any() or 2 * np.count_nonzero(ratios >= WIDE_RATIO) > far.size:
         return Decades.CERTAIN
     if len(starts):
         start = DECADES * np.abs(starts[0, among])

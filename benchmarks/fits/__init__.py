@@ -1,0 +1,1 @@
+"""Fits as users write them, with default settings: hard, easy, and badly started."""

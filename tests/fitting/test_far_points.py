@@ -11,7 +11,7 @@ from bgo import curve_fit, least_squares
 
 T = np.linspace(0, 4, 12)
 Y = np.exp(-T / 1.3) * (1 + 0.01 * np.sin(40 * T))
-QUICK = {"max_nfev": 300, "rng": 0}
+QUICK = {"max_evals": 300, "rng": 0}
 
 
 def decay(t, height, life):

@@ -16,6 +16,10 @@ def shifted(x):
     return x - np.array([1.0, 2.0])
 
 
+def inexact(x):
+    return np.append(shifted(x), 1.0)
+
+
 def stop():
     raise KeyboardInterrupt
 
@@ -59,7 +63,7 @@ def test_a_replayed_search_owns_up_to_them(tmp_path):
 
 
 def test_a_time_limit_is_no_success_even_at_a_minimum():
-    result = least_squares(shifted, [0, 0], max_time=0.2, rng=0)
+    result = least_squares(inexact, [0, 0], max_time=0.2, rng=0)
     assert result.status == Status.TIME_LIMIT and not result.success
     assert result.minima[0].x == pytest.approx([1, 2])
 
@@ -78,5 +82,5 @@ def test_an_exception_after_the_search_looks_like_one_during_it():
 
 @pytest.mark.parametrize("name", ["max_nfev", "maxfev"])
 def test_the_message_names_the_limit_as_it_was_given(name):
-    message = least_squares(shifted, bounds=([0, 0], [3, 3]), rng=0, **{name: 200}).message
+    message = least_squares(inexact, bounds=([0, 0], [3, 3]), rng=0, **{name: 200}).message
     assert f"{name}=200" in message and "max_evals" not in message

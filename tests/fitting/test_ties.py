@@ -59,7 +59,7 @@ def test_a_mirror_image_is_warned_of_only_if_the_start_does_not_choose():
     assert fit([-0.01])[0] == pytest.approx([-1], abs=0.01)
     for undecided in ([0], None):
         with pytest.warns(Warning, match=r"equally well.*\(a="):
-            fit(undecided)
+            fit(undecided, max_evals=400)
 
 
 @pytest.mark.parametrize("loss", ["linear", "soft_l1"])

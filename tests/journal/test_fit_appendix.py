@@ -22,7 +22,7 @@ class Fit:
             self.calls += 1
             return (p[0] * np.cos(p[1] * T) - Y) * factor
 
-        keywords = {"max_nfev": 300, "checkpoint": self.path} | self.given | given
+        keywords = {"max_evals": 300, "checkpoint": self.path} | self.given | given
         box = [0, -3], [2, 3]
         return bgo.least_squares(fun, [0.3, -0.1], bounds=box, rng=0, history=True, **keywords)
 
@@ -55,8 +55,8 @@ def test_a_second_run_makes_no_call_and_gives_the_same_result(tmp_path, jac):
 def test_all_runs_together_stay_within_the_latest_limit(tmp_path):
     fit = Fit(tmp_path)
     for limit in (200, 201, 230, 300):
-        first = fit.run(max_nfev=limit)
-        assert essence(fit.run(max_nfev=limit)) == essence(first)
+        first = fit.run(max_evals=limit)
+        assert essence(fit.run(max_evals=limit)) == essence(first)
         assert fit.calls == first.nfev <= limit
 
 
@@ -89,5 +89,5 @@ def test_an_outage_among_them_gives_a_caution_and_does_not_last(tmp_path):
 
 def test_beyond_the_allowance_they_are_counted_and_asked_again(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "ALLOWANCE", 0)
-    fit = Fit(tmp_path, target=100, max_nfev=6)
+    fit = Fit(tmp_path, target=100, max_evals=6)
     assert [fit.run().nfev for _ in range(3)] == [3, 5, 5] and fit.calls == 5

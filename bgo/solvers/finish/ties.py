@@ -43,12 +43,9 @@ class Ties:
                 return (yield from move_to(answer, point))
 
     def look_beside_start(self) -> Solver[None]:
-        """Where there are ties, the search may have passed over the one beside the start.
-
-        With one variable it covers the line without a descent from the start, so it may too.
-        """
+        """Where there are ties, the search may have passed over the one beside the start."""
         answer, record = self._answer, self._answer.record
-        if len(self._tied()) < 2 and answer.box.n != 1:
+        if len(self._tied()) < 2:
             return
         nearest, failures = _distances(answer, answer.place()[None]).argmin(), record.nfail
         _, found = yield from descend_from(answer, _starts(answer)[nearest])

@@ -15,6 +15,7 @@ from bgo.solvers.evaluator import value_request
 from bgo.solvers.sampling import check_hypercube
 from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.classic import Classic
+from bgo.solvers.search.fits.method import Fit
 from bgo.solvers.search.local import search_locally
 from bgo.solvers.search.state import Search, Unbounded
 from bgo.solvers.search.univariate import SUFFICIENT, search_one_variable
@@ -44,7 +45,9 @@ def _solve(search: Search) -> Solver[Ending]:
     try:
         if plan.method == "local":
             return (yield from search_locally(search))
-        if search.n == 1 and plan.problem._is_plain:
+        default = Fit if plan.problem.residuals else Auto
+        method = default if plan.method == "auto" else Classic
+        if search.n == 1 and plan.problem._is_plain and method is not Fit:
             ending = yield from search_one_variable(search)
             if ending == SUFFICIENT:
                 return ending
@@ -52,7 +55,7 @@ def _solve(search: Search) -> Solver[Ending]:
             more = plan.budgeted or plan.options.attempts_max or plan.options.patience
             if not (more or plan.method == "multistart" or search.champion.point.f == math.inf):
                 return ending
-        ending = yield from (Auto if plan.method == "auto" else Classic)(search).run()
+        ending = yield from method(search).run()
         if search.record.minima.entries:
             return ending
         status, cause, _ = search.champion.ending

@@ -23,6 +23,7 @@ from bgo.solvers.ugo import CROWDED, NEGLIGIBLE, Sample
 # All empirical.
 MAXIT = 1000  # samples, unless ugo.maxit is set
 RADIUS = 1e-3  # of the descent from the best sample, as a share of the interval, if no slope says
+START = 0.1  # the same, from the start of a fit
 MOST_RIVALS = 20  # other wells that are descended, so that they can be listed
 NEAR = 0.1  # a best sample within this share of the interval from zero may have a smaller neighbour
 BESIDE_ZERO = 1e-30  # share of the interval at which that is looked for, as f often fails at zero
@@ -47,6 +48,11 @@ class Well(NamedTuple):
 
 def search_one_variable(search: Search) -> Solver[Ending]:
     survey, view = Survey(search), search.view
+    for y in (
+        search.starts if search.plan.problem.residuals else ()
+    ):  # a fit's start is a good guess
+        start = yield from search.evaluator().value_at(y)
+        yield from _descend(search, view, Well(start, START * view.window.extent, view, True))
     if search.plan.method == "auto" and search.expected_decades() >= Decades.LIKELY:
         view = search.logarithmic_view() or view
         if view is not search.view:

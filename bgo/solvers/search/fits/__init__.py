@@ -1,0 +1,1 @@
+"""The default search for fits, which uses what residuals reveal and their sum hides."""

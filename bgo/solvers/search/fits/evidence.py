@@ -1,0 +1,87 @@
+"""Whether a minimum of a fit is so good that a further search would serve no purpose.
+
+Nothing beats a cost of zero. Otherwise there are three questions, and the last two are put to the
+model itself, since a parameter may have no natural zero, and the data are not known apart from it.
+
+- Do the residuals look like noise?
+- Does the fit explain the data? Each parameter alone is moved until it should change the curve by
+  as much as all that is left unexplained. If the curve keeps up, its features are that large.
+- Are the parameters determined? Each is moved by a few standard errors, with the others following.
+  A component that was fitted to noise, or that doubles another, does not keep up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bgo.model.arrays import Matrix, Vector, norm
+from bgo.model.record import Estimate
+from bgo.model.requests import Solver
+from bgo.solvers.measure.pattern import looks_like_noise
+from bgo.solvers.search.fits.trials import Trials, lengths
+from bgo.solvers.search.state import Search
+from bgo.solvers.subproblem.factored import triangle
+
+MOST_VARIABLES = 100  # beyond which only a cost of zero is evidence
+# All empirical.
+NOTHING = 1e-10  # residuals are zero below this share of the least effect that a parameter has
+ERRORS = 3.0  # standard errors by which each parameter is moved
+BENT = 0.5  # share of the predicted change by which the curve may miss it
+DEPENDENT = 1e-7  # a singular value of the Jacobian with unit columns
+
+
+class Evidence(NamedTuple):
+    """A `sound` fit determines its parameters, and leaves residuals that look like noise."""
+
+    exact: bool = False
+    explains: bool = False
+    sound: bool = False
+
+
+def weigh(search: Search, fit: Estimate) -> Solver[Evidence]:
+    r, jacobian = fit.residuals, fit.jacobian
+    if r is None or jacobian is None:
+        return Evidence(exact=fit.f == 0)
+    trials = Trials(search, r)
+    squares = jacobian**2 if isinstance(jacobian, np.ndarray) else jacobian.power(2)
+    effects = np.sqrt(np.ravel(squares.sum(axis=0))) * np.minimum(trials.space.sizes(fit.y), 1.0)
+    if norm(r) <= NOTHING * effects.min():
+        return Evidence(exact=True)
+    if search.n > min(MOST_VARIABLES, r.size - 1) or not search.plan.problem._is_plain:
+        return Evidence()
+    dense = jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
+    columns = dense.T * trials.roots
+    sizes, left = lengths(columns), math.sqrt(2 * abs(fit.f))
+    if not 0 < sizes.min() <= sizes.max() < math.inf:
+        return Evidence()
+    explains = yield from _keeps_up(trials, fit.y, r, columns, np.diag(left / sizes))
+    if not looks_like_noise(r * trials.roots**2, dense):
+        return Evidence(explains=explains)
+    steps = _standard_errors(columns, sizes) * (ERRORS * left / math.sqrt(r.size - search.n))
+    sound = yield from _keeps_up(trials, fit.y, r, columns, steps)
+    return Evidence(explains=explains, sound=sound)
+
+
+def _standard_errors(columns: Matrix, sizes: Vector) -> Matrix:
+    """For each parameter, the step that moves it furthest while the residuals change by 1."""
+    _, singular, axes = np.linalg.svd(triangle(columns.T, None) / sizes)
+    covariance = (axes.T / np.maximum(singular, DEPENDENT) ** 2) @ axes
+    steps: Matrix = covariance / np.sqrt(covariance.diagonal())[:, None] / sizes
+    return steps
+
+
+def _keeps_up(trials: Trials, y: Vector, r: Vector, columns: Matrix, steps: Matrix) -> Solver[bool]:
+    """Whether the residuals follow the Jacobian along each step, or its opposite at a bound."""
+    box = trials.box
+    rooms = [
+        np.fmin.reduce(np.where(s > 0, box.upper - y, y - box.lower) / np.abs(s), axis=1)
+        for s in (steps, -steps)
+    ]
+    steps = np.where((rooms[0] >= np.minimum(rooms[1], 1))[:, None], steps, -steps)
+    for chunk in trials.chunks(y + steps, 0):
+        places, found = yield from trials.at(chunk)
+        predicted = (places - y) @ columns
+        if not (lengths(found - r * trials.roots - predicted) <= BENT * lengths(predicted)).all():
+            return False
+    return True

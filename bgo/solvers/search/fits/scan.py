@@ -1,0 +1,121 @@
+"""One parameter across its range, with the others projected out by their columns of the Jacobian.
+
+For a sine this is a periodogram, and for a peak a matched filter. Only the columns that are coupled
+to the parameter are taken afresh at each value. An interval is halved until those at its two ends
+span much the same directions, so the steps fit a frequency, a period or a position alike.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from bgo.model.arrays import Mask, Matrix, Vector
+from bgo.model.requests import Solver
+from bgo.solvers.search.fits.projection import Structure
+from bgo.solvers.search.fits.trials import Trials, lengths
+
+SKETCH = 128  # random sums of the residuals, by which directions are remembered
+# All empirical.
+FIRST_STEPS, DECADES = 8, 6  # even steps, and tenfold ones towards zero
+MOST_HALVINGS = 13
+MOST_STEPS, STEPS_PER_RESIDUAL = 6000, 40
+ALIKE = 0.4  # the mean squared cosine between the directions at the ends of a fine interval
+FAINT = 0.05  # directions that weigh less than this are not compared
+DEPENDENT = 1e-6  # share of a column that must be new
+
+
+class Scan:
+    """`values` are those tried, in order, and `costs` what the projection leaves at each."""
+
+    def __init__(
+        self, trials: Trials, structure: Structure, y: Vector, i: int, rng: np.random.Generator
+    ) -> None:
+        self._trials, self._structure, self._y, self._i = trials, structure, y, i
+        others = np.arange(y.size) != i
+        self._still = others & ~structure.coupled[i]
+        moving = others & structure.coupled[i]
+        self._moving = np.flatnonzero(moving if moving.any() else ~others)
+        self._sketch = _sketch(trials.m, rng)
+        self.values: Vector = np.empty(0)
+        self.costs: Vector = np.empty(0)
+        self._directions = np.empty((0, self._moving.size, SKETCH), np.float32)
+        self._halvings = 0
+
+    def begin(self, low: float, high: float) -> Solver[None]:
+        trials, y = self._trials, self._y[None]
+        still = np.flatnonzero(self._still)
+        index = np.concatenate([still, self._moving])
+        _, slopes = yield from trials.secants(y, index, self._structure.steps(trials, y))
+        basis = _orthonormal(slopes)[0]
+        self._fixed, self._at_base = basis[: still.size], basis[still.size :]
+        inward = np.outer([low, high], 0.1 ** np.arange(1, DECADES + 1)).ravel()
+        even = np.linspace(low, high, FIRST_STEPS + 1)
+        yield from self._add(np.unique([*even, *inward.clip(low, high), self._y[self._i]]))
+
+    def is_open(self) -> bool:
+        most = min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
+        return self._halvings < MOST_HALVINGS and self.values.size < most and self._coarse.any()
+
+    def refine(self) -> Solver[None]:
+        self._halvings += 1
+        yield from self._add(0.5 * (self.values[:-1] + self.values[1:])[self._coarse])
+
+    def dips(self) -> tuple[Vector, Vector]:
+        """The values and costs of the local minima, lowest first, but for that at the base."""
+        costs = np.pad(self.costs, 1, constant_values=np.inf)
+        low = (self.costs < costs[:-2]) & (self.costs <= costs[2:])
+        found = np.flatnonzero(low & (self.values != self._y[self._i]))
+        found = found[self.costs[found].argsort(kind="stable")]
+        return self.values[found], self.costs[found]
+
+    def _add(self, values: Vector) -> Solver[None]:
+        trials, points = self._trials, np.tile(self._y, (values.size, 1))
+        points[:, self._i] = values
+        costs, directions = [self.costs], [self._directions]
+        for chunk in trials.chunks(points, self._moving.size):
+            steps = self._structure.steps(trials, chunk)
+            r, slopes = yield from trials.secants(chunk, self._moving, steps)
+            basis = _orthonormal(slopes, self._fixed)
+            left = _without(_without(r[:, None], self._fixed), basis)[:, 0]
+            costs.append(np.fmin(0.5 * lengths(left) ** 2, np.inf))
+            # Directions that the base has too may be there at every value, and so say nothing.
+            new = _without(basis, self._at_base).reshape(-1, trials.m) @ self._sketch
+            directions.append(new.reshape(len(chunk), -1, SKETCH).astype(np.float32))
+        self.values, order = np.unique(np.append(self.values, values), return_index=True)
+        self.costs, self._directions = np.concatenate(costs)[order], np.vstack(directions)[order]
+        self._coarse = self._find_coarse()
+
+    def _find_coarse(self) -> Mask:
+        """The intervals to halve. One between two such is too, as it may be alike by chance."""
+        rows = self._directions
+        own = ((rows @ rows.swapaxes(1, 2)) ** 2).sum(axis=(1, 2))
+        shared = ((rows[:-1] @ rows[1:].swapaxes(1, 2)) ** 2).sum(axis=(1, 2))
+        coarse: Mask = 2 * shared + FAINT < ALIKE * (own[:-1] + own[1:])
+        base = self.values == self._y[self._i]  # which has no new directions to compare
+        coarse |= (
+            (base[:-1] | base[1:]) & (np.maximum(own[:-1], own[1:]) < FAINT) & (self._halvings < 6)
+        )
+        beside = np.pad(coarse, 1, constant_values=True)
+        return coarse | (beside[:-2] & beside[2:])
+
+
+def _sketch(m: int, rng: np.random.Generator) -> sparse.csr_matrix:
+    """A map to a few sums with random signs, which nearly keeps lengths and angles."""
+    entries = rng.choice([-1.0, 1.0], m), rng.permutation(m) % SKETCH, np.arange(m + 1)
+    return sparse.csr_matrix(entries, shape=(m, SKETCH))
+
+
+def _without(rows: Matrix, basis: Matrix) -> Matrix:
+    """What is left of each stack of rows beside orthonormal ones."""
+    left: Matrix = rows - (rows @ basis.swapaxes(-1, -2)) @ basis
+    return left
+
+
+def _orthonormal(rows: Matrix, known: Matrix | None = None) -> Matrix:
+    """Gram-Schmidt on each stack of rows. One that adds no direction becomes zero."""
+    sizes = lengths(rows)
+    basis = rows.copy() if known is None else _without(rows, known)
+    for k in range(rows.shape[1]):
+        row = _without(basis[:, k : k + 1], basis[:, :k])[:, 0]
+        size = lengths(row)
+        basis[:, k] = row / np.where(size > DEPENDENT * sizes[:, k], size, np.inf)[:, None]
+    return basis

@@ -1,0 +1,62 @@
+"""Residuals at many points of the frame, and how they change with chosen parameters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bgo.model.arrays import Index, Matrix, Vector
+from bgo.model.record import SEARCH
+from bgo.model.requests import Solver
+from bgo.model.space import Space
+from bgo.solvers.search.state import Search
+
+MOST_VALUES = 500_000  # residuals that are held at once, unless one point or one batch needs more
+ROUNDINGS = 100.0  # a change within so many roundings of the residuals is none
+
+
+class Trials:
+    """Under a robust loss, each residual keeps the weight that it has among those given."""
+
+    def __init__(self, search: Search, residuals: Vector) -> None:
+        self.box, self.m, self.accuracy = search.box, residuals.size, search.accuracy
+        self.space = Space(search.box, search.view.space.typical)
+        self.evaluator = search.evaluator().branch(SEARCH, self.space)
+        weights = search.plan.loss.weights(residuals)
+        self.roots = np.ones(self.m) if weights is None else np.sqrt(weights)
+
+    def at(self, y: Matrix) -> Solver[tuple[Matrix, Matrix]]:
+        """The rows of y after any rounding, and a row of residuals for each; NaN where it fails."""
+        y, _, found = yield from self.evaluator.values(self.box.project(y))
+        failed = np.full(self.m, np.nan)
+        return y, np.array([failed if r is None else r for r in found]) * self.roots
+
+    def chunks(self, y: Matrix, columns: int) -> Iterator[Matrix]:
+        """The rows of y, as many at a time as there is memory for, with so many columns each."""
+        calls = max(MOST_VALUES // self.m, self.evaluator.plan.batch_size)
+        rows = max(1, calls // (1 + columns))
+        return (y[first : first + rows] for first in range(0, len(y), rows))
+
+    def inwards(self, y: Matrix, lengths: Matrix) -> Matrix:
+        """Steps of at most those lengths, which can be taken twice without leaving the box."""
+        above, below = self.box.upper - y, y - self.box.lower
+        return np.where(above >= below, np.fmin(lengths, above / 2), -np.fmin(lengths, below / 2))
+
+    def secants(self, y: Matrix, index: Index, steps: Matrix) -> Solver[tuple[Matrix, Matrix]]:
+        """The residuals at each row of y, and there a row of slopes for each variable of `index`.
+
+        Slopes that fail, or are lost in rounding, are zero.
+        """
+        own = np.arange(index.size)
+        points = np.repeat(y[:, None], 1 + index.size, axis=1)
+        points[:, 1 + own, index] += steps[:, index]
+        places, r = yield from self.at(points.reshape(-1, self.box.n))
+        places, r = places.reshape(points.shape), r.reshape(len(y), -1, self.m)
+        changes, offsets = r[:, 1:] - r[:, :1], places[:, 1 + own, index] - places[:, 0, index]
+        real = lengths(changes) > ROUNDINGS * self.accuracy.eps * lengths(r[:, :1])
+        changes[~real], offsets[~real] = 0.0, 1.0
+        return r[:, 0], changes / offsets[..., None]
+
+
+def lengths(rows: Matrix) -> Matrix:
+    found: Matrix = np.sqrt(np.einsum("...i,...i", rows, rows))
+    return found

@@ -10,15 +10,19 @@ import numpy as np
 
 from bgo.driver.cautions import Facts, cautions
 from bgo.driver.gate import Gate
+from bgo.driver.interval_report import interval_report
 from bgo.driver.verdict import verdict
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.frame import Frame
+from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.result import Minimum, Result, Times
 from bgo.model.status import Ending, Status
+from bgo.model.table import Legend
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import uncertainty_of
 from bgo.solvers.finish.epilogue import ABORTED
+from bgo.solvers.finish.intervals import freedom_of
 
 UNFINISHED = Ending(Status.RUNNING, "the run has not ended", "running")
 
@@ -54,19 +58,24 @@ def _summarise(gate: Gate) -> Result:
     stopped = gate.ending or UNFINISHED
     facts = Facts(answer, stopped, minimum, minima, gate.checks, gate.journal_caution)
     ending = verdict(facts)
-    if gate.plan.covariance and _has_a_fit(ending, minimum):
+    has_a_fit = fitting and _has_a_fit(ending, minimum)
+    if gate.plan.covariance and has_a_fit:
         facts = facts._replace(uncertainty=uncertainty_of(answer))
     phases, history = record.phases.values(), gate.ledger.history
+    x = frame.point_out(y)
+    report = None if gate.plan.intervals is None else interval_report(facts, x, f)
     result = Result(
-        x=frame.point_out(y),
-        **(_of_a_fit(facts, f, g) if fitting else {"fun": f, "jac": g}),
+        x=x,
+        **(_of_a_fit(facts, f, g, has_a_fit) if fitting else {"fun": f, "jac": g}),
         norm_pg=projected_norm(frame, y, _unbalanced(answer, g)),
         **_of_constraints(answer),
         success=ending.status == Status.SUCCESS,
         status=ending.status,
         message="; ".join([ending.message, *gate.remarks]),
         stopped_by=ending.rule,
-        cautions=cautions(facts),
+        cautions=cautions(facts) + (report.cautions if report else []),
+        intervals=report and report.intervals,
+        profiles=report and report.profiles,
         noise=answer.noise(),
         nit=record.trb.iter + record.ugo.iter,
         nfev=record.nfev,
@@ -90,7 +99,17 @@ def _summarise(gate: Gate) -> Result:
         ugo=_copy(record.ugo),
         lhs=_copy(record.lhs),
     )
+    vars(result)["_legend"] = _legend(facts, report.threshold if report else math.nan)
     return _for_a_host(result) if gate.plan.through_scipy else result
+
+
+def _legend(facts: Facts, threshold: float) -> Legend:
+    answer, plan, record = facts.answer, facts.answer.plan, facts.answer.record
+    squares = record.best_residuals is not None and plan.loss.name == "linear"
+    hits = 0 if facts.minimum is None else record.descents_to(facts.minimum)
+    freedom = freedom_of(answer) if squares else 0
+    names = plan.problem.variable_names
+    return Legend(names, plan.intervals, threshold, freedom, hits, record.descents)
 
 
 def _unbalanced(answer: Answer, g: Vector | None) -> Vector | None:
@@ -146,7 +165,7 @@ def _has_a_fit(ending: Ending, minimum: LocalMinimum | None) -> bool:
     return ending.status == Status.SUCCESS
 
 
-def _of_a_fit(facts: Facts, cost: float, g: Vector | None) -> dict[str, Any]:
+def _of_a_fit(facts: Facts, cost: float, g: Vector | None, found: bool) -> dict[str, Any]:
     """The fields that SciPy's `least_squares` has in place of f and its gradient."""
     answer, free = facts.answer, facts.answer.frame.free
     r, jacobian, active = answer.record.best_residuals, answer.jacobian(), answer.active_mask()
@@ -154,17 +173,24 @@ def _of_a_fit(facts: Facts, cost: float, g: Vector | None) -> dict[str, Any]:
         r = infeasible.r
     g_rest = _unbalanced(answer, g)
     unheld = None if g_rest is None else np.where(active * g_rest < 0, 0.0, np.abs(g_rest))[free]
-    fields = {
+    return {
         "cost": cost,
         "fun": np.full(facts.checks.m or 0, math.nan) if r is None else r.copy(),
         "jac": None if r is None or jacobian is None else answer.plan.loss.scaled(jacobian, r),
         "grad": g,
         "optimality": math.nan if unheld is None else float(unheld.max(initial=0.0)),
         "active_mask": active,
+        "covariance": _covariance(facts, jacobian) if found else None,
     }
-    if answer.plan.covariance:
-        fields["covariance"] = facts.uncertainty and facts.uncertainty.covariance
-    return fields
+
+
+def _covariance(facts: Facts, jacobian: Any) -> Matrix | None:
+    """Unless it was asked for, only where it is cheap: from a dense Jacobian of few columns."""
+    if facts.uncertainty is not None:
+        return facts.uncertainty.covariance
+    cheap = isinstance(jacobian, np.ndarray) and facts.answer.frame.n <= DENSE_LIMIT
+    usable = cheap and np.isfinite(jacobian[:, facts.answer.frame.free]).all()
+    return uncertainty_of(facts.answer).covariance if usable else None
 
 
 def _copy(report: Any) -> Any:

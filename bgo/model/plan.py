@@ -27,6 +27,7 @@ OF_ANY_DESCENT = (
     "hessian_available",
 )
 MAX_BATCH = 10_000
+MAX_PROFILED = 500  # free variables; each has its own descents, with a dense model
 MAX_ASSEMBLED = 2000  # the largest matrix we will build from products, column by column
 
 
@@ -55,11 +56,8 @@ class Plan:
         trb, problem = self.options.trb, self.problem
         if problem.residuals:
             _check_residuals(problem)
-        if self.intervals is not None and self.loss.name != "linear":
-            raise ValueError(
-                f"intervals cannot be had with loss={self.loss.name!r}: a robust cost is no "
-                "likelihood, so no rise in it stands for a level of confidence"
-            )
+        if self.intervals is not None:
+            _check_intervals(problem, self.loss)
         if not problem._is_plain and self.method == "probe":
             raise ValueError("method='probe' takes neither constraints nor integrality; use 'auto'")
         if problem.constraints:
@@ -90,6 +88,12 @@ class Plan:
         """For a descent that follows the search. The user's own `maxit` stands."""
         trb = self.options.trb
         trb = _with(trb, maxit=maxit) if trb.maxit is None else trb
+        return _with(self, method="local", options=_with(self.options, trb=trb))
+
+    def as_inner(self, maxit: int) -> "Plan":
+        """For the descents along a profile. Their accuracy must not depend on the user's stops."""
+        stops = {"stop_pg_absolute": None, "stop_pg_relative": None, "initial_radius": None}
+        trb = _with(self.options.trb, maxit=maxit, **stops)
         return _with(self, method="local", options=_with(self.options, trb=trb))
 
     @property
@@ -237,6 +241,16 @@ def _check_constrained(problem: Problem, trb: TRBOptions) -> None:
             raise ValueError(f"trb.{name} tunes TRB, which is not used under constraints")
     if problem.preconditioner:
         raise ValueError("a preconditioner cannot be used under constraints; leave it out")
+
+
+def _check_intervals(problem: Problem, loss: Loss) -> None:
+    if loss.name != "linear":
+        raise ValueError(
+            f"intervals cannot be had with loss={loss.name!r}: a robust cost is no likelihood, so "
+            "no rise in it stands for a level of confidence"
+        )
+    if (free := np.count_nonzero(problem.lower < problem.upper)) > MAX_PROFILED:
+        raise ValueError(f"intervals are limited to {MAX_PROFILED} free variables; got {free}")
 
 
 def _check_residuals(problem: Problem) -> None:

@@ -1,4 +1,4 @@
-"""A space in which some variables move, and the others are held."""
+"""Spaces around one point: with some variables held, or with that point as their origin."""
 
 import numpy as np
 
@@ -51,3 +51,29 @@ class Slice(Space):
         filled[...] = self._x
         filled[..., self.free] = x
         return filled
+
+
+class Centred(Space):
+    """y = centre + unit x, so that a variable's size is its `unit` however large its offset."""
+
+    linear = False
+
+    def __init__(self, box: Box, centre: Vector, unit: Vector) -> None:
+        self._centre, self._unit = centre, unit
+        moved = Box((box.lower - centre) / unit, (box.upper - centre) / unit)
+        super().__init__(moved, np.ones(box.n))
+        self.frame_box, self.typical = box, unit
+
+    def to_frame(self, x: Vector) -> Vector:
+        box = self.frame_box
+        y = np.where(x <= self.box.lower, box.lower, box.project(self._centre + self._unit * x))
+        return np.where(x >= self.box.upper, box.upper, y)
+
+    def from_frame(self, y: Vector) -> Vector:
+        return (y - self._centre) / self._unit
+
+    def stretch(self, x: Vector) -> Vector:
+        return self._unit
+
+    def gradient_norm(self, x: Vector, g: Vector) -> float:
+        return self.frame_box.gradient_norm(self.to_frame(x), g / self._unit)

@@ -1,17 +1,20 @@
 """The point that a run will return, and what is known there. Nothing here evaluates."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import Index, Vector, norm
+from bgo.model.arrays import Index, Mask, Vector, norm
 from bgo.model.feasibility import Balance, Candidate
 from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.plan import Plan
+from bgo.model.profiles import Profiles
 from bgo.model.record import Estimate
 from bgo.model.requests.ledger import Ledger
 from bgo.model.space import Space, typical_sizes
@@ -21,6 +24,7 @@ from bgo.solvers.evaluator import Evaluator, Point, scale_columns
 BESIDE_KINK, BELOW_KINK = 1e-2, 0.1  # empirical
 # Values that scatter do not come within this share of their scatter of zero by chance.
 NO_CHANCE = 1e-3
+AUDITED_BY_NOW = 100  # descents, after which none tests the user's derivatives without a cause
 
 
 class Answer:
@@ -31,6 +35,40 @@ class Answer:
         self.affords = affords
         self.plan, self.ledger, self.frame, self.record = plan, ledger, ledger.frame, ledger.record
         self.box = self.frame.full_box
+        self.profiles: Profiles | None = None  # once the search for intervals has begun
+
+    @property
+    def continuous(self) -> Mask:
+        return np.ones(self.box.n, np.bool_) if self.box.whole is None else ~self.box.whole
+
+    def aside(self) -> "Answer":
+        """A view for solvers that work away from the answer, and must leave its record alone."""
+        other, record = copy.copy(self), copy.copy(self.record)
+        other.record, record.accuracy = record, copy.deepcopy(record.accuracy)
+        record.trb = copy.copy(record.trb)
+        record.trb.runs += AUDITED_BY_NOW
+        return other
+
+    @contextmanager
+    def kept_above(self, floor: float) -> Iterator[None]:
+        """Come back to this answer however the block ends, unless f has been below `floor`.
+
+        Along a level valley, rounding alone would otherwise carry the best point away.
+        """
+        record, rows = self.record, self.record.feasibility
+        point, best = self.point(), rows and rows.best
+        known = record.best_g, record.best_jacobian, record.resolved
+        self.ledger.settled = False
+        try:
+            yield
+        finally:
+            if record.best_f >= floor:
+                self.ledger.choose(point.y, point.f, point.r, None)
+                record.best_g, record.best_jacobian, record.resolved = known
+                if rows is not None:
+                    rows.best = best
+            else:
+                record.solution = record.resolved = None
 
     def place(self) -> Vector:
         """In the frame's variables. Until there is a finite value, the start stands in."""

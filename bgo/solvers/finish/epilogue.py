@@ -16,11 +16,14 @@ from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
 from bgo.solvers.finish.derivatives import find_gradient, move_to
 from bgo.solvers.finish.descents import descend_from
+from bgo.solvers.finish.intervals import calls_for_intervals, find_intervals
 from bgo.solvers.finish.ties import Ties
 
 SPARE = 0.05  # the share of its budget that a global search can lose without harm
 STEPS = 20  # of a descent, when evaluations are held back for one
 NEAR = 1e-2  # share of a hidden bound, from which on it may have stopped the search
+FOR_INTERVALS = 0.1, 0.5  # the least and the most of a global search's budget that they get
+MOST_MOVES = 20  # to lower minima that the profiles lead to
 
 FINISHED = Ending(Status.SUCCESS, "the epilogue has ended", "finished")
 ABORTED = ("closed", "exception", "out_of_memory")  # rules after which nothing more is asked
@@ -41,7 +44,11 @@ def share_of(budget: float, plan: Plan, n: int) -> int:
     spare = 0 if plan.method == "local" else int(SPARE * budget)
     share = differences if plan.covariance or differences <= spare else 0
     may_descend = problem.residuals and (len(plan.users_starts) or plan.full_bounds is not None)
-    return share + (min(spare, STEPS * (n + 1)) if may_descend else 0)
+    share += min(spare, STEPS * (n + 1)) if may_descend else 0
+    if plan.intervals is None or plan.method == "local":
+        return share
+    least, most = (int(part * (budget - share)) for part in FOR_INTERVALS)
+    return share + min(max(calls_for_intervals(plan, n), least), most) * bool(n)
 
 
 def lacks_gradient(answer: Answer) -> bool:
@@ -75,6 +82,8 @@ class Epilogue:
         answer, rule = self._answer, self.ending.rule
         if rule in ABORTED or not abs(answer.record.best_f) < math.inf:
             return False
+        if self._wants_intervals():
+            return True
         if not answer.plan.problem.residuals:
             at_once = self._interrupted or rule in ("target", "obj_sufficient", "unbounded")
             return not at_once and lacks_gradient(answer)
@@ -86,9 +95,44 @@ class Epilogue:
         return timed_out and self._settles_ties() and bool(Ties(answer).nearer())
 
     def run(self) -> Solver[Ending]:
-        answer = self._answer
-        yield from self._finish_fit() if answer.plan.problem.residuals else find_gradient(answer)
+        yield from self._finish()
+        if self._wants_intervals():
+            yield from self._find_intervals()
         return FINISHED
+
+    def _finish(self) -> Solver[None]:
+        if self._answer.plan.problem.residuals:
+            yield from self._finish_fit()
+        elif lacks_gradient(self._answer):
+            yield from find_gradient(self._answer)
+
+    def _wants_intervals(self) -> bool:
+        """They need a minimum, or a global search that a limit has stopped on its way to one."""
+        answer, (status, _, rule) = self._answer, self.ending
+        if answer.plan.intervals is None or not answer.box.n:
+            return False
+        if status in (Status.STOPPED_BY_USER, Status.UNBOUNDED):
+            return False
+        cut_short = answer.plan.method != "local" and (self._interrupted or rule == "max_evals")
+        return cut_short or status == Status.SUCCESS or answer.minimum() is not None
+
+    def _find_intervals(self) -> Solver[None]:
+        """Where a profile leads to lower ground, descend from there and begin again."""
+        answer = self._answer
+        if answer.minimum() is None:
+            yield from self._descend_from_best()
+        for move in range(MOST_MOVES):
+            if (yield from find_intervals(answer)):
+                return
+            if not move:
+                message = f"{self.ending.message}; the profiles then led to a lower point"
+                self.ending = self.ending._replace(message=message)
+            yield from self._descend_from_best()
+
+    def _descend_from_best(self) -> Solver[None]:
+        self._answer.ledger.settled = False
+        yield from descend_from(self._answer, self._answer.place())
+        yield from self._finish()
 
     def _finish_fit(self) -> Solver[None]:
         answer, may_descend = self._answer, not self._interrupted and self.ending.rule != "target"

@@ -1,0 +1,190 @@
+"""One point of a profile: the least f over the other variables, while one is held.
+
+The descents start near their end and with its curvature, and f is wanted only to a small share of
+the threshold. So they stop once their model promises less than that, and skip the usual checks.
+"""
+
+import math
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from bgo.model.arrays import Matrix, Vector, norm
+from bgo.model.plan import Plan
+from bgo.model.profiles import Threshold
+from bgo.model.requests import Solver
+from bgo.model.slices import Centred, Slice
+from bgo.model.status import Ending, Status
+from bgo.solvers import endings
+from bgo.solvers.choice import descender_for, evaluator_for
+from bgo.solvers.constrained import ConstrainedPoint
+from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.well import Well
+from bgo.solvers.protocol import Step
+from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
+from bgo.solvers.trb.models.secant import DenseBFGS
+
+# All empirical.
+ENOUGH = 1e-4  # share of the threshold that a descent may leave, where it is near that
+LOOSER = 30.0  # times that share, for each threshold by which f is away from it
+GUESSED = 1e-2  # times that share, if the model's curvature is a guess and so may be too stiff
+MAXIT = 100  # iterations, beside 5 for each variable
+MOST_PAIRED = 4  # integers, up to which they are also moved two at a time
+
+
+class Held(NamedTuple):
+    """f is inf if no feasible point was found, or if it `failed`."""
+
+    y: Vector
+    f: float
+    converged: bool = True
+    failed: bool = False
+
+
+class Holder:
+    """Finds points of one variable's profile. It carries the curvature from each to the next."""
+
+    def __init__(self, answer: Answer, threshold: Threshold, well: Well, variable: int) -> None:
+        self._answer, self._threshold, self._well = answer, threshold, well
+        self._plan = answer.plan.as_inner(MAXIT + 5 * answer.box.n)
+        self._record = answer.aside().record
+        others = np.arange(answer.box.n) != variable
+        self._free = np.flatnonzero(others & answer.continuous)
+        self._whole = np.flatnonzero(others & ~answer.continuous)
+        self._h = well.h[np.ix_(self._free, self._free)]
+
+    @property
+    def is_alone(self) -> bool:
+        return not (self._free.size or self._whole.size)
+
+    def value(self, y: Vector) -> Solver[Point]:
+        """At the nearest point that the box and the integers allow."""
+        answer = self._answer
+        return evaluator_for(self._plan, self._record, answer.space).value(answer.box.project(y))
+
+    def minimise(self, start: Point, way: Vector) -> Solver[Held]:
+        """`way` led to the start from the last point of the profile, and bounds the first step."""
+        best, stride = (yield from self._descend(start, way)), 1
+        while stride and self._whole.size:
+            for move in self._moves():
+                y = self._answer.box.project(best.y + stride * move)
+                if (y == best.y).all():
+                    continue
+                trial = yield from self._descend((yield from self.value(y)), way)
+                if trial.f < best.f - ENOUGH * self._threshold.rise:
+                    best, stride = trial, 2 * stride
+                    break
+            else:
+                stride //= 2
+        return best
+
+    def _moves(self) -> Matrix:
+        """Steps of one in the other integers."""
+        box = self._answer.box
+        axes = (np.eye(box.n) / box.units)[self._whole]
+        pairs = combinations(axes if len(axes) <= MOST_PAIRED else (), 2)
+        both = [a + sign * b for (a, b), sign in product(pairs, (1, -1))]
+        return np.vstack([axes, -axes, *both, *(-move for move in both)])
+
+    def _descend(self, start: Point, way: Vector) -> Solver[Held]:
+        """In the continuous variables."""
+        if start.f == math.inf:
+            return Held(start.y, math.inf, failed=True)
+        if not self._free.size:
+            return Held(start.y, plain(start).f if self._is_feasible(start) else math.inf)
+        unit = self._units(start.y, way)
+        space = Slice(Centred(self._answer.box, start.y, unit), start.y, self._free)
+        evaluator = evaluator_for(self._plan, self._record, space)
+        scale, unit = np.outer(unit[self._free], unit[self._free]), unit[self._free]
+        widths = np.minimum(self._well.widths[self._free] / unit, 1.0)
+        radius = max(norm(way[self._free] / unit), float(widths.min()))
+        watch = _Enough(self._answer, self._threshold, radius)
+        descender = descender_for(self._plan, self._record, space)
+        first = _moved(start, np.zeros(unit.size), evaluator)
+        outcome = yield from descender.descend(
+            evaluator, first, radius, watch, _Known(self._h * scale)
+        )
+        point, ending = outcome.point, outcome.ending
+        if ending is endings.FAILED_START:
+            return Held(start.y, math.inf, failed=True)
+        if isinstance(outcome.model, DenseBFGS) and self._threshold.height(point.f) < 2:
+            assert isinstance(outcome.model.matrix, DenseMatrix)
+            self._h = outcome.model.matrix.array / scale
+        settled = ending in (endings.ABANDONED, endings.INFEASIBLE, endings.LEVELS_OFF)
+        return Held(point.y, point.f, settled or ending.status == Status.SUCCESS)
+
+    def _is_feasible(self, point: Point) -> bool:
+        rows = self._record.feasibility
+        if rows is None or not isinstance(point, ConstrainedPoint):
+            return True
+        return not rows.broken(point.y, point.c).any()
+
+    def _units(self, y: Vector, way: Vector) -> Vector:
+        """In proportion to the well's widths, and grown or shrunk as the variables have.
+
+        A forward difference steps by sqrt(eps) units. The factor balances its truncation against
+        the rounding of f and of y, each as a share of the threshold.
+        """
+        well, threshold = self._well, self._threshold
+        widths, own = np.minimum(well.widths, well.sizes), np.abs(well.y)
+        rounding = 1 + abs(threshold.least) / threshold.rise + (own / widths).max()
+        now = np.maximum(np.abs(y), np.abs(y - way))
+        growth = np.maximum(now, widths) / np.maximum(own, widths)
+        units: Vector = growth * np.minimum(3 * math.sqrt(rounding) * widths, well.sizes)
+        return units
+
+
+def plain(point: Point) -> Point:
+    """The point as f alone sees it."""
+    return point.plain if isinstance(point, ConstrainedPoint) else point
+
+
+def _moved(point: Point, x: Vector, evaluator: Evaluator) -> Point:
+    """An evaluation in the frame's variables, as one at x in the evaluator's space."""
+    own = plain(point)
+    g = None if own.g is None else evaluator.columns(x, own.g)
+    moved = Point(x, own.y, own.f, g, own.r)
+    if isinstance(point, ConstrainedPoint):
+        return ConstrainedPoint(moved, point.c, own.f)
+    return moved
+
+
+class _Known(NamedTuple):
+    """A Hessian for a descent to start from, if it has no derivatives to give it a better one."""
+
+    h: Matrix
+
+    def diagonal(self) -> Vector:
+        return self.h.diagonal()
+
+    def copy(self, evaluator: Evaluator) -> DenseBFGS | None:
+        return DenseBFGS.measured(evaluator, self.h) if _guesses(evaluator.plan) else None
+
+
+def _guesses(plan: Plan) -> bool:
+    return not (plan.problem.residuals or plan.hessian)
+
+
+class _Enough:
+    """Watches a descent, and ends it once f is known well enough, or the answer is outdated."""
+
+    def __init__(self, answer: Answer, threshold: Threshold, radius: float) -> None:
+        self._record, self._threshold, self._radius = answer.record, threshold, radius
+        self._share = ENOUGH * (GUESSED if _guesses(answer.plan) else 1.0)
+        self._has_stepped = False
+
+    def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
+        least, rise, floor = self._threshold
+        away = min(abs((point.f - least) / rise - 1), 1.0)
+        enough = max(self._share * rise * (1 + LOOSER * away), self._record.accuracy.error(least))
+        # A step that the region held back shows that little is left only if it was a long one.
+        level = step.length >= 0.5 * self._radius and step.decrease <= GUESSED * enough
+        self._has_stepped = True
+        done = level or (step.interior and step.decrease <= enough)
+        return endings.ABANDONED if done or self._record.best_f < floor else None
+
+    def is_done_with(self, point: Point) -> bool:
+        """A stall within the threshold needs no review: a lower f would be within it too."""
+        return not self._has_stepped or self._threshold.height(point.f) < 1

@@ -1,0 +1,129 @@
+"""Profile-likelihood intervals: the threshold, and a walk along each side of each variable.
+
+A walk keeps to one valley. So each is afterwards extended from any other point known to be within
+the threshold: a rival minimum, or a point of another variable's profile.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bgo.model.arrays import Vector
+from bgo.model.plan import Plan
+from bgo.model.profiles import Profiles, Side, Threshold
+from bgo.model.requests import Solver
+from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.walk import Walk
+from bgo.solvers.finish.well import measure_well
+from bgo.solvers.side_by_side import side_by_side
+
+# Shares of the threshold:
+LOWER = 1e-3  # a point that is lower than the answer by more replaces it
+TIED = 1e-3  # minima that differ by less are taken for images of one another
+ROUNDINGS = 1e3  # of the residuals, the least that an interval of a fit to exact data changes them
+MOST_RIVALS = 3  # from which one side is extended
+POINTS = 25  # with their derivatives, that one side takes at most, as a rule (empirical)
+
+Witness = tuple[Vector, float]  # y and f, within the threshold
+
+
+def calls_for_intervals(plan: Plan, n: int) -> int:
+    """The evaluations that are enough for most problems with n free variables."""
+    problem = plan.problem
+    each = 2 if problem.gradient and not problem.constraints else n + 1
+    return 2 * n * POINTS * each * (1 if problem._is_plain else 3)
+
+
+def freedom_of(answer: Answer) -> int:
+    """The residuals of a fit, less its free parameters.
+
+    As for the covariance, integers do not count, and each equality takes one away.
+    """
+    r, balance = answer.record.best_residuals, answer.balance()
+    assert r is not None
+    rows = np.empty((0, 0)) if balance is None else balance.equalities
+    rows = rows[rows.any(axis=1)]
+    tied = np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1)[:, None], 1e-6) if rows.size else 0
+    return r.size - int(np.count_nonzero(answer.continuous) - tied)
+
+
+def threshold_of(answer: Answer) -> Threshold | None:
+    """By chi-squared, or by the F test if the residuals must show their own size.
+
+    None if too few residuals are left for that.
+    """
+    plan, f = answer.plan, answer.record.best_f
+    assert plan.intervals is not None
+    rise = 0.5 * float(special.chdtri(1, 1 - plan.intervals))
+    error = answer.record.accuracy.resolution(f) + 3 * answer.noise()
+    if plan.problem.residuals and plan.covariance != "absolute":
+        if (freedom := freedom_of(answer)) < 1:
+            return None
+        rounding = ROUNDINGS * answer.record.accuracy.eps * answer.largest_term()
+        rise = max(f * float(special.fdtri(1, freedom, plan.intervals)) / freedom, rounding**2)
+        error = answer.cost_resolution()
+    rise = max(rise, 1e-200)
+    return Threshold(f, rise, f - max(LOWER * rise, error))
+
+
+def find_intervals(answer: Answer) -> Solver[bool]:
+    """Leave the profiles on the answer. False if they led to a lower point, the new answer."""
+    plan, threshold = answer.plan, threshold_of(answer)
+    if threshold is None:
+        return True
+    sides = [Side(i, sign) for i in range(answer.box.n) for sign in (-1, 1)]
+    answer.profiles = Profiles(threshold, sides)
+    y, rivals = answer.place(), _rivals(answer, threshold)
+
+    def is_current() -> bool:
+        return answer.record.best_f >= threshold.floor
+
+    with answer.kept_above(threshold.floor):
+        well = yield from measure_well(answer, threshold)
+        walks = {side: Walk(answer, threshold, well, side) for side in sides}
+        jobs = (walk.from_point(y, threshold.least) for walk in walks.values() if is_current())
+        yield from side_by_side(jobs, plan.batch_size, plan.asynchronous)
+        seen = [point for side in sides for point in _within(side, threshold)]
+        # Each value of an integer has a valley of its own.
+        steps = [_within(side, threshold) for side in sides if not answer.continuous[side.variable]]
+        apart = rivals + [max(points, key=lambda point: point[1]) for points in steps if points]
+        jobs = (_extend(walks[side], side, apart, seen, y) for side in sides if is_current())
+        yield from side_by_side(jobs, plan.batch_size, plan.asynchronous)
+    return is_current()
+
+
+def _within(side: Side, threshold: Threshold) -> list[Witness]:
+    return [(y, f) for y, f in side.points if threshold.height(f) < 1]
+
+
+def _extend(
+    walk: Walk, side: Side, apart: list[Witness], seen: list[Witness], centre: Vector
+) -> Solver[None]:
+    """From valleys that lie `apart`, and from the outermost point `seen` if it is past the end."""
+
+    def reach(witness: Witness) -> float:
+        return side.sign * float(witness[0][side.variable] - centre[side.variable])
+
+    for witness in sorted(apart, key=reach, reverse=True)[:MOST_RIVALS]:
+        yield from walk.past_end(*witness)
+    outermost = max(seen, key=reach, default=(centre, math.nan))
+    if reach(outermost) > 1.01 * side.sign * (side.end - centre[side.variable]):
+        yield from walk.past_end(*outermost)
+
+
+def _rivals(answer: Answer, threshold: Threshold) -> list[Witness]:
+    """The other minima within the threshold, but for mirror images and the like.
+
+    An interval that spanned those would say nothing. So of minima that are tied only the nearest
+    counts, and none that is tied with the answer.
+    """
+    y, sizes = answer.place(), answer.space.sizes(answer.place())
+    within = [entry for entry in answer.record.minima.entries if threshold.height(entry.f) < 1]
+    values, rivals = [threshold.least], []
+    tie = max(TIED * threshold.rise, threshold.least - threshold.floor)
+    for entry in sorted(within, key=lambda entry: np.abs((entry.y - y) / sizes).sum()):
+        if all(abs(entry.f - f) > tie for f in values):
+            values.append(entry.f)
+            rivals.append((entry.y, entry.f))
+    return rivals

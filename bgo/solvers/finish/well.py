@@ -1,0 +1,86 @@
+"""The quadratic model of f at the answer, which predicts each profile.
+
+With the covariance C = H^-1, the other variables follow variable i along C[:, i] / C[i, i], and
+f rises by t^2 / (2 C[i, i]) when that moves by t. Integers have no part in the model.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import null_space
+
+from bgo.model.arrays import Matrix, Vector
+from bgo.model.profiles import Threshold
+from bgo.model.requests import Solver
+from bgo.model.slices import Slice
+from bgo.solvers.evaluator import Point
+from bgo.solvers.finish.answer import Answer
+from bgo.solvers.measure.curvature import convexify, measure_hessian
+
+FLOOR = 1e-13  # of the eigenvalues of a Hessian with a unit diagonal: above their rounding
+# Multiples of a variable's size (empirical):
+WIDEST = 1e3  # the well is taken to be no wider along an axis
+LONGEST = 10.0  # the first step is no longer
+
+
+class Well:
+    """`widths` are the moves of one variable alone that would bring f to the threshold."""
+
+    def __init__(self, answer: Answer, threshold: Threshold, g: Vector, h: Matrix) -> None:
+        self._box, self._rise, self._g = answer.box, threshold.rise, g
+        self.y = y = answer.place()
+        self.sizes = answer.space.sizes(y)
+        least = 2 * threshold.rise / (WIDEST * self.sizes) ** 2
+        h = h + np.diag(np.maximum(least - np.abs(h.diagonal()), 0.0))
+        self.h = convexify(h, least, FLOOR)
+        self.widths: Vector = np.sqrt(2 * threshold.rise / self.h.diagonal())
+        balance = answer.balance()
+        self._equalities = np.empty((0, y.size)) if balance is None else balance.equalities
+        self._movable = self._box.inside(y) & answer.continuous
+
+    def first_step(self, i: int, sign: int) -> tuple[float, Vector]:
+        """How far variable i may go, and how all the variables change for each unit of that."""
+        box, axis = self._box, np.eye(self.y.size)[i]
+        if box.whole is not None and box.whole[i]:
+            return 1 / box.units[i], sign * axis
+        column = self._covariances(i)
+        if not column[i] > 1e-6 / self.h[i, i]:  # equalities and bounds leave it no room
+            column = axis / self.h[i, i]
+        path = sign * column / column[i]
+        slope = max(float(self._g @ path), 0.0)  # not zero where a bound or a constraint holds y
+        step = 2 * self._rise / (slope + math.sqrt(slope**2 + 2 * self._rise / column[i]))
+        return min(step, LONGEST * self.sizes[i]), path
+
+    def _covariances(self, i: int) -> Vector:
+        """Column i of C, while the equalities hold and the others that are on a bound stay."""
+        axis = np.arange(self.y.size) == i
+        basis = np.diag(self.widths)[:, self._movable | axis]
+        normals = self._equalities @ basis
+        normals = normals[normals.any(axis=1)]
+        if normals.size:
+            basis = basis @ null_space(normals / np.abs(normals).max(axis=1)[:, None], rcond=1e-6)
+        column: Vector = basis @ np.linalg.solve(basis.T @ self.h @ basis, basis[i])
+        return column
+
+
+def measure_well(answer: Answer, threshold: Threshold) -> Solver[Well]:
+    """A fit's Jacobian gives the model for nothing. Derivatives that fail are taken for zero."""
+    n, free = answer.box.n, np.flatnonzero(answer.continuous)
+    g, h, block = np.zeros(n), np.zeros((n, n)), np.ix_(free, free)
+    point, jacobian = answer.point(), answer.jacobian()
+    if jacobian is not None:
+        columns, units = jacobian[:, answer.frame.free[free]], answer.box.units[free]
+        columns = (columns.toarray() if sparse.issparse(columns) else columns) * units
+        g[free], h[block] = point.r @ columns, columns.T @ columns
+    elif free.size and point.r is None:
+        evaluator = answer.aside().evaluator(Slice(answer.space, point.y, free))
+        point = Point(point.y[free], point.y, point.f)
+        if answer.plan.problem.joint:
+            point = yield from evaluator.value(point.x)
+        if evaluator.differences is not None:
+            evaluator.differences.refine()
+        if (yield from evaluator.gradient(point)) is not None:
+            measured = yield from measure_hessian(evaluator, point, whole=True)
+            g[free], h[block] = point.g, 0.0 if measured is None else measured.convex
+    return Well(answer, threshold, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))

@@ -80,7 +80,11 @@ def _lowest(task: Task, i: int, x: Array) -> Array:
     fun, jac, squares = task.functions
     if squares is None:
         settings = {"jac": chained(jac), "bounds": box.T, "tol": 1e-13}
-        return at(optimize.minimize(lambda v: fun(at(v)), start, **settings).x)
+        ends = [  # each of these sometimes stalls where f overflows
+            at(optimize.minimize(lambda v: fun(at(v)), start, method=method, **settings).x)
+            for method in ("L-BFGS-B", "TNC")
+        ]
+        return min(ends, key=lambda end: np.nan_to_num(fun(end), nan=np.inf))
     settings = {"bounds": box, "ftol": 1e-9, "xtol": 1e-13, "gtol": None, "x_scale": "jac"}
     return at(
         optimize.least_squares(

@@ -110,8 +110,8 @@ def _inaccurate(facts: Facts, found: Profiles, report: IntervalReport) -> Iterat
         )
     if answer.noise() > NOISY * found.threshold.rise:
         yield (
-            f"The ends of the intervals are rough: f scatters by about {answer.noise():.1g}, and "
-            f"they lie where it has risen by {found.threshold.rise:.2g}."
+            f"The intervals are rough, and may be too narrow: f scatters by about "
+            f"{answer.noise():.1g}, and they end where it has risen by {found.threshold.rise:.2g}."
         )
 
 
@@ -140,7 +140,7 @@ def _other_minima(facts: Facts, found: Profiles, report: IntervalReport) -> Iter
         others = f", and {len(left_out) - 1} more" * (len(left_out) > 1)
         yield (
             f"The intervals leave out another minimum that is within their threshold ({where})"
-            f"{others}. If it is a mirror image, bounds can exclude it."
+            f"{others}. The data do not reject it; bounds can, if it makes no sense."
         )
 
 

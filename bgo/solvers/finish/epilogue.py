@@ -130,8 +130,13 @@ class Epilogue:
             yield from self._descend_from_best()
 
     def _descend_from_best(self) -> Solver[None]:
-        self._answer.ledger.settled = False
-        yield from descend_from(self._answer, self._answer.place())
+        answer = self._answer
+        answer.ledger.settled = False
+        outcome, found = yield from descend_from(answer, answer.place())
+        unfinished = self.ending.rule == "max_evals" and self.ending.status != Status.SUCCESS
+        if found is not None and unfinished:
+            message = f"{self.ending.message}; from the best point, {outcome.ending.message}"
+            self.ending = self.ending._replace(status=outcome.ending.status, message=message)
         yield from self._finish()
 
     def _finish_fit(self) -> Solver[None]:

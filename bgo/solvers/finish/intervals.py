@@ -1,7 +1,8 @@
 """Profile-likelihood intervals: the threshold, and a walk along each side of each variable.
 
-A walk keeps to one valley. So each is afterwards extended from any other point known to be within
-the threshold: a rival minimum, or a point of another variable's profile.
+A walk keeps to one valley. So each is afterwards extended from other points that are known to be
+within the threshold: those of the other profiles, and rival minima that the intervals cover. Rivals
+outside them are left to a caution, since an interval that spanned a mirror image would say nothing.
 """
 
 import math
@@ -18,9 +19,7 @@ from bgo.solvers.finish.walk import Walk
 from bgo.solvers.finish.well import measure_well
 from bgo.solvers.side_by_side import side_by_side
 
-# Shares of the threshold:
-LOWER = 1e-3  # a point that is lower than the answer by more replaces it
-TIED = 1e-3  # minima that differ by less are taken for images of one another
+LOWER = 1e-3  # share of the threshold; a point that is lower than the answer by more replaces it
 ROUNDINGS = 1e3  # of the residuals, the least that an interval of a fit to exact data changes them
 MOST_RIVALS = 3  # from which one side is extended
 POINTS = 25  # with their derivatives, that one side takes at most, as a rule (empirical)
@@ -74,7 +73,7 @@ def find_intervals(answer: Answer) -> Solver[bool]:
         return True
     sides = [Side(i, sign) for i in range(answer.box.n) for sign in (-1, 1)]
     answer.profiles = Profiles(threshold, sides)
-    y, rivals = answer.place(), _rivals(answer, threshold)
+    y = answer.place()
 
     def is_current() -> bool:
         return answer.record.best_f >= threshold.floor
@@ -87,7 +86,8 @@ def find_intervals(answer: Answer) -> Solver[bool]:
         seen = [point for side in sides for point in _within(side, threshold)]
         # Each value of an integer has a valley of its own.
         steps = [_within(side, threshold) for side in sides if not answer.continuous[side.variable]]
-        apart = rivals + [max(points, key=lambda point: point[1]) for points in steps if points]
+        apart = _covered_rivals(answer, threshold, sides)
+        apart += [max(points, key=lambda point: point[1]) for points in steps if points]
         jobs = (_extend(walks[side], side, apart, seen, y) for side in sides if is_current())
         yield from side_by_side(jobs, plan.batch_size, plan.asynchronous)
     return is_current()
@@ -112,18 +112,14 @@ def _extend(
         yield from walk.past_end(*outermost)
 
 
-def _rivals(answer: Answer, threshold: Threshold) -> list[Witness]:
-    """The other minima within the threshold, but for mirror images and the like.
-
-    An interval that spanned those would say nothing. So of minima that are tied only the nearest
-    counts, and none that is tied with the answer.
-    """
-    y, sizes = answer.place(), answer.space.sizes(answer.place())
-    within = [entry for entry in answer.record.minima.entries if threshold.height(entry.f) < 1]
-    values, rivals = [threshold.least], []
-    tie = max(TIED * threshold.rise, threshold.least - threshold.floor)
-    for entry in sorted(within, key=lambda entry: np.abs((entry.y - y) / sizes).sum()):
-        if all(abs(entry.f - f) > tie for f in values):
-            values.append(entry.f)
-            rivals.append((entry.y, entry.f))
-    return rivals
+def _covered_rivals(answer: Answer, threshold: Threshold, sides: list[Side]) -> list[Witness]:
+    """The other minima that are within the threshold and within all the intervals so far."""
+    lower, upper = np.reshape([side.end for side in sides], (-1, 2)).T
+    own = answer.minimum()
+    return [
+        (entry.y, entry.f)
+        for entry in answer.record.minima.entries
+        if entry is not own
+        and threshold.height(entry.f) < 1
+        and ((lower <= entry.y) & (entry.y <= upper)).all()
+    ]

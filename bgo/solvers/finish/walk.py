@@ -219,24 +219,29 @@ class Walk:
 
     def _is_closed(self, outside: Stop, guess: float) -> bool:
         inside = self._inside[-1]
-        gap, tolerance = outside.u - inside.u, self._tolerance(inside.u)
+        gap = outside.u - inside.u
         if self._whole:
             return gap <= self._whole
         if outside.z == math.inf and inside.u == self._origin:
             return gap <= 0.1 * ACCURACY * self._first
+        return gap <= self._tolerance(inside.u) or self._is_placed(outside, guess)
+
+    def _is_placed(self, outside: Stop, guess: float) -> bool:
+        """Whether the guess lies in the bracket, and right beside a point near the threshold."""
+        inside = self._inside[-1]
         near = min(inside, outside, key=lambda stop: abs(stop.z - 1))
-        placed = abs(near.z - 1) <= NEAR and abs(guess - near.u) <= 2 * self._tolerance(near.u)
-        return gap <= tolerance or (placed and inside.u <= guess <= outside.u)
+        beside = abs(near.z - 1) <= NEAR and abs(guess - near.u) <= 2 * self._tolerance(near.u)
+        return beside and inside.u <= guess <= outside.u and not self._whole
 
     def _close(self, outside: Stop, guess: float) -> None:
         inside, held = self._inside[-1], outside.held
-        jumps = inside.z < 1 - NEAR and outside.z > 1 + NEAR and not self._whole
-        if jumps and outside.u == self._bound == 0:  # f breaks down only there, as log(0) does
+        if self._is_placed(outside, guess):
+            return self._end(guess, Limit.THRESHOLD, doubtful=not held.converged)
+        if outside.u == self._bound == 0 and not self._whole:  # f breaks down only at 0, as log does
             return self._end(self._bound, Limit.BOUND)
         if outside.z == math.inf:
             return self._end(inside.u, Limit.FAILURE if held.failed else Limit.CONSTRAINT)
-        u = guess if inside.u <= guess <= outside.u and not self._whole else inside.u
-        return self._end(u, Limit.THRESHOLD, doubtful=not held.converged)
+        return self._end(inside.u, Limit.THRESHOLD, doubtful=not held.converged)
 
     def _end(self, u: float, limit: Limit, doubtful: bool = False) -> None:
         side = self._side

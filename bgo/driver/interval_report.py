@@ -16,7 +16,7 @@ from bgo.model.table import Legend
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.intervals import calls_for_intervals, threshold_of
 
-NOISY = 0.01  # share of the threshold, from which on noise in f moves the ends visibly
+NOISY = 3e-3  # share of the threshold, from which on noise in f moves the ends visibly
 SLACK = 0.01  # share of an interval's width, by which a minimum may lie outside it
 
 ADVICE = {

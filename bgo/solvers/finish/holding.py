@@ -30,6 +30,7 @@ from bgo.solvers.trb.models.secant import DenseBFGS
 ENOUGH = 1e-4  # share of the threshold that a descent may leave, where it is near that
 LOOSER = 30.0  # times that share, for each threshold by which f is away from it
 GUESSED = 1e-2  # times that share, if the model's curvature is a guess and so may be too stiff
+IN_NOISE = 20.0  # widths in a unit, so that central differences begin with steps long enough
 MAXIT = 100  # iterations, beside 5 for each variable
 MOST_PAIRED = 4  # integers, up to which they are also moved two at a time
 
@@ -133,7 +134,8 @@ class Holder:
         now = np.maximum(np.abs(y), np.abs(y - way))
         growth = np.maximum(now, widths) / np.maximum(own, widths)
         units: Vector = growth * np.minimum(3 * math.sqrt(rounding) * widths, well.sizes)
-        return units
+        noisy = self._record.accuracy.error(threshold.least) > ENOUGH * threshold.rise
+        return np.maximum(units, IN_NOISE * growth * widths) if noisy else units
 
 
 def plain(point: Point) -> Point:

@@ -237,7 +237,9 @@ class Walk:
         inside, held = self._inside[-1], outside.held
         if self._is_placed(outside, guess):
             return self._end(guess, Limit.THRESHOLD, doubtful=not held.converged)
-        if outside.u == self._bound == 0 and not self._whole:  # f breaks down only at 0, as log does
+        if (
+            outside.u == self._bound == 0 and not self._whole
+        ):  # f breaks down only at 0, as log does
             return self._end(self._bound, Limit.BOUND)
         if outside.z == math.inf:
             return self._end(inside.u, Limit.FAILURE if held.failed else Limit.CONSTRAINT)

@@ -14,14 +14,18 @@ from bgo.model.arrays import Matrix, Vector
 from bgo.model.profiles import Threshold
 from bgo.model.requests import Solver
 from bgo.model.slices import Slice
-from bgo.solvers.evaluator import Point
+from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.measure.curvature import convexify, measure_hessian
+from bgo.solvers.measure.stencil import Stencil, both_sides, parabola_slope
 
 FLOOR = 1e-13  # of the eigenvalues of a Hessian with a unit diagonal: above their rounding
 # Multiples of a variable's size (empirical):
 WIDEST = 1e3  # the well is taken to be no wider along an axis
 LONGEST = 10.0  # the first step is no longer
+# The second difference to aim at: a share of the threshold, or more to stand above f's error.
+BEND, SIGNAL = 1e-5, 300.0
+ROUNDS = 8  # in which a step that proves far off is taken again
 
 
 class Well:
@@ -76,11 +80,37 @@ def measure_well(answer: Answer, threshold: Threshold) -> Solver[Well]:
     elif free.size and point.r is None:
         evaluator = answer.aside().evaluator(Slice(answer.space, point.y, free))
         point = Point(point.y[free], point.y, point.f)
-        if answer.plan.problem.joint:
-            point = yield from evaluator.value(point.x)
-        if evaluator.differences is not None:
-            evaluator.differences.refine()
-        if (yield from evaluator.gradient(point)) is not None:
-            measured = yield from measure_hessian(evaluator, point, whole=True)
-            g[free], h[block] = point.g, 0.0 if measured is None else measured.convex
+        if answer.plan.problem.gradient:
+            g[free], h[block] = yield from _by_gradients(evaluator, point)
+        else:
+            g[free], h[block] = yield from _by_values(evaluator, point, threshold.rise)
     return Well(answer, threshold, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))
+
+
+def _by_gradients(evaluator: Evaluator, point: Point) -> Solver[tuple[Vector, Matrix]]:
+    n = point.x.size
+    g = point.g = yield from evaluator.gradient_at(point.x)
+    measured = None if g is None else (yield from measure_hessian(evaluator, point, whole=True))
+    return np.zeros(n) if g is None else g, measured.convex if measured else np.zeros((n, n))
+
+
+def _by_values(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[Vector, Matrix]]:
+    """Each step is tuned to the threshold. A descent's would be too short to see through noise."""
+    x, box, sizes = point.x, evaluator.space.box, evaluator.space.sizes(point.x)
+    stencil, index = Stencil(evaluator.values, x, point.f), np.arange(x.size)
+    aim = min(max(BEND * rise, SIGNAL * evaluator.accuracy.error(point.f)), rise)
+    steps, (s, g, bend) = 1e-3 * sizes, np.zeros((3, x.size))
+    for _ in range(ROUNDS):
+        ahead, behind = both_sides(box, x, steps)
+        a = yield from stencil.along_axes(ahead, index)
+        b = yield from stencil.along_axes(behind, index)
+        s[index], g[index] = a.offsets, parabola_slope(a.offsets, a.slopes, b.offsets, b.slopes)
+        bend[index] = 2 * (a.slopes - b.slopes) / (a.offsets - b.offsets)
+        factors = np.minimum(np.sqrt(aim / np.abs(bend * s * s)), rise / np.abs(g * s))[index]
+        old, factors = steps[index], np.clip(np.nan_to_num(factors, nan=0.0), 1e-2, 30.0)
+        steps[index] = np.minimum(old * factors, sizes[index])
+        index = index[(steps[index] > 1.3 * old) | (steps[index] < 0.1 * old)]
+        if not index.size:
+            break
+    mixed = yield from stencil.mixed(np.diag(s), s * (g + 0.5 * s * bend), box)
+    return g, mixed / np.outer(s, s) + np.diag(bend)

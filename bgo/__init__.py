@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bgo.derivatives.check import check_derivatives
     from bgo.driver.run import Run
     from bgo.fitting import curve_fit, least_squares
+    from bgo.fitting.bands import confidence_band
     from bgo.galahad.specfile import read_specfile
     from bgo.journal.backup import backup_journal
     from bgo.journal.reader import read_journal
@@ -61,6 +62,7 @@ __all__ = [
     "UGOOptions",
     "backup_journal",
     "check_derivatives",
+    "confidence_band",
     "curve_fit",
     "iterate",
     "least_squares",
@@ -77,6 +79,7 @@ _HOMES = {
     "journal.reader": "read_journal",
     "driver.run": "Run",
     "fitting": "curve_fit least_squares",
+    "fitting.bands": "confidence_band",
     "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",
     "model.options": "LHSOptions Options TRBOptions UGOOptions",

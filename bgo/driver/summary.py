@@ -99,7 +99,8 @@ def _summarise(gate: Gate) -> Result:
         ugo=_copy(record.ugo),
         lhs=_copy(record.lhs),
     )
-    vars(result)["_legend"] = _legend(facts, report.threshold if report else math.nan)
+    legend = _legend(facts, report.threshold if report else math.nan)
+    object.__setattr__(result, "_legend", legend)
     return _for_a_host(result) if gate.plan.through_scipy else result
 
 

@@ -56,7 +56,7 @@ class Times:
 class Result(OptimizeResult):  # type: ignore[misc]
     """The best point of a run and how it was reached. `docs/reference.md` lists the fields."""
 
-    _legend: Legend | None = None  # in `vars` of the result, so that it is none of its keys
+    _legend: Legend | None = None  # a true attribute, so that it is none of the keys
 
     def __missing__(self, name: str) -> object:
         """Old pickles lack the newer fields, and a result for SciPy lacks an unknown `jac`."""

@@ -4,7 +4,8 @@ They need matplotlib, from the `plot` extra.
 """
 
 from bgo.plot.curves import fit
+from bgo.plot.intervals import profiles
 from bgo.plot.maps import landscape
 from bgo.plot.values import convergence, minima
 
-__all__ = ["convergence", "fit", "landscape", "minima"]
+__all__ = ["convergence", "fit", "landscape", "minima", "profiles"]

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgo.driver.extras import import_extra
+from bgo.fitting.bands import band_steps, half_width, read_parameters
 from bgo.fitting.data import Curve, Data, read_data
-from bgo.model.arrays import Vector, real_array
+from bgo.model.arrays import Vector
+from bgo.model.counts import deviance_residuals
 from bgo.model.result import Result
 from bgo.model.scales import read_scale
+from bgo.model.table import Legend
 from bgo.plot.canvas import axes_for, legend_above, log_scale, spaced, spans_decades
 
 if TYPE_CHECKING:
@@ -31,21 +34,23 @@ def fit(
     popt: Any,
     *,
     sigma: Any = None,
+    pcov: Any = None,
+    level: float = 0.95,
     scale: str = "auto",
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The data and the curve ``f(x, *popt)``, above a panel of data minus curve.
 
     `f`, `xdata`, `ydata` and `sigma` are those of `curve_fit`, and points with NaN are left out.
-    `popt` is the parameters, or a `Result`. `scale` is that of the x axis. With several
-    predictors, that axis counts the points. The upper axes are returned.
+    `popt` is the parameters, or a `Result`. With `pcov`, the curve has its `confidence_band` at
+    that `level`. `scale` is that of the x axis. With several predictors, that axis counts the
+    points. The upper axes are returned.
     """
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
     result = popt if isinstance(popt, Result) else None
-    p = np.atleast_1d(real_array(popt if result is None else result.x, "popt"))
-    if p.ndim != 1:
-        raise ValueError(f"popt must have shape (n,), got {p.shape}")
+    p = read_parameters(popt if result is None else result.x)
+    steps = None if pcov is None else band_steps(p, pcov, level)
     data = read_data(xdata, ydata, sigma, None, "omit")
     import_extra("matplotlib", "plot", "bgo.plot")  # before the evaluations, which may be slow
     curve = Curve(f, None, data)
@@ -53,27 +58,35 @@ def fit(
     single = np.shape(data.x) == data.y.shape and np.asarray(data.x).dtype.kind in "fiu"
     x = np.asarray(data.x, np.float64) if single else np.arange(data.y.size, dtype=np.float64)
     log = _is_log(x, scale)
-    order = np.argsort(x, kind="stable")
-    line = (_between_points(curve, p, x, values, log) if single else None) or (
-        x[order],
-        values[order],
-    )
+    fine = _between_points(curve, p, x, values, log) if single else None
+    shown, grid, line = fine or (curve, x, values)
+    order = np.argsort(grid, kind="stable")
 
     ax = axes_for(ax, result)
     below = _panel_below(ax)
     few = x.size <= _MOST_BARS
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 4 if few else 1}
     ax.plot(x, data.y, label="data", color="C0", **dots)
-    ax.plot(*line, label="fit", color="C3")
-    if data.sigma is not None and few:
-        ax.errorbar(x, data.y, _deviations(data.sigma), fmt="none", color="C0", elinewidth=0.8)
-    below.plot(x, data.weigh(data.y - values), color="C0", **dots)
+    ax.plot(grid[order], line[order], label="fit", color="C3")
+    if steps is not None:
+        half, label = (
+            half_width(shown.values, p, line, steps),
+            f"{Legend(level=level).percent} band",
+        )
+        edges = grid[order], (line - half)[order], (line + half)[order]
+        ax.fill_between(*edges, color="C3", alpha=0.25, linewidth=0, label=label)
+    elif pcov is not None:
+        ax.plot([], [], linestyle="none", label="no band: pcov is infinite")
+    if few and (data.counted or data.sigma is not None):
+        ax.errorbar(x, data.y, _deviations(data), fmt="none", color="C0", elinewidth=0.8)
+    residuals, kind = _residuals(data, values)
+    below.plot(x, residuals, color="C0", **dots)
     below.axhline(0, color="C3", linewidth=1)
     if log:
         ax.set_xscale(**log_scale(x.min(), x.max()))
     ax.set_ylabel("y")
     below.set_xlabel("x" if single else "point")
-    below.set_ylabel("residual" if data.sigma is None else "residual / sigma")
+    below.set_ylabel(kind)
     legend_above(ax)
     return ax
 
@@ -86,21 +99,31 @@ def _is_log(x: Vector, scale: str) -> bool:
 
 def _between_points(
     curve: Curve, p: Vector, x: Vector, own: Vector, log: bool
-) -> tuple[Vector, Vector] | None:
+) -> tuple[Curve, Vector, Vector] | None:
     """The curve on a fine grid, unless the model gives its `own` values only at the data's x."""
     if x.size >= _CURVE_POINTS or x.min() == x.max():
         return None
     grid = np.union1d(spaced(x.min(), x.max(), _CURVE_POINTS, log), x)
     with suppress(ValueError, LookupError, AttributeError, TypeError):
-        values = replace(curve, data=Data(grid, np.zeros(grid.size), None)).values(p)
+        fine = replace(curve, data=Data(grid, np.zeros(grid.size), None))
+        values = fine.values(p)
         # A model that convolves or sums along x gives another curve on another grid.
         if np.allclose(values[np.searchsorted(grid, x)], own, 0, _AGREEMENT * np.ptp(own)):
-            return grid, values
+            return fine, grid, values
     return None
 
 
-def _deviations(sigma: Any) -> Vector:
-    """Standard deviations, from themselves or from the Cholesky factor of a covariance."""
+def _residuals(data: Data, values: Vector) -> tuple[Vector, str]:
+    """Data minus curve, as the fit weighed them, and their label."""
+    if data.counted:
+        with np.errstate(all="ignore"):
+            return -deviance_residuals(values, data.y), "deviance residual"
+    return data.weigh(data.y - values), "residual" if data.sigma is None else "residual / sigma"
+
+
+def _deviations(data: Data) -> Vector:
+    """Standard deviations: as given, from the Cholesky factor of a covariance, or of counts."""
+    sigma = np.sqrt(data.y) if data.sigma is None else data.sigma
     deviations: Vector = np.abs(sigma) if sigma.ndim == 1 else np.linalg.norm(sigma, axis=1)
     return np.where(np.isfinite(deviations), deviations, np.nan)
 

@@ -56,7 +56,7 @@ class Answer:
         Along a level valley, rounding alone would otherwise carry the best point away.
         """
         record, rows = self.record, self.record.feasibility
-        point, best = self.point(), rows and rows.best
+        point, best = self.point(), None if rows is None else rows.best
         known = record.best_g, record.best_jacobian, record.resolved
         self.ledger.settled = False
         try:

@@ -47,7 +47,7 @@ class Walk:
         self._answer, self._threshold, self._well, self._side = answer, threshold, well, side
         self._holder = Holder(answer, threshold, well, i)
         self._first, self._path = well.first_step(i, sign)
-        self._origin = sign * well.y[i]
+        self._origin = sign * float(well.y[i])
         self._bound = box.upper[i] if sign > 0 else -box.lower[i]
         self._whole = 0.0 if answer.continuous[i] else 1 / box.units[i]
         self._one_sign = box.lower[i] >= 0 or box.upper[i] <= 0
@@ -58,7 +58,7 @@ class Walk:
         """Find the side's end, beyond a point that is within the threshold."""
         start = self._stop(Held(y, f))
         self._inside, self._outside, self._side.end = [start], None, math.nan
-        stops, gaps = [start], []
+        stops, gaps = [start], list[float]()
         u = start.u + (1 + ACCURACY) * self._first * max(1 - start.z, NEAR)
         for _ in range(MOST_STOPS):
             if self._is_open():

@@ -1,0 +1,93 @@
+"""`confidence_band`: how well a fit knows its curve, by the delta method.
+
+With pcov = R R', the curve's variance is the sum of its squared slopes along the columns of R.
+Differences along those, unlike J pcov J', lose no digits where parameters are strongly correlated.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bgo.model.arrays import Matrix, Vector, real_array
+from bgo.model.plan import confidence_level
+
+STEP = 3e-3  # standard errors: long enough for a model in single precision or from an ODE solver
+ROUNDING = 1e-6  # by which a matrix of correlations may miss being symmetric or semidefinite
+
+
+def confidence_band(
+    f: Callable[..., Any], xdata: Any, popt: Any, pcov: Any, level: float = 0.95
+) -> tuple[Vector, Vector]:
+    """The lower and upper edge of the band around ``f(xdata, *popt)``.
+
+    At each x, the band holds the true curve with probability `level`, as far as the model is
+    linear in its parameters over their errors. It does not include the scatter of new data.
+    `popt` and `pcov` are those of `curve_fit`. The band is infinite if `pcov` is.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, got {f!r:.60}")
+    x = real_array(xdata, "xdata") if isinstance(xdata, list | tuple) else xdata
+    p = read_parameters(popt)
+    steps = band_steps(p, pcov, level)
+
+    def curve(parameters: Vector) -> Vector:
+        values = f(x.copy() if isinstance(x, np.ndarray) else x, *parameters)
+        values = real_array(values, "the model's value")
+        return values if values.ndim or np.ndim(x) != 1 else np.full(len(x), values)
+
+    middle = curve(p)
+    half = half_width(curve, p, middle, steps)
+    return middle - half, middle + half
+
+
+def read_parameters(popt: Any) -> Vector:
+    p = np.atleast_1d(real_array(popt, "popt"))
+    if p.ndim != 1:
+        raise ValueError(f"popt must have shape (n,), got {p.shape}")
+    return p
+
+
+def band_steps(p: Vector, pcov: Any, level: float) -> tuple[Matrix, float] | None:
+    """Short steps in p as rows, and the factor from their effects to the band; None if infinite."""
+    quantile = float(special.ndtri(0.5 + 0.5 * confidence_level("level", level)))
+    covariance = np.atleast_2d(real_array(pcov, "pcov"))
+    if covariance.shape != (p.size, p.size):
+        raise ValueError(f"pcov must have shape {(p.size, p.size)}, got {covariance.shape}")
+    if np.isnan(covariance).any():
+        raise ValueError("pcov must not hold NaN")
+    if np.isinf(covariance).any():
+        return None
+    errors = np.sqrt(np.abs(covariance.diagonal()))
+    divisors = np.where(errors > 0, errors, 1.0)
+    correlations = covariance / divisors / divisors[:, None]
+    values, vectors = np.linalg.eigh(correlations)
+    if np.abs(correlations - correlations.T).max() > ROUNDING or values[0] < -ROUNDING:
+        raise ValueError("pcov must be a covariance matrix: symmetric and positive semidefinite")
+    roots = (vectors * np.sqrt(np.maximum(values, 0.0))).T * errors
+    return STEP * roots[roots.any(axis=1)], quantile / STEP
+
+
+def half_width(
+    curve: Callable[[Vector], Vector], p: Vector, middle: Vector, steps: tuple[Matrix, float] | None
+) -> Vector:
+    """Where the model fails on one side of p, as it may beyond a bound, the other side serves."""
+
+    def change(step: Vector) -> Vector:
+        try:
+            return curve(p + step) - middle
+        except (ArithmeticError, ValueError):
+            return np.full(middle.shape, math.nan)
+
+    if steps is None:
+        return np.full(middle.shape, math.inf)
+    width = np.zeros(middle.shape)
+    with np.errstate(all="ignore"):
+        for step in steps[0]:
+            ahead, behind = change(step), change(-step)
+            one_side = np.where(np.isfinite(ahead), ahead, behind)
+            both = 0.5 * (ahead - behind)
+            width = np.hypot(width, np.where(np.isfinite(both), both, one_side))
+    return steps[1] * width

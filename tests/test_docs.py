@@ -47,9 +47,10 @@ def broken_links(page):
 
 
 CODE = {page: examples(page.read_text("utf-8")) for page in PAGES}
+RECIPES = [block for block, _ in CODE.pop(ROOT / "docs" / "recipes.md")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if CODE[page]], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in CODE if CODE[page]], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
@@ -59,6 +60,19 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         assert not shown or shows(shown, printed), f"shown:\n{shown}\nprinted:\n{printed}"
     assert "bgo" in namespace
+
+
+def packages(block):
+    return sorted(set(re.findall(r"^(?:import|from) (\w+)", block, re.M)) - {"bgo", "numpy"})
+
+
+@pytest.mark.parametrize("block", RECIPES, ids=lambda block: packages(block)[-1])
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # of other people's packages
+def test_a_recipe_runs(block):
+    for name in packages(block):
+        pytest.importorskip(name)
+    assert "\nassert " in block
+    exec(block, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,7 +1,9 @@
 """Integer variables, against brute force."""
 
+import runpy
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -143,3 +145,9 @@ def test_a_whole_parameter_of_a_fit_has_no_variance():
 def test_bad_integrality_is_refused(bounds, flags, words):
     with pytest.raises(ValueError, match=words):
         bgo.minimize(well, bounds=bounds, integrality=flags)
+
+
+def test_the_example_finds_the_published_pressure_vessel():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "pressure_vessel.py"))
+    result = example["result"]
+    assert result.fun == pytest.approx(6059.714335) and result.x[:2].tolist() == [13, 7]

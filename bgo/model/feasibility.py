@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgo.model.accuracy import DEVIATIONS
 from bgo.model.arrays import EPS, Mask, Matrix, Vector
 from bgo.model.constraints import Constraint
 from bgo.model.frame import Frame
@@ -46,6 +47,8 @@ class Feasibility:
         self.set_sizes(tuple(each.lower.size for each in self.nonlinear))
         self.best: Candidate | None = None  # the best feasible point, or else the least infeasible
         self.weights: Vector | None = None  # the change in f that a unit of violation is worth
+        self.roughness = 0.0  # the largest noise in a row, as a share of that row's range
+        self.surveys = 0  # of that noise
         self.suspect = ""  # a row whose values contradicted its Jacobian
         # Offers the ledger a point that is within the tolerance, with its rank.
         self.vouch: Callable[[Candidate, float], None] = lambda point, rank: None
@@ -57,6 +60,7 @@ class Feasibility:
         pairs = list(zip(self._ordered, counts, strict=True))
         self.lower = np.concatenate([np.broadcast_to(each.lower, k) for each, k in pairs])
         self.upper = np.concatenate([np.broadcast_to(each.upper, k) for each, k in pairs])
+        self.noise: Vector = np.zeros(self.lower.size)  # standard deviations, as far as measured
         lacking = [each.matrix is None and not each.has_jacobian for each in self._ordered]
         self.differenced: Mask = np.repeat(lacking, counts)
 
@@ -87,7 +91,7 @@ class Feasibility:
         A point is feasible if that is within the tolerance, so the rows' units do not matter.
         """
         violations = self.broken(y, c)
-        violated = violations > 4 * EPS * np.abs(c)
+        violated = violations > 4 * EPS * np.abs(c) + DEVIATIONS * self.noise
         if not np.count_nonzero(violated):
             return 0.0
         return float((violations[violated] / np.abs(slopes[violated]).dot(sizes)).max())

@@ -17,6 +17,7 @@ from bgo.model.requests import ConstraintJacobian, Constraints, Solver
 from bgo.model.space import Space
 from bgo.solvers.evaluator import Evaluator, Point, Samples, Tally
 from bgo.solvers.measure.differences import Differences
+from bgo.solvers.measure.stencil import Stencil
 
 
 class ConstrainedPoint(Point):
@@ -160,7 +161,7 @@ class ConstrainedEvaluator(Evaluator):
             extras = [stacked(each) if each.f < math.inf else None for each in points]
             return block, np.array([each.plain.f for each in points]), extras
 
-        slopes = yield from self._stencil.slopes(values, point.x, plain.f, stacked(point))
+        slopes = yield from self._slopes(Stencil(values, point.x, plain.f, stacked(point)))
         if slopes is None:
             return None
         own, rows = np.split(slopes.T, [1 if plain.r is None else plain.r.size])
@@ -177,7 +178,11 @@ class ConstrainedEvaluator(Evaluator):
             f = np.array([math.inf if each is None else 0.0 for each in replies])
             return block, f, [None if each is None else each[chosen] for each in replies]
 
-        slopes = yield from self._stencil.slopes(
-            values, point.x, 0.0, point.c[self.rows.differenced]
-        )
+        stencil = Stencil(values, point.x, 0.0, point.c[self.rows.differenced])
+        slopes = yield from self._slopes(stencil)
         return None if slopes is None else slopes.T
+
+    def _slopes(self, stencil: Stencil) -> Solver[Any | None]:
+        if self.rows.roughness:
+            return self._stencil.fixed(stencil, self.rows.roughness)
+        return self._stencil.slopes(*stencil)

@@ -347,3 +347,20 @@ def test_a_journal_of_format_3_opens_and_resumes(tmp_path):
         result, asked = by_requests(True, max_evals=40, checkpoint=path, batch_size=2)
     assert all(kind is not bgo.Objective for kind, _ in asked)
     assert result.fun == pytest.approx(journal.fun, abs=1e-7)
+
+
+@pytest.mark.parametrize("lower", [-np.inf, 3])
+@pytest.mark.parametrize("digits", [4, 7])
+@pytest.mark.parametrize("printed", [False, True])
+def test_noisy_and_rounded_constraints_are_met_within_their_noise(lower, digits, printed):
+    rng = np.random.default_rng(digits)
+    weights, g = rng.uniform(0.5, 3, 3), rng.normal(size=3)
+
+    def measured(x):
+        exact = weights @ x**2
+        return round(exact, digits) if printed else exact + 10.0**-digits * rng.normal()
+
+    given = {"constraints": NonlinearConstraint(measured, lower, 3), "max_evals": 400}
+    result = bgo.minimize(lambda x: g @ x, bounds=[(-3, 3)] * 3, rng=0, **given)
+    assert result.success and len(result.minima) == 1
+    assert result.fun == pytest.approx(-np.sqrt(3 * g**2 @ (1 / weights)), abs=10.0 ** (1 - digits))

@@ -63,6 +63,15 @@ class Differences:
         stencil = Stencil(values, x, f, r)
         return self._central(stencil) if self.central else self._forward(stencil)
 
+    def fixed(self, stencil: Stencil, roughness: float) -> Solver[Any | None]:
+        """Central slopes of values whose errors are that share of their range."""
+        share = min(roughness ** (1 / 3), LONGEST[True] / 10)
+        h = np.minimum(share * self._space.sizes(stencil.x), self._space.width / 6)
+        ahead, behind = both_sides(self._space.box, stencil.x, h)
+        a, b = (yield from stencil.along_axes(ahead)), (yield from stencil.along_axes(behind))
+        found = _slopes(a, b)
+        return found if np.isfinite(found).all() else None
+
     def _forward(self, stencil: Stencil) -> Solver[Any | None]:
         x, box, eps = stencil.x, self._space.box, self._accuracy.eps
         h = math.sqrt(eps) * self._space.sizes(x)

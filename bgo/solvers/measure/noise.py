@@ -53,7 +53,7 @@ def survey_wide_noise(evaluator: Evaluator, point: Point) -> Solver[float]:
     if evaluator.accuracy.noise.given is not None:
         return 0.0
     spacing = SPACINGS[-1] * evaluator.space.sizes(point.x, NEAR_ZERO)
-    values = (yield from _table(evaluator, point, spacing)).f[0]
+    values = (yield from table(evaluator, point, spacing)).f[0]
     level, span = noise_level(values), float(np.ptp(values))
     if not SMOOTH * span < level < 0.05 * span:  # more than that is the shape of f itself
         return 0.0
@@ -65,42 +65,42 @@ def _close_up(evaluator: Evaluator, point: Point, way: Vector | float) -> Solver
     """The verdict of the finest spacing, or None if f hardly changes over it."""
     accuracy, x = evaluator.accuracy, point.x
     d = evaluator.space.short_steps(x, max(SPACINGS[0], 100 * accuracy.eps), NEAR_ZERO, way)
-    values = (yield from _table(evaluator, point, d)).f[0]
+    values = (yield from table(evaluator, point, d)).f[0]
     if not np.isfinite(values).all():
         return Roughness()
     if _is_one_jump(values) and np.ptp(values) > 100 * accuracy.scale(point.f):
         return Roughness(kink=True)  # the edge of a penalty, which is no digit of a printed value
-    if _is_flat(values):
+    if is_flat(values):
         return None
     level = _beyond_rounding(values, accuracy)
     if not (level and (_is_sharp(values, level) or level > SLIGHT * accuracy.depth(point.f))):
         return Roughness(level)
     if _is_one_jump(values):
         return Roughness(kink=True)
-    finer = yield from _table(evaluator, point, np.maximum(FINER * d, 8 * accuracy.eps * np.abs(x)))
+    finer = yield from table(evaluator, point, np.maximum(FINER * d, 8 * accuracy.eps * np.abs(x)))
     return _by_finer_table(values, finer.f[0], level, accuracy.eps * abs(point.f))
 
 
 def _last_digit(evaluator: Evaluator, point: Point) -> Solver[float]:
     """The noise of an f that is level close up, as one is that was printed to few digits."""
     for spacing in SPACINGS[1:]:
-        table = yield from _table(evaluator, point, spacing * evaluator.space.sizes(point.x))
-        if not _is_flat(table.f[0]):
+        line = yield from table(evaluator, point, spacing * evaluator.space.sizes(point.x))
+        if not is_flat(line.f[0]):
             break
     else:
         return 0.0  # a plateau
-    level = _beyond_rounding(table.f[0], evaluator.accuracy)
+    level = _beyond_rounding(line.f[0], evaluator.accuracy)
     if not level:
         return 0.0
     # The edge of a level floor looks the same. But off that floor, f can change by far less than
     # the level, whereas a rounded f stays as it is or jumps by a whole digit.
-    far = table.point(0, int(np.abs(table.f[0] - point.f).argmax()))
+    far = line.point(0, int(np.abs(line.f[0] - point.f).argmax()))
     nudge = np.array([FINER * level / abs(far.f - point.f)])
     nudged = (yield from profile(evaluator, far, point.x - far.x, nudge)).f.item()
     return 0.0 if 0 < abs(nudged - far.f) < 0.1 * level else level
 
 
-def _table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Profile]:
+def table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Profile]:
     """f at PLACES along a line: around the point if the bounds allow, and else from it."""
     box, x = evaluator.space.box, point.x
     d = spacing * generic_direction(x.size)
@@ -164,7 +164,7 @@ def _bends(values: Vector) -> Vector:
     return bends
 
 
-def _is_flat(values: Vector) -> bool:
+def is_flat(values: Vector) -> bool:
     return bool(np.count_nonzero(np.diff(values)) < PLACES.size - 3)
 
 

@@ -1,4 +1,4 @@
-"""Whether the derivatives of f and of the constraints agree with their values."""
+"""Whether the constraints are noisy, and whether given derivatives agree with the values."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.requests import Solver
 from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
+from bgo.solvers.measure.noise import SPACINGS, is_flat, noise_level, table
 from bgo.solvers.measure.profile import profile
 from bgo.solvers.subproblem.direct import generic_direction
 
@@ -15,6 +16,7 @@ STEPS = np.array([1.0, 0.3, 0.09])  # over which a miss must stay in proportion 
 LENGTH = 1e-4  # of the first, as a share of each variable's size
 GROSS = 0.03  # share of a slope by which no integrator errs
 STEADY = 1.1  # the factor within which misses count as proportional
+EXACT = 1e-11  # errors below this share of a row's change over the variables' sizes do no harm
 
 
 def wrong_row(
@@ -41,3 +43,34 @@ def _misses_steadily(changes: Matrix, slopes: Matrix, d: Vector) -> Mask:
     steady: Mask = (least > GROSS * np.abs(slopes).dot(np.abs(d))) & changes.all(axis=0)
     steady &= misses.max(axis=0) < STEADY * least
     return steady
+
+
+def survey_rows(
+    evaluator: ConstrainedEvaluator, end: ConstrainedPoint, x: Vector, share: float
+) -> Solver[bool]:
+    """Whether the rows prove noisier than was known.
+
+    They are sampled around x, which is that share of each size from the end of a descent, and so
+    clear of any kink there.
+    """
+    rows, point = evaluator.rows, (yield from evaluator.value(x))
+    if point.f == math.inf:
+        return False
+    slopes, levels = np.abs(point.c - end.c) / share, np.zeros(point.c.size)
+    waiting = np.arange(len(rows.matrix), point.c.size)
+    for spacing in SPACINGS[:-1]:  # a row that is printed to few digits is level close up
+        line = yield from table(evaluator, point, spacing * evaluator.space.sizes(x))
+        points = [line.point(0, k) for k in range(line.f.size)]
+        if not (line.f < math.inf).all():
+            return False
+        values = np.array([each.c for each in points if isinstance(each, ConstrainedPoint)]).T
+        flat = np.array([is_flat(values[i]) for i in waiting])
+        levels[waiting[~flat]] = [noise_level(values[i]) for i in waiting[~flat]]
+        waiting = waiting[flat]
+        if not waiting.size:
+            break
+    shares = levels / np.maximum(slopes, np.abs(point.c))
+    new = (shares > EXACT) & (levels > 3 * rows.noise)
+    rows.noise = np.where(new, levels, rows.noise)
+    rows.roughness = shares[new].max(initial=rows.roughness)
+    return bool(new.any())

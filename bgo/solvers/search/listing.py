@@ -104,7 +104,8 @@ def _slack(evaluator: Evaluator, outcome: Outcome) -> float:
     promise = 0.0 if outcome.step is None else abs(outcome.step.decrease)
     promise *= 1.0 if outcome.ending is endings.SMALL_GRADIENT else PROMISES  # that step was taken
     if outcome.balance is not None:  # a chord between two ends leaves curved constraints
-        promise = max(promise, evaluator.accuracy.unnoticed(point.f))
+        size = max(abs(point.f), 0.01 * evaluator.accuracy.depth(point.f))
+        promise = max(promise, evaluator.accuracy.unnoticed(size))
     # The change in f between neighbouring floats counts where x is a large offset.
     grain = FLOATS * np.spacing(np.abs(point.y)) / evaluator.space.stretch(point.x)
     diagonal = None if model is None else model.diagonal()

@@ -98,6 +98,9 @@ class Descent:
             return math.inf
         return point.plain.f + float(self._weights.dot(self._rows.violations(point.c)))
 
+    def _error(self, merit: float) -> float:
+        return self._evaluator.accuracy.error(merit) + float(self._weights.dot(self._rows.noise))
+
     def _promise(self, s: Vector) -> float:
         """The fall in merit by the model."""
         c, (g, a), violations = self.point.c, self.point.slopes, self._rows.violations
@@ -122,7 +125,7 @@ class Descent:
         evaluator, point, merit = self._evaluator, self.point, self._merit(self.point)
         share = max(SMALL_STEP[evaluator.differences is not None], 4 * evaluator.accuracy.eps)
         tiny = self._space.is_small(step.s, step.length, point.x, share)
-        if tiny or step.decrease <= evaluator.accuracy.error(merit):
+        if tiny or step.decrease <= self._error(merit):
             return endings.CONVERGED if step.interior else endings.NOT_STATIONARY
         if step.interior and self._meets_gtol(step):
             return endings.CONVERGED
@@ -186,7 +189,7 @@ class Descent:
 
     def _evaluate(self, proposal: Proposal, promise: float) -> Solver[Trial]:
         new, merit = (yield from self._evaluator.value(proposal.x)), self._merit(self.point)
-        error = self._evaluator.accuracy.error(merit)
+        error = self._error(merit)
         return Trial(proposal, new, (merit - self._merit(new) + error) / (promise + error))
 
     def _lengthen(self, subproblem: Subproblem, trial: Trial) -> Solver[Trial]:
@@ -227,6 +230,10 @@ class Descent:
         if not landing.is_feasible(evaluator, point):
             return Outcome(point.valued(math.inf), endings.INFEASIBLE)
         landing.offer(evaluator, point, self._multipliers)
+        if self._rows.roughness and ending is endings.CONVERGED:  # the least f is as uncertain
+            accuracy.add_noise(
+                point.plain.f, np.abs(self._multipliers).dot(self._rows.noise).item()
+            )
         if accuracy.is_new_low(point.plain.f):
             places, values = map(np.array, zip(*self._visited, strict=True))
             accuracy.gauge_depth(self._space, point.x, point.plain.f, places, values)

@@ -22,7 +22,7 @@ from bgo.solvers import endings
 from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.measure.noise import survey_roughness
-from bgo.solvers.measure.rows import wrong_row
+from bgo.solvers.measure.rows import survey_rows, wrong_row
 from bgo.solvers.protocol import Curvature, Outcome, Step, Watch
 from bgo.solvers.sqp.descent import Descent
 from bgo.solvers.sqp.landing import is_vertex
@@ -60,6 +60,9 @@ class SQP:
         if self._options.initial_radius is not None:
             radius = self._options.initial_radius / self._space.box.unit
         outcome = yield from self._run(evaluator, start, radius, watch)
+        if (yield from self._meets_noise(evaluator, outcome.point, outcome.ending)):
+            start = yield from evaluator.value(start.x)
+            outcome = yield from self._run(evaluator, start, radius, watch)
         if audited and start.a is not None and (wrong := (yield from _audit(evaluator, start))):
             outcome = outcome._replace(ending=wrong)
         elif outcome.point.f < math.inf or thorough:  # the user's start may be a point of symmetry
@@ -81,6 +84,18 @@ class SQP:
             return (yield from descent.run())
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
             return Outcome(descent.point.valued(math.inf), endings.OUT_OF_RANGE)
+
+    def _meets_noise(
+        self, evaluator: ConstrainedEvaluator, end: Point, ending: Ending
+    ) -> Solver[bool]:
+        """Whether the descent went badly, and the constraints prove noisier than it assumed."""
+        assert isinstance(end, ConstrainedPoint)
+        rows, went_badly = evaluator.rows, ending.rule in ("stalled", "infeasible", "maxit")
+        if not (went_badly and rows.nonlinear and rows.surveys < AUDITED and end.c.size):
+            return False
+        rows.surveys += 1
+        x = _beside(self._space.box, end.x, ASIDE * self._space.sizes(end.x))
+        return (yield from survey_rows(evaluator, end, x, ASIDE))
 
     def _review(
         self, evaluator: ConstrainedEvaluator, outcome: Outcome, watch: Watch | None

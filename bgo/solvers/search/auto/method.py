@@ -47,7 +47,7 @@ class Auto:
         lines, finished_at = Lines(views).scheduler(), 0
         while True:
             waited = patience.has_waited()
-            if self._standing.y is not None and patience.is_spent(waited):
+            if self._has_an_answer() and patience.is_spent(waited):
                 return
             if waited and record.cost > 2 * finished_at:
                 finished_at = record.cost
@@ -59,6 +59,12 @@ class Auto:
                 yield terrain.finish(self._search.evaluator(terrain.view), terrain.best, True)
             else:
                 yield lines.play(self._search.evaluator())
+
+    def _has_an_answer(self) -> bool:
+        """Under constraints, samples may be feasible though no descent ever ends so."""
+        search = self._search
+        sampled = bool(search.plan.problem.constraints) and search.record.best_x is not None
+        return sampled or self._standing.y is not None
 
     def _descend_from(self, y: Vector, terrain: Terrain, move: str) -> Solver[object]:
         evaluator = self._search.evaluator(terrain.view)

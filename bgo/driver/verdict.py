@@ -17,6 +17,8 @@ def verdict(facts: Facts) -> Ending:
         return _infeasible(facts)
     if record.best_f == math.inf:
         return _without_a_value(facts)
+    if status == Status.INFEASIBLE:  # a descent ended so, but had passed a feasible point
+        status = Status.STEP_TOO_SMALL
     failure = Status.ITERATION_LIMIT if rule == "max_evals" else Status.STEP_TOO_SMALL
     if facts.gradient_is_wrong:
         status = Status.STEP_TOO_SMALL if status == Status.SUCCESS else status

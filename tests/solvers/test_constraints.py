@@ -364,3 +364,18 @@ def test_noisy_and_rounded_constraints_are_met_within_their_noise(lower, digits,
     result = bgo.minimize(lambda x: g @ x, bounds=[(-3, 3)] * 3, rng=0, **given)
     assert result.success and len(result.minima) == 1
     assert result.fun == pytest.approx(-np.sqrt(3 * g**2 @ (1 / weights)), abs=10.0 ** (1 - digits))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_constraint_that_is_the_largest_of_several_is_met(seed):
+    g = np.random.default_rng(seed).normal(size=2)
+    square = NonlinearConstraint(lambda x: np.abs(x).max(), -np.inf, 1)
+    given = {"bounds": [(-3, 3)] * 2, "constraints": square, "max_evals": 1500, "rng": 0}
+    assert bgo.minimize(lambda x: g @ x, **given).fun == pytest.approx(-np.abs(g).sum(), abs=1e-5)
+
+
+def test_a_run_ends_though_only_samples_are_feasible():
+    yes_or_no = {"type": "ineq", "fun": lambda x: 1.0 if x[0] > 1 else -1.0}
+    given = {"constraints": yes_or_no, "options": {"patience": 50}, "rng": 0}
+    result = bgo.minimize(lambda x: x @ x, bounds=[(-3, 3)] * 2, **given)
+    assert result.x[0] > 1 and not result.success and result.cautions

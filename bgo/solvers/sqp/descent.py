@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, abs_max, dot, norm
+from bgo.model.minima import Shape
 from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
@@ -228,7 +229,7 @@ class Descent:
             return Outcome(self._shown(self._merit(self.point)), ending, step=step)
         self.point = point = yield from landing.restored(evaluator, self.point)
         if not landing.is_feasible(evaluator, point):
-            return Outcome(point.valued(math.inf), endings.INFEASIBLE)
+            return (yield from self._end_outside(ending))
         landing.offer(evaluator, point, self._multipliers)
         if self._rows.roughness and ending is endings.CONVERGED:  # the least f is as uncertain
             accuracy.add_noise(
@@ -239,6 +240,15 @@ class Descent:
             accuracy.gauge_depth(self._space, point.x, point.plain.f, places, values)
         balance = landing.balance(evaluator, point, self._multipliers)
         return Outcome(self._shown(point.plain.f), ending, step=step, balance=balance)
+
+    def _end_outside(self, ending: Ending) -> Solver[Outcome]:
+        """Steps that fail however short they are, and yet lead to feasibility, have met a kink."""
+        stalled = ending is endings.NOT_STATIONARY
+        inside = (yield from landing.regained(self._evaluator, self.point)) if stalled else None
+        if inside is None:
+            return Outcome(self.point.valued(math.inf), endings.INFEASIBLE)
+        landing.offer(self._evaluator, inside, self._multipliers)
+        return Outcome(inside.valued(inside.plain.f), endings.AT_KINK, Shape.KINK)
 
     def _count(self, iterations: int, trial: Trial) -> None:
         record, point = self._evaluator.record, self.point

@@ -65,6 +65,27 @@ def restored(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> Solver
     return point
 
 
+def regained(
+    evaluator: ConstrainedEvaluator, point: ConstrainedPoint
+) -> Solver[ConstrainedPoint | None]:
+    """A feasible point by Newton's method from further off, if that gets there.
+
+    A constraint that is the largest of several pieces may need a step for each.
+    """
+    box = evaluator.space.box
+    for _ in range(RESTORATIONS + box.n):
+        nearest = Subproblem(point, np.zeros(box.n), np.eye(box.n), evaluator.rows, box)
+        proposal = nearest.step(point.c, abs_max(evaluator.space.sizes(point.x)))
+        if proposal is None or not proposal.consistent:
+            break
+        point = yield from evaluator.value(proposal.x)
+        if point.f == math.inf or not (yield from evaluator.linearise(point)):
+            break
+        if is_feasible(evaluator, point):
+            return point
+    return None
+
+
 def balance(
     evaluator: ConstrainedEvaluator, point: ConstrainedPoint, multipliers: Vector
 ) -> Balance:

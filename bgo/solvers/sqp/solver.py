@@ -104,6 +104,8 @@ class SQP:
             point = outcome.point
             if outcome.ending.rule not in ("converged", "stalled", "infeasible"):
                 return outcome
+            if outcome.shape is Shape.KINK:  # the search goes on from there by sampling
+                return outcome
             if watch is not None and point.f < math.inf and watch.is_done_with(point):
                 return outcome._replace(ending=endings.ABANDONED)
             outcome = yield from self._check(evaluator, outcome)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .case import Access, Array, Case, Landscape, build
+from .case import DRAW, Access, Array, Case, Landscape, build
 
-_INSTANCE = {"tune": 1, "report": 2}
+_INSTANCE = {"tune": 1, "report": 1 + DRAW}
 
 
 def _landscape(_rng: np.random.Generator, function: int, n: int, instance: int) -> Landscape:

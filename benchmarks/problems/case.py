@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 TOLERANCE = 1e-4  # relative to the minimum, unless a set has its own
+DRAW = 2  # of the report split. Raise it once any rule has been changed for those instances' sake
 
 Array = NDArray[np.float64]
 Objective = Callable[[Array], float]
@@ -95,10 +96,11 @@ def build(
     family: str, split: str, make: Callable[..., Landscape], *args: float, instance: int = 0
 ) -> Case:
     """Name and seed the landscape `make(rng, *args)`, and draw its start."""
-    rng = np.random.default_rng(zlib.crc32(repr((family, split, args, instance)).encode()))
+    draw = (DRAW,) if split == "report" else ()
+    rng = np.random.default_rng(zlib.crc32(repr((family, split, args, instance, *draw)).encode()))
     land = make(rng, *args)
     lower, upper = _frozen(land.lower, land.n), _frozen(land.upper, land.n)
-    starts = rng.uniform(lower, upper, (200, land.n))
+    starts = rng.uniform(lower, upper, (5000, land.n))
     x0 = _frozen(next(x for x in starts if math.isfinite(land.fun(x))), land.n)
     x_star = None if land.x_star is None else _frozen(land.x_star, land.n)
     name = f"{family}-n{land.n}" + (f"-{instance}" if instance else "")

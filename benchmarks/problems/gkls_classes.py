@@ -10,7 +10,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from .case import Array, Case, Landscape, build
+from .case import DRAW, Array, Case, Landscape, build
 
 # The global minimiser's distance from the paraboloid's vertex, and the radius of its well.
 _CLASSES = {
@@ -23,7 +23,7 @@ _CLASSES = {
     (5, "simple"): (0.66, 0.30),
     (5, "hard"): (0.66, 0.20),
 }
-_FIRST_SEED = {"tune": 1, "report": 101}
+_FIRST_SEED = {"tune": 1, "report": 1 + 100 * DRAW}
 _PER_CLASS = 8
 
 

@@ -67,6 +67,6 @@ def _advice(name: str, low: float, high: float, verb: str) -> str:
     middle = round((low / 2 + high / 2) / unit) * unit
     return (
         f"The fit {verb} ill-conditioned because {name} is far from zero ({low:.12g} to "
-        f"{high:.12g}), so a better fit may have been missed. Subtract {middle:.15g} from it, and "
-        "fit again."
+        f"{high:.12g}), so pcov may be inexact and a better fit may have been missed. Subtract "
+        f"{middle:.15g} from it, and fit again."
     )

@@ -137,10 +137,13 @@ class Noise:
     """The standard deviation of the error in f beyond rounding: given, or measured in places.
 
     `notable` says that a level well above rounding was given or measured.
+
+    The noise of a sum of `squares` is that of the residuals times their length. So a level that was
+    measured at a high cost, where a model often runs wild, says little about a low one.
     """
 
-    def __init__(self, given: float | None = None) -> None:
-        self.given = given
+    def __init__(self, given: float | None = None, squares: bool = False) -> None:
+        self.given, self.squares = given, squares
         self.present = bool(given)  # whether `level` can be above zero
         self.notable = bool(given)
         self._measured: list[tuple[float, float]] = []  # |f| and the level there
@@ -152,29 +155,32 @@ class Noise:
 
     def measured(self, f: float) -> float:
         """The level that was seen nearest to f, whatever the user has stated."""
-        nearest = min(self._measured, key=lambda entry: _remoteness(entry, f), default=(0, 0.0))
+        nearest = min(self._measured, key=lambda e: self._remoteness(e, f), default=(0, 0.0))
+        size, level = nearest
+        if self._covers(nearest, f):
+            return level
         # Only a finding of no noise can speak for f from further away than the nearest.
-        overruled = not _covers(nearest, f) and any(_covers(e, f) for e in self._measured)
-        return 0.0 if overruled else nearest[1]
+        if any(self._covers(entry, f) for entry in self._measured):
+            return 0.0
+        return level * math.sqrt(abs(f) / size) if self.squares and abs(f) < size else level
 
     def is_known_at(self, f: float) -> bool:
-        return self.given is not None or any(_covers(entry, f) for entry in self._measured)
+        return self.given is not None or any(self._covers(entry, f) for entry in self._measured)
 
     def add(self, f: float, level: float) -> None:
         """Enter a measurement. Rare jumps can be missed, so of two levels the larger stays."""
-        near = [entry for entry in self._measured if entry[1] and _covers(entry, f)]
+        near = [entry for entry in self._measured if entry[1] and self._covers(entry, f)]
         level = max([level, *(entry[1] for entry in near)])
-        kept = [e for e in self._measured if e not in near and (e[1] or not level)]
-        self._measured = [*kept[-40:], (abs(f), level)]
+        beyond_doubt = abs(f) / REACH[1] if self.squares else 0.0  # exact values below this
+        kept = [e for e in self._measured if e[1] or not level or e[0] < beyond_doubt]
+        self._measured = [*[e for e in kept if e not in near][-40:], (abs(f), level)]
         self.present |= level > 0 and self.given is None
 
+    def _remoteness(self, entry: tuple[float, float], f: float) -> float:
+        """The logarithm of the ratio of the two values. Those lost in the noise count as equal."""
+        size, level = entry
+        floor = (0 if self.squares else 100 * level) + 1e-300
+        return abs(math.log(abs(f) + floor) - math.log(size + floor))
 
-def _remoteness(entry: tuple[float, float], f: float) -> float:
-    """The logarithm of the ratio of the two values. Those lost in the noise count as equal."""
-    size, level = entry
-    floor = 100 * level + 1e-300
-    return abs(math.log(abs(f) + floor) - math.log(size + floor))
-
-
-def _covers(entry: tuple[float, float], f: float) -> bool:
-    return _remoteness(entry, f) <= math.log(REACH[entry[1] > 0])
+    def _covers(self, entry: tuple[float, float], f: float) -> bool:
+        return self._remoteness(entry, f) <= math.log(REACH[entry[1] > 0])

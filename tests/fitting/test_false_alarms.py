@@ -12,6 +12,7 @@ from scipy import optimize
 from scipy.optimize import OptimizeWarning
 
 from bgo import curve_fit, least_squares
+from bgo.model.accuracy import Noise
 
 X = np.linspace(4990, 5030, 50)
 NOISE = np.random.default_rng(0).normal(size=X.size)
@@ -137,3 +138,28 @@ def test_a_fit_that_was_reached_once_is_doubted_if_it_leaves_a_pattern(missed):
     result = least_squares(lambda p: bell(X, *p) - y, START, **given)
     assert result.success and result.minima[0].hits == 1
     assert any("hold a pattern" in text for text in result.cautions) == missed
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wave_against_unix_time_is_not_noisy_and_has_the_errors_of_centred_data(seed):
+    rng = np.random.default_rng(seed)
+    t, period = 600.0 * np.arange(100), rng.uniform(2e4, 4e4)
+    y = wave(t, 1.2, period, 1) + 0.1 * rng.normal(size=t.size)
+    best, covariance = optimize.curve_fit(wave, t, y, [1.2, period, 1])
+    with pytest.warns(
+        OptimizeWarning,
+    ) as caught:
+        popt, pcov = curve_fit(wave, t + 1.7e9, y, [1, period, 0], max_evals=4000, rng=seed)
+    assert not any("noisy" in str(each.message) for each in caught)
+    assert np.abs(popt[:2]) == pytest.approx(best[:2], rel=1e-4)
+    assert pcov.diagonal()[:2] == pytest.approx(covariance.diagonal()[:2], rel=0.1)
+
+
+def test_noise_at_a_high_sum_of_squares_does_not_speak_for_a_low_one():
+    noise = Noise(squares=True)
+    noise.add(1.0, 0.0)
+    noise.add(1e6, 1e5)
+    assert noise.level(1.0) == 0 and noise.level(1e6) == 1e5
+    noise = Noise(squares=True)
+    noise.add(1e6, 1e5)
+    assert not noise.is_known_at(1.0) and noise.level(1.0) == pytest.approx(100)

@@ -13,6 +13,7 @@ from scipy.linalg import null_space
 from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector, norm
 from bgo.model.requests import Solver
 from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.derivatives import refine_jacobian
 
 # A parameter belongs to an undetermined direction if its share of that unit vector is above this.
 # The error of a differenced Jacobian gives the others far smaller shares.
@@ -20,6 +21,8 @@ _SHARE = 1e-3
 # Columns of unit length may be dependent below these singular values: about a hundred times the
 # error of forward differences, and of an exact Jacobian that lost a few digits to rounding.
 _WEAK_IF_DIFFERENCED, _WEAK_IF_EXACT = 1e-6, 1e-11
+# Below this one, forward differences may spoil the covariance, as of a phase against Unix time.
+_DELICATE = 1e-4
 _SIGNAL, _LEAST_SIGNAL = 1e3, 30.0  # the change to look for, in units of the residuals' error
 _LONGEST = 1e-2  # step, relative to the largest term of the residuals
 _AGREEMENT = 0.1  # the relative error that the variance along a direction may have
@@ -120,7 +123,13 @@ def check_weak_directions(answer: Answer) -> Solver[None]:
     due = answer.plan.covariance and record.resolved is None
     if not due or (jacobian := _jacobian(answer)) is None:
         return
-    sensitivity, record.resolved = Sensitivity(jacobian, _held(answer)), []
+    sensitivity = Sensitivity(jacobian, _held(answer))
+    if sensitivity.weak(_DELICATE).size:
+        yield from refine_jacobian(answer)
+        jacobian = _jacobian(answer)
+        assert jacobian is not None
+        sensitivity = Sensitivity(jacobian, _held(answer))
+    record.resolved = []
     weak = _weak(answer, sensitivity).tolist()
     for k in weak if len(weak) <= _MOST_CHECKED else ():
         if (yield from _is_real(answer, jacobian, *sensitivity.direction(k))):

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from bgo.model.accuracy import Noise
 from bgo.model.arrays import Vector, norm
 from bgo.model.record import SEARCH
 from bgo.model.requests import Gradient, Jacobian, Solver
 from bgo.model.space import Space, typical_sizes
 from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer, column_lengths
+from bgo.solvers.measure.noise import survey_roughness
 
 CENTRAL_CALLS = 8  # for each variable, the most that tuned central differences take
+SURVEY_CALLS = 30  # the most that a measurement of noise takes
 TOO_SHORT = 100.0  # a step that much shorter than the ideal one has lost two digits
 
 
@@ -45,7 +48,36 @@ def move_to(answer: Answer, point: Point) -> Solver[None]:
     answer.record.jacobian_failed = answer.record.best_jacobian is None
 
 
-def _differenced(answer: Answer, point: Point) -> Solver[Any]:
+def confirm_noise(answer: Answer) -> Solver[None]:
+    """Measure a fit's noise at its answer, since what the search met may belong elsewhere.
+
+    An alias of a wave, or a model that runs wild, is rough although the fit itself is smooth.
+    """
+    accuracy, point = answer.record.accuracy, answer.point()
+    assumed, level = accuracy.noise, answer.scatter()
+    if assumed.given is not None or not level or not answer.affords(SURVEY_CALLS):
+        return
+    refuted, accuracy.noise = False, Noise(squares=True)
+    try:
+        rough = yield from survey_roughness(answer.evaluator(), point)
+        refuted = rough.noise < level / 10 and not rough.kink
+    finally:  # also if a limit closes the epilogue
+        if not refuted:
+            accuracy.noise = assumed
+    if refuted:
+        yield from refine_jacobian(answer)
+
+
+def refine_jacobian(answer: Answer) -> Solver[None]:
+    """Take a fit's Jacobian again by central differences, whose steps follow the curvature."""
+    point = answer.point()
+    if not answer.plan.problem.gradient and answer.affords(CENTRAL_CALLS * point.y.size):
+        jacobian = yield from _differenced(answer, point, central=True)
+        if jacobian is not None:
+            answer.ledger.choose(point.y, point.f, point.r, answer.for_user(jacobian))
+
+
+def _differenced(answer: Answer, point: Point, central: bool = False) -> Solver[Any]:
     """Each step follows its variable's own size, however far that is from the declared one.
 
     A variable that is nearly zero by chance then changes the residuals by no more than rounding.
@@ -58,7 +90,10 @@ def _differenced(answer: Answer, point: Point) -> Solver[Any]:
 
     def with_sizes(sizes: Vector) -> Solver[Any]:
         fresh = Point(y, y, point.f, None, r)
-        yield from answer.evaluator(Space(answer.box, sizes)).gradient(fresh)
+        evaluator = answer.evaluator(Space(answer.box, sizes))
+        if central and evaluator.differences is not None:
+            evaluator.differences.refine()
+        yield from evaluator.gradient(fresh)
         return fresh.jacobian
 
     declared = Space(answer.box, typical_sizes(answer.box, answer.frame.starts[:0])).sizes(y)

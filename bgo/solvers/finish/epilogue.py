@@ -14,7 +14,7 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
-from bgo.solvers.finish.derivatives import find_gradient, move_to
+from bgo.solvers.finish.derivatives import confirm_noise, find_gradient, move_to
 from bgo.solvers.finish.descents import descend_from
 from bgo.solvers.finish.intervals import calls_for_intervals, find_intervals
 from bgo.solvers.finish.ties import Ties
@@ -147,6 +147,7 @@ class Epilogue:
             yield from move_to(answer, point)
         if may_descend and near_hidden_bound(answer):
             yield from self._descend_to_hidden_bound()
+        yield from confirm_noise(answer)
         ties = Ties(answer) if self._settles_ties() else None
         if ties is not None:
             yield from ties.move_to_nearest()
@@ -158,7 +159,7 @@ class Epilogue:
     def _settles_ties(self) -> bool:
         plan = self._answer.plan
         searched = plan.method != "local" and self.ending.rule != "target" and self._answer.box.n
-        return bool(searched and len(plan.users_starts)) and self._answer.minimum() is not None
+        return bool(searched and len(plan.users_starts) and self._answer.record.minima.entries)
 
     def _descend_to_hidden_bound(self) -> Solver[None]:
         """To the search, points beyond the bound failed, so it could only creep up to it."""

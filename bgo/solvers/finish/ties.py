@@ -8,7 +8,7 @@ from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.minima import LocalMinimum
 from bgo.model.requests import Solver
 from bgo.solvers.finish.answer import Answer
-from bgo.solvers.finish.derivatives import move_to
+from bgo.solvers.finish.derivatives import confirm_noise, move_to
 from bgo.solvers.finish.descents import descend_from
 
 FINEST = 1e-8  # share of a variable's size, below which minima differ in it by chance
@@ -40,7 +40,8 @@ class Ties:
             point = yield from answer.evaluator().value_at(entry.y)
             answer.record.tie_unchecked |= point.f == math.inf
             if point.f <= entry.f + 2 * self._resolution:  # each value may be off by that
-                return (yield from move_to(answer, point))
+                yield from move_to(answer, point)
+                return (yield from confirm_noise(answer))
 
     def look_beside_start(self) -> Solver[None]:
         """Where there are ties, the search may have passed over the one beside the start."""

@@ -30,6 +30,7 @@ SPACINGS = (1e-6, 3e-5, 1e-3, 1e-2)
 FINER = 1e-3  # the second table's spacing, relative to the first
 SMOOTH = 1e-7  # a level below this share of the table's range comes from rounding x
 SLIGHT = 1e-3  # scatter beyond this share of the well's depth may be the shape of f itself
+MANY_SQUARES = 20  # a sum of so many is surely larger than its own noise
 
 
 class Roughness(NamedTuple):
@@ -44,6 +45,8 @@ def survey_roughness(
     rough = yield from _close_up(evaluator, point, way)
     if rough is None:
         rough = Roughness((yield from _last_digit(evaluator, point)))
+    if point.r is not None and rough.noise > point.f and point.r.size >= MANY_SQUARES:
+        return Roughness(kink=True)  # the walls of a well that is narrower than the table
     evaluator.accuracy.add_noise(point.f, rough.noise)
     return rough
 

@@ -24,7 +24,7 @@ from bgo.solvers.search.univariate import SUFFICIENT, search_one_variable
 def solver_for(
     plan: Plan, frame: Frame, record: Record, rng: np.random.Generator
 ) -> Solver[Ending]:
-    record.accuracy.noise = Noise(plan.problem.noise)
+    record.accuracy.noise = Noise(plan.problem.noise, plan.problem.residuals)
     if frame.box.n == 0:
         return _only_point(plan, record)
     check_hypercube(frame.box.n, plan.options)

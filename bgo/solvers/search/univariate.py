@@ -61,7 +61,8 @@ def search_one_variable(search: Search) -> Solver[Ending]:
     finer = yield from _view_beside_zero(search, view, survey.best)
     if finer is not None:
         # A well that is far narrower than the steps with which it was measured passes for noise.
-        view, search.accuracy.noise = finer, Noise(search.accuracy.noise.given)
+        noise = search.accuracy.noise
+        view, search.accuracy.noise = finer, Noise(noise.given, noise.squares)
         if search.scale[0] != "linear":
             yield from survey.cover(view)
     while survey.best is not None:

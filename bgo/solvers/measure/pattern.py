@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from bgo.model.arrays import Index, Matrix, Vector, dot
+from bgo.model.arrays import Index, Matrix, Vector, dot, norm
 
 # All empirical.
 FEWEST = 10  # degrees of freedom, below which a pattern cannot be told from noise
@@ -47,7 +47,7 @@ def _correlations(residuals: Vector, jacobian: Any) -> list[tuple[float, int]]:
         stride = math.ceil(r.size / MOST_ROWS)
         one, other = _neighbours(jacobian[::stride])
         sides.append((r[::stride][one], r[::stride][other]))
-    return [(dot(a, b) / (math.sqrt(dot(a, a) * dot(b, b)) or 1.0), a.size) for a, b in sides]
+    return [(dot(a, b) / (norm(a) * norm(b) or 1.0), a.size) for a, b in sides if a.size]
 
 
 def _neighbours(jacobian: Matrix) -> tuple[Index, Index]:

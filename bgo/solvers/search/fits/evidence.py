@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.arrays import Matrix, Vector, norm
+from bgo.model.arrays import Mask, Matrix, Vector, norm
 from bgo.model.record import Estimate
 from bgo.model.requests import Solver
 from bgo.solvers.measure.pattern import looks_like_noise
@@ -32,11 +32,23 @@ DEPENDENT = 1e-7  # a singular value of the Jacobian with unit columns
 
 
 class Evidence(NamedTuple):
-    """A `sound` fit determines its parameters, and leaves residuals that look like noise."""
+    """A `sound` fit determines its parameters, and leaves residuals that look like noise.
+
+    A parameter is `telling` if the feature that it shapes is as large as what is left unexplained.
+    """
 
     exact: bool = False
-    explains: bool = False
     sound: bool = False
+    telling: Mask | bool = False
+
+    @property
+    def meaningful(self) -> Mask | bool:
+        """The parameters whose values owe something to the data."""
+        return self.sound or self.telling
+
+    @property
+    def explains(self) -> bool:
+        return bool(np.all(self.telling))
 
 
 def weigh(search: Search, fit: Estimate) -> Solver[Evidence]:
@@ -53,14 +65,14 @@ def weigh(search: Search, fit: Estimate) -> Solver[Evidence]:
     dense = jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
     columns = dense.T * trials.roots
     sizes, left = lengths(columns), math.sqrt(2 * abs(fit.f))
-    if not 0 < sizes.min() <= sizes.max() < math.inf:
-        return Evidence()
-    explains = yield from _keeps_up(trials, fit.y, r, columns, np.diag(left / sizes))
-    if not looks_like_noise(r * trials.roots**2, dense):
-        return Evidence(explains=explains)
+    live = (left / sizes < math.inf) & (sizes < math.inf)
+    alone = np.diag(np.where(live, left / sizes, 0.0))
+    telling = yield from _keeps_up(trials, fit.y, r, columns, alone)
+    if not (live.all() and looks_like_noise(r * trials.roots**2, dense)):
+        return Evidence(telling=telling)
     steps = _standard_errors(columns, sizes) * (ERRORS * left / math.sqrt(r.size - search.n))
-    sound = yield from _keeps_up(trials, fit.y, r, columns, steps)
-    return Evidence(explains=explains, sound=sound)
+    determined = yield from _keeps_up(trials, fit.y, r, columns, steps)
+    return Evidence(sound=bool(determined.all()), telling=telling)
 
 
 def _standard_errors(columns: Matrix, sizes: Vector) -> Matrix:
@@ -71,17 +83,16 @@ def _standard_errors(columns: Matrix, sizes: Vector) -> Matrix:
     return steps
 
 
-def _keeps_up(trials: Trials, y: Vector, r: Vector, columns: Matrix, steps: Matrix) -> Solver[bool]:
+def _keeps_up(trials: Trials, y: Vector, r: Vector, columns: Matrix, steps: Matrix) -> Solver[Mask]:
     """Whether the residuals follow the Jacobian along each step, or its opposite at a bound."""
-    box = trials.box
-    rooms = [
+    box, kept = trials.box, []
+    ahead, behind = (
         np.fmin.reduce(np.where(s > 0, box.upper - y, y - box.lower) / np.abs(s), axis=1)
         for s in (steps, -steps)
-    ]
-    steps = np.where((rooms[0] >= np.minimum(rooms[1], 1))[:, None], steps, -steps)
+    )
+    steps = np.where((ahead >= np.minimum(behind, 1))[:, None], steps, -steps)
     for chunk in trials.chunks(y + steps, 0):
         places, found = yield from trials.at(chunk)
         predicted = (places - y) @ columns
-        if not (lengths(found - r * trials.roots - predicted) <= BENT * lengths(predicted)).all():
-            return False
-    return True
+        kept.append(lengths(found - r * trials.roots - predicted) < BENT * lengths(predicted))
+    return np.concatenate(kept)

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from bgo.model.arrays import Vector
+from bgo.model.record import Estimate
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.search.auto.catalogue import Basin
@@ -16,15 +19,17 @@ from bgo.solvers.search.state import Search
 # All empirical.
 MOST_VARIABLES = 30  # beyond which a round costs too much
 HEAD_START = 30  # evaluations per variable that the general search has to itself
-SHARE, LATER_SHARE = 0.5, 0.1  # of the evaluations: while rounds are due, and after that
+# Rounds that are due get as many as it does, and as many again for each GROWTH per variable that
+# it has had. Further rounds get a small share.
+GROWTH, LATER_SHARE = 200, 0.1
 LINGER = 200  # evaluations in which the twin of a minimum may turn up
 ROUNDS_IF_POOR = 3  # without a gain, before a fit that explains little is given up
 
 EXACT = Ending(Status.SUCCESS, "the residuals are zero, so no fit can be better", "evidence")
 CONVINCING = Ending(
     Status.SUCCESS,
-    "the fit explains the data, determines its parameters and leaves residuals that look like "
-    "noise; set max_evals to search for longer",
+    "the fit determines its parameters and leaves residuals that look like noise; "
+    "set max_evals to search for longer",
     "evidence",
 )
 
@@ -70,14 +75,21 @@ class Fit(Auto):
     def _then_weigh(self, job: Solver[object]) -> Solver[None]:
         """Do the job, and weigh the evidence for the best minimum if that is new."""
         yield from job
+        while (fit := self._new_minimum()) is not None:
+            self._evidence, self._weighed = Evidence(), fit.f
+            evidence = yield from weigh(self._search, fit)
+            held = ~self._search.box.inside(fit.y) & evidence.meaningful
+            for i in np.flatnonzero(held).tolist():
+                yield from self._rounds.cross(fit.y, i)
+            if self._is_best(fit.f):
+                self._evidence, self._rounds.meaningful = evidence, evidence.meaningful
+
+    def _new_minimum(self) -> Estimate | None:
         listed, fit = self._standing.listed, self._search.record.estimate
         if listed is None or fit is None or self._is_best(self._weighed):
-            return
-        if abs(fit.f - listed.f) <= max(listed.slack, self._search.accuracy.unnoticed(fit.f)):
-            self._evidence, self._weighed = Evidence(), listed.f
-            evidence = yield from weigh(self._search, fit)
-            if self._is_best(listed.f):
-                self._evidence = evidence
+            return None
+        slack = max(listed.slack, self._search.accuracy.unnoticed(fit.f))
+        return fit._replace(f=self._standing.f) if abs(fit.f - listed.f) <= slack else None
 
     def _is_best(self, f: float) -> bool:
         return f <= self._standing.f + self._search.accuracy.unnoticed(self._standing.f)
@@ -86,15 +98,22 @@ class Fit(Auto):
         return self._evidence if self._is_best(self._weighed) else Evidence()
 
     def _verdict(self) -> Ending | None:
-        """A minimum that no start led to may have a twin, or be an alias that a scan would beat."""
-        evidence, rounds, meant = self._known(), self._rounds, self._is_best(self._from_start)
-        if not (self._stops_if_exact and (meant or self._standing.wait > LINGER)):
+        """A minimum that no start led to may have a twin, of which the user should hear."""
+        waited = self._is_best(self._from_start) or self._standing.wait > LINGER
+        if not (self._stops_if_exact and waited):
             return None
-        if evidence.exact:
+        if self._known().exact:
             return EXACT
-        vouched = meant or self._is_best(rounds.found) or rounds.done
-        convinced = evidence.sound and evidence.explains and vouched
-        return CONVINCING if convinced and self._stops_if_convinced else None
+        return CONVINCING if self._stops_if_convinced and self._is_convincing() else None
+
+    def _is_convincing(self) -> bool:
+        """A minimum that was hit by chance may be an alias, which a scan would beat."""
+        evidence, rounds = self._known(), self._rounds
+        if not evidence.sound:
+            return False
+        if evidence.explains:
+            return self._is_best(min(self._from_start, rounds.found, rounds.unbeaten))
+        return rounds.covered and self._is_best(rounds.unbeaten)
 
     def _has_rounds(self) -> bool:
         search, r = self._search, self._search.record.best_residuals
@@ -104,17 +123,17 @@ class Fit(Auto):
 
     def _rounds_are_due(self) -> bool:
         evidence, rounds = self._known(), self._rounds
-        if not self._has_rounds() or evidence.exact:
+        if not self._has_rounds() or evidence.exact or self._is_convincing():
             return False
-        if evidence.sound:
-            return not rounds.done
-        return rounds.barren < (1 if evidence.explains else ROUNDS_IF_POOR)
+        enough = 1 if evidence.explains else ROUNDS_IF_POOR
+        return rounds.barren < enough or rounds.has_gained(rounds.unbeaten)
 
     def _is_rounds_turn(self) -> bool:
         if self._busy or not self._has_rounds():
             return False
-        share = SHARE if self._rounds_are_due() else LATER_SHARE
-        return self._rounds.spent < share * (self._search.record.cost - HEAD_START * self._search.n)
+        general = (self._search.record.cost - self._rounds.spent) / self._search.n
+        share = 1 + general / GROWTH if self._rounds_are_due() else LATER_SHARE
+        return self._rounds.spent < share * (general - HEAD_START) * self._search.n
 
     def _play_rounds(self) -> Solver[None]:
         """One turn or, once the general search has ended, all that are due."""

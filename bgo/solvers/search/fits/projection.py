@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgo.model.accuracy import SURE
 from bgo.model.arrays import Mask, Matrix, Vector, dot
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
-from bgo.solvers.search.fits.trials import ROUNDINGS, Trials, lengths
+from bgo.solvers.search.fits.trials import Trials, lengths
 
 # Both empirical.
 STEP = 0.1  # share of a parameter's size, over which its effect is tried
@@ -26,10 +27,11 @@ class Structure(NamedTuple):
 
     coupled: Mask
     linear: Mask
+    short: float  # the share of its size by which a parameter is moved for its column
 
     def steps(self, trials: Trials, y: Matrix) -> Matrix:
         """For slopes at the rows of y. A long step in a linear parameter loses nothing."""
-        short = trials.accuracy.eps ** (1 / 3) * trials.space.sizes(y, NEAR_ZERO)
+        short = self.short * trials.space.sizes(y, NEAR_ZERO)
         return trials.inwards(y, np.where(self.linear, trials.space.sizes(y), short))
 
 
@@ -38,19 +40,32 @@ def find_structure(trials: Trials, y: Vector) -> Solver[Structure]:
     n = y.size
     steps = np.diag(trials.inwards(y, STEP * trials.space.sizes(y)))
     _, r = yield from trials.at(np.vstack([y, y + steps]))
+    trials.noise = SURE * (yield from _noise(trials, y, r[0]))
     effects, coupled = lengths(r[1:] - r[0]), np.ones((n, n), np.bool_)
-    rounding = ROUNDINGS * trials.accuracy.eps * lengths(r[1:])
+    errors = trials.errors(r[1:])
     for i in range(n):
         _, both = yield from trials.at(y + steps[i] + steps[i:])
         second = lengths(both - r[1 + i] - r[1 + i :] + r[0])
-        least = STRAIGHT * np.minimum(effects[i], effects[i:]) + rounding[i] + rounding[i:]
+        least = STRAIGHT * np.minimum(effects[i], effects[i:]) + errors[i] + errors[i:]
         coupled[i, i:] = coupled[i:, i] = ~(second <= least)
-    idle = ~(effects > rounding)
+    idle = ~(effects > errors)
     coupled[idle] = coupled[:, idle] = True
     linear, straight = np.zeros(n, np.bool_), ~coupled.diagonal()
     for i in np.argsort(coupled[:, straight].sum(axis=1), kind="stable"):
         linear[i] = straight[i] and not coupled[i, linear].any()
-    return Structure(coupled, linear)
+    share = STEP * trials.noise / np.median(effects[~idle]) if not idle.all() else 0.0
+    short = min(max(trials.accuracy.eps ** (1 / 3), math.sqrt(share)), STEP)
+    return Structure(coupled, linear, short)
+
+
+def _noise(trials: Trials, y: Vector, r: Vector) -> Solver[float]:
+    """By third differences over short steps. Noise shows in every parameter, so take the least."""
+    found = []
+    for step in np.diag(trials.inwards(y, trials.accuracy.eps ** (1 / 3) * trials.space.sizes(y))):
+        _, rows = yield from trials.at(y + np.outer([1, 2, 3], step))
+        if lengths(rows[2] - r) > 0:
+            found.append(lengths(rows[2] - r + 3 * (rows[0] - rows[1])) / math.sqrt(20))
+    return float(min(filter(math.isfinite, found), default=0.0))
 
 
 def lowest_projected(trials: Trials, structure: Structure, points: Matrix) -> Solver[Vector]:
@@ -58,8 +73,9 @@ def lowest_projected(trials: Trials, structure: Structure, points: Matrix) -> So
     index, box = np.flatnonzero(structure.linear), trials.box
     best, lowest = points[0], math.inf
     for chunk in trials.chunks(points, index.size):
-        residuals, slopes = yield from trials.secants(chunk, index, structure.steps(trials, chunk))
-        for y, r, columns in zip(chunk, residuals, slopes, strict=True):
+        steps = structure.steps(trials, chunk)
+        residuals, changes = yield from trials.changes(chunk, index, steps)
+        for y, r, columns in zip(chunk, residuals, changes / steps[:, index, None], strict=True):
             if not dot(r, r) + lengths(columns).sum() < math.inf:
                 continue
             step = _solve(columns, r, (box.lower - y)[index], (box.upper - y)[index])

@@ -6,15 +6,20 @@ import numpy as np
 
 from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.requests import Solver
+from bgo.model.space import DECADES
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.views import Views
 from bgo.solvers.search.fits.projection import Structure, find_structure, lowest_projected
 from bgo.solvers.search.fits.scan import Scan
 from bgo.solvers.search.fits.trials import Trials
 
+GOLDEN = 0.618
 # All empirical.
 HANDFUL = 8  # samples, of which the lowest is taken
 DIPS = 3  # of one scan, from which descents start
+FEW_GAPS = 10  # that a scan may leave, as it does where the model jumps
 WIDER = 4.0  # the factor by which each round widens a range that has no bound
+CHANCE, NOTABLE = 25.0, 0.1  # a gain counts from so many variances, or from this share of the cost
 ABOUT_AS_DEEP = 0.7  # share of the gain at a scan's lowest dip
 
 
@@ -27,15 +32,13 @@ class Rounds:
     def __init__(self, views: Views) -> None:
         self._views, self._search, self._standing = views, views.search, views.standing
         self.spent = 0
-        self.done = 0  # whole rounds
+        self.barren = 0  # whole rounds in a row that gained nothing of note
         self.found = np.inf  # the lowest minimum that a scan has led to
-        self._began_at: list[int] = []  # the cost at the start of each round
+        self.unbeaten = np.inf  # the lowest minimum at the end of the last round
+        self.covered = False  # whether that round scanned the whole of each range
+        self.meaningful: Mask | bool = False  # as the latest evidence has it
+        self._count = 0
         self._turns = self._all_turns()
-
-    @property
-    def barren(self) -> int:
-        """Whole rounds since the last gain."""
-        return sum(cost >= self._standing.improved_at for cost in self._began_at[: self.done])
 
     def turn(self) -> Solver[None]:
         job = next(self._turns)
@@ -44,40 +47,63 @@ class Rounds:
         yield from job
         self.spent += tally.spent - before
 
+    def has_gained(self, f: float) -> bool:
+        """Whether the best minimum is further below f than a component fitted to noise gets."""
+        return f > self._standing.f * (1 + min(CHANCE / self._trials.m, NOTABLE))
+
+    def cross(self, y: Vector, i: int) -> Solver[None]:
+        """Descend from the far half of i's range: a phase on one bound may lie near the other."""
+        (low, high), evaluator = self._window()[:, i], self._search.evaluator()
+        far = low if y[i] >= high else high
+        points = np.tile(y, (HANDFUL, 1))
+        points[:, i] = np.linspace(far, 0.5 * (low + high), HANDFUL)
+        samples = yield from evaluator.samples(evaluator.space.from_frame(points))
+        yield from self._descend(evaluator, samples.lowest().y, "cross")
+
     def _all_turns(self) -> Iterator[Solver[object]]:
         search = self._search
         while True:
             assert search.record.best_residuals is not None
-            self._trials = Trials(search, search.record.best_residuals)
-            self._began_at.append(search.record.cost)
+            self._trials, before = Trials(search, search.record.best_residuals), self._standing.f
             yield self._survey()
-            for i in np.flatnonzero(~self._structure.linear).tolist():
-                scan = Scan(self._trials, self._structure, y := self._base(i), i, search.rng)
+            waiting = ~self._structure.linear
+            covered = bool((search.box.upper - search.box.lower < np.inf)[waiting].all())
+            while waiting.any():  # first the parameters that do little where they are
+                i = int(np.argmax(waiting * np.where(self.meaningful, 1, 2)))
+                waiting[i], y = False, self._base(i)
+                scan = Scan(self._trials, self._structure, y, i, search.rng)
                 yield scan.begin(*self._range(i))
-                while scan.is_open():
+                while scan.is_open(1 + self.barren):
                     yield scan.refine()
+                covered &= scan.gaps <= FEW_GAPS
                 yield self._try_dips(scan, y, i)
-            yield self._close()
+            yield self._close(before, covered)
 
     def _survey(self) -> Solver[None]:
-        self._structure = yield from find_structure(self._trials, self._best())
+        self._structure = yield from find_structure(self._trials, self._best(False))
 
-    def _close(self) -> Solver[None]:
-        points = np.where(self._structure.linear, self._best(), self._draw(HANDFUL))
+    def _close(self, before: float, covered: bool) -> Solver[None]:
+        points = np.where(self._structure.linear, self._best(False), self._draw(HANDFUL))
         y = yield from lowest_projected(self._trials, self._structure, points)
-        yield from self._descend(y, "project")
-        self.done += 1
+        yield from self._descend(self._trials.evaluator, y, "project")
+        self.barren = 0 if self.has_gained(before) else self.barren + 1
+        self.unbeaten, self.covered = self._standing.f, covered
+        self._count += 1
 
-    def _best(self) -> Vector:
-        """The best minimum, off its bounds: a component of no height shows nothing of itself."""
-        y = self._standing.y
+    def _best(self, afresh: Mask | bool) -> Vector:
+        """The best minimum, off its bounds too: a component of no height shows nothing."""
+        y, search = self._standing.y, self._search
         assert y is not None
-        return np.where(self._search.box.inside(y), y, self._draw(1)[0])
+        low, high = self._window()
+        # The first round takes about the middle of each range, and later ones spread over it.
+        share = (0.4 + GOLDEN * self._count + 0.2 * search.rng.random(y.size)) % 1
+        least = np.where(low > 0, low, high / DECADES)
+        fresh = np.where(low >= 0, least * (high / least) ** share, low + share * (high - low))
+        return np.where(search.box.inside(y) & np.logical_not(afresh), y, fresh)
 
     def _base(self, i: int) -> Vector:
-        """After a barren round, the parameters that shape the same component are drawn afresh."""
-        afresh = self._partners(i) & bool(self.barren)
-        return np.where(afresh, self._draw(1)[0], self._best())
+        """Of the parameters that shape the same component, those that have failed are replaced."""
+        return self._best(self._partners(i) & (np.logical_not(self.meaningful) | bool(self.barren)))
 
     def _partners(self, i: int) -> Mask:
         partners: Mask = self._structure.coupled[i] & ~self._structure.linear
@@ -90,9 +116,12 @@ class Rounds:
         strata = rng.permuted(np.tile(np.arange(count)[:, None], self._search.n), axis=0)
         return view.space.to_frame(view.window.place((strata + rng.random(strata.shape)) / count))
 
+    def _window(self) -> Matrix:
+        view = self._search.view
+        return view.space.to_frame(np.array([view.window.lower, view.window.upper]))
+
     def _range(self, i: int) -> tuple[float, float]:
-        view, box = self._search.view, self._search.box
-        low, high = view.space.to_frame(np.array([view.window.lower, view.window.upper]))[:, i]
+        (low, high), box = self._window()[:, i], self._search.box
         more = 0.5 * (high - low) * (WIDER ** min(self.barren, 5) - 1)
         return max(low - more, box.lower[i]), min(high + more, box.upper[i])
 
@@ -105,7 +134,8 @@ class Rounds:
             chosen.append(deep[np.abs(deep - self._search.starts[0, i]).argmin()])
         for value in dict.fromkeys(chosen):
             start = yield from self._settled(np.where(np.arange(y.size) == i, value, y), i)
-            self.found = min(self.found, (yield from self._descend(start, "scan")))
+            end = yield from self._descend(self._trials.evaluator, start, "scan")
+            self.found = min(self.found, end)
 
     def _settled(self, y: Vector, i: int) -> Solver[Vector]:
         """A start with y's value of parameter i. Its phase, say, is still that of another value."""
@@ -118,8 +148,8 @@ class Rounds:
             y = yield from lowest_projected(self._trials, self._structure, points)
         return y
 
-    def _descend(self, y: Vector, move: str) -> Solver[float]:
-        terrain, evaluator = self._views.first(), self._trials.evaluator
+    def _descend(self, evaluator: Evaluator, y: Vector, move: str) -> Solver[float]:
+        terrain = self._views.first()
         evaluator = evaluator.branch(evaluator.phase, terrain.view.space)
         start = yield from evaluator.value_at(y)
         terrain.catch_up()

@@ -17,7 +17,7 @@ SKETCH = 128  # random sums of the residuals, by which directions are remembered
 # All empirical.
 FIRST_STEPS, DECADES = 8, 6  # even steps, and tenfold ones towards zero
 MOST_HALVINGS = 13
-MOST_STEPS, STEPS_PER_RESIDUAL = 6000, 40
+MOST_STEPS, STEPS_PER_RESIDUAL, MOST_EFFORT = 5000, 50, 3
 ALIKE = 0.4  # the mean squared cosine between the directions at the ends of a fine interval
 FAINT = 0.05  # directions that weigh less than this are not compared
 DEPENDENT = 1e-6  # share of a column that must be new
@@ -44,16 +44,21 @@ class Scan:
         trials, y = self._trials, self._y[None]
         still = np.flatnonzero(self._still)
         index = np.concatenate([still, self._moving])
-        _, slopes = yield from trials.secants(y, index, self._structure.steps(trials, y))
-        basis = _orthonormal(slopes)[0]
+        r, changes = yield from trials.changes(y, index, self._structure.steps(trials, y))
+        basis = _orthonormal(changes, trials.errors(r), r[:0])[0]
         self._fixed, self._at_base = basis[: still.size], basis[still.size :]
         inward = np.outer([low, high], 0.1 ** np.arange(1, DECADES + 1)).ravel()
         even = np.linspace(low, high, FIRST_STEPS + 1)
         yield from self._add(np.unique([*even, *inward.clip(low, high), self._y[self._i]]))
 
-    def is_open(self) -> bool:
-        most = min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
-        return self._halvings < MOST_HALVINGS and self.values.size < most and self._coarse.any()
+    def is_open(self, effort: int) -> bool:
+        """Whether there are intervals to halve, and not too many."""
+        most = min(effort, MOST_EFFORT) * min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
+        return self._halvings < MOST_HALVINGS and 0 < self.gaps <= most - self.values.size
+
+    @property
+    def gaps(self) -> int:
+        return int(np.count_nonzero(self._coarse))
 
     def refine(self) -> Solver[None]:
         self._halvings += 1
@@ -73,8 +78,8 @@ class Scan:
         costs, directions = [self.costs], [self._directions]
         for chunk in trials.chunks(points, self._moving.size):
             steps = self._structure.steps(trials, chunk)
-            r, slopes = yield from trials.secants(chunk, self._moving, steps)
-            basis = _orthonormal(slopes, self._fixed)
+            r, changes = yield from trials.changes(chunk, self._moving, steps)
+            basis = _orthonormal(changes, trials.errors(r), self._fixed)
             left = _without(_without(r[:, None], self._fixed), basis)[:, 0]
             costs.append(np.fmin(0.5 * lengths(left) ** 2, np.inf))
             # Directions that the base has too may be there at every value, and so say nothing.
@@ -110,12 +115,11 @@ def _without(rows: Matrix, basis: Matrix) -> Matrix:
     return left
 
 
-def _orthonormal(rows: Matrix, known: Matrix | None = None) -> Matrix:
-    """Gram-Schmidt on each stack of rows. One that adds no direction becomes zero."""
-    sizes = lengths(rows)
-    basis = rows.copy() if known is None else _without(rows, known)
+def _orthonormal(rows: Matrix, errors: Vector, known: Matrix) -> Matrix:
+    """Gram-Schmidt on each stack, after those `known`. A row that adds only error becomes zero."""
+    least, basis = np.maximum(DEPENDENT * lengths(rows), errors[:, None]), _without(rows, known)
     for k in range(rows.shape[1]):
         row = _without(basis[:, k : k + 1], basis[:, :k])[:, 0]
         size = lengths(row)
-        basis[:, k] = row / np.where(size > DEPENDENT * sizes[:, k], size, np.inf)[:, None]
+        basis[:, k] = row / np.where(size > least[:, k], size, np.inf)[:, None]
     return basis

@@ -23,6 +23,7 @@ class Trials:
         self.evaluator = search.evaluator().branch(SEARCH, self.space)
         weights = search.plan.loss.weights(residuals)
         self.roots = np.ones(self.m) if weights is None else np.sqrt(weights)
+        self.noise = 0.0  # the length of a change in the residuals that noise does not explain
 
     def at(self, y: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows of y after any rounding, and a row of residuals for each; NaN where it fails."""
@@ -37,24 +38,26 @@ class Trials:
         return (y[first : first + rows] for first in range(0, len(y), rows))
 
     def inwards(self, y: Matrix, lengths: Matrix) -> Matrix:
-        """Steps of at most those lengths, which can be taken twice without leaving the box."""
+        """Steps of at most those lengths, which can be taken thrice without leaving the box."""
         above, below = self.box.upper - y, y - self.box.lower
-        return np.where(above >= below, np.fmin(lengths, above / 2), -np.fmin(lengths, below / 2))
+        return np.where(above >= below, np.fmin(lengths, above / 3), -np.fmin(lengths, below / 3))
 
-    def secants(self, y: Matrix, index: Index, steps: Matrix) -> Solver[tuple[Matrix, Matrix]]:
-        """The residuals at each row of y, and there a row of slopes for each variable of `index`.
+    def errors(self, r: Matrix) -> Matrix:
+        """For each row of residuals, the length of a change that means nothing."""
+        return self.noise + ROUNDINGS * self.accuracy.eps * lengths(r)
 
-        Slopes that fail, or are lost in rounding, are zero.
+    def changes(self, y: Matrix, index: Index, steps: Matrix) -> Solver[tuple[Matrix, Matrix]]:
+        """The residuals at each row of y, and their change for the step in each of `index`.
+
+        Changes that fail, or mean nothing, are zero.
         """
-        own = np.arange(index.size)
         points = np.repeat(y[:, None], 1 + index.size, axis=1)
-        points[:, 1 + own, index] += steps[:, index]
-        places, r = yield from self.at(points.reshape(-1, self.box.n))
-        places, r = places.reshape(points.shape), r.reshape(len(y), -1, self.m)
-        changes, offsets = r[:, 1:] - r[:, :1], places[:, 1 + own, index] - places[:, 0, index]
-        real = lengths(changes) > ROUNDINGS * self.accuracy.eps * lengths(r[:, :1])
-        changes[~real], offsets[~real] = 0.0, 1.0
-        return r[:, 0], changes / offsets[..., None]
+        points[:, 1 + np.arange(index.size), index] += steps[:, index]
+        _, r = yield from self.at(points.reshape(-1, self.box.n))
+        r = r.reshape(len(y), -1, self.m)
+        changes = r[:, 1:] - r[:, :1]
+        changes[~(lengths(changes) > self.errors(r[:, :1]))] = 0.0
+        return r[:, 0], changes
 
 
 def lengths(rows: Matrix) -> Matrix:

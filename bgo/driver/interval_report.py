@@ -70,7 +70,7 @@ def _none_found(facts: Facts) -> Iterator[str]:
             "of their errors. Give more data, or sigma with absolute_sigma=True."
         )
     else:
-        yield f"The intervals are NaN, as the run reached no minimum to profile. {_more(answer)}"
+        yield f"The intervals are NaN, as the run reached no minimum to profile.{_more(answer)}"
 
 
 def _unfound(facts: Facts, found: Profiles, report: IntervalReport) -> Iterator[str]:
@@ -78,16 +78,16 @@ def _unfound(facts: Facts, found: Profiles, report: IntervalReport) -> Iterator[
     if sides and facts.ending.status != Status.RUNNING:
         yield (
             f"The run ended before it had limited {_sides(facts.answer, sides)}, so those ends of "
-            f"the intervals are NaN. {_more(facts.answer)}"
+            f"the intervals are NaN.{_more(facts.answer)}"
         )
 
 
 def _more(answer: Answer) -> str:
     plan = answer.plan
     if not plan.budgeted:
-        return "Descend from the result again, or narrow the bounds."
+        return ""
     calls = calls_for_intervals(plan, answer.box.n)
-    return f"If a limit ended it, raise that: the intervals may take {calls} evaluations."
+    return f" If a limit ended it, raise that: the intervals may take {calls} evaluations."
 
 
 def _open_sides(facts: Facts, found: Profiles, report: IntervalReport) -> Iterator[str]:
@@ -108,10 +108,11 @@ def _inaccurate(facts: Facts, found: Profiles, report: IntervalReport) -> Iterat
             f"The intervals may be too narrow for {_sides(answer, doubtful)}, where the other "
             "variables did not converge."
         )
-    if answer.noise() > NOISY * found.threshold.rise:
+    error = max(answer.noise(), answer.record.accuracy.error(found.threshold.least))
+    if error > NOISY * found.threshold.rise:
         yield (
             f"The intervals are rough, and may be too narrow: f scatters by about "
-            f"{answer.noise():.1g}, and they end where it has risen by {found.threshold.rise:.2g}."
+            f"{error:.1g}, and they end where it has risen by {found.threshold.rise:.2g}."
         )
 
 

@@ -168,6 +168,15 @@ def test_a_large_offset_changes_nothing():
     assert_ends(peak(1.7e9), peak(0).intervals + np.array([[0], [1.7e9], [0]]))
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e6, 1e9])
+@pytest.mark.parametrize("bounded", [False, True])
+def test_a_variable_whose_best_value_is_zero_may_have_any_unit(unit, bounded):
+    units = np.array([1, unit, 1])
+    bounds = [(-20 * each, 20 * each) if bounded else (None, None) for each in units]
+    result = local(lambda x: bowl(x / units + 1), [0, 0, 0], bounds)
+    assert_ends(result, (ENDS - 1) * units[:, None])
+
+
 def test_bounds_and_fixed_variables():
     result = local(round_bowl, [2, 0, 3], [(2, 9), (0, 9), (3, 3)], variable_names=list("abc"))
     assert_ends(result, [[2, 1 + math.sqrt(1 + Z * Z)], [0, 1 + Z], [3, 3]])

@@ -6,14 +6,17 @@ outside them are left to a caution, since an interval that spanned a mirror imag
 """
 
 import math
+from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 from scipy import special
 
 from bgo.model.arrays import Vector
 from bgo.model.plan import Plan
-from bgo.model.profiles import Profiles, Side, Threshold
+from bgo.model.profiles import Limit, Profiles, Side, Threshold
 from bgo.model.requests import Solver
+from bgo.model.space import Space
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.walk import Walk
 from bgo.solvers.finish.well import measure_well
@@ -21,6 +24,7 @@ from bgo.solvers.side_by_side import side_by_side
 
 LOWER = 1e-3  # share of the threshold; a point that is lower than the answer by more replaces it
 ROUNDINGS = 1e3  # of the residuals, the least that an interval of a fit to exact data changes them
+OUTGROWN = 1e3  # sizes; an interval that reaches further shows that the size was a wrong guess
 MOST_RIVALS = 3  # from which one side is extended
 POINTS = 25  # with their derivatives, that one side takes at most, as a rule (empirical)
 
@@ -68,29 +72,44 @@ def threshold_of(answer: Answer) -> Threshold | None:
 
 def find_intervals(answer: Answer) -> Solver[bool]:
     """Leave the profiles on the answer. False if they led to a lower point, the new answer."""
-    plan, threshold = answer.plan, threshold_of(answer)
+    threshold = threshold_of(answer)
     if threshold is None:
         return True
-    sides = [Side(i, sign) for i in range(answer.box.n) for sign in (-1, 1)]
-    answer.profiles = Profiles(threshold, sides)
-    y = answer.place()
-
-    def is_current() -> bool:
-        return answer.record.best_f >= threshold.floor
-
+    sizes = answer.space.sizes(answer.place())
     with answer.kept_above(threshold.floor):
-        well = yield from measure_well(answer, threshold)
-        walks = {side: Walk(answer, threshold, well, side) for side in sides}
-        jobs = (walk.from_point(y, threshold.least) for walk in walks.values() if is_current())
-        yield from side_by_side(jobs, plan.batch_size, plan.asynchronous)
-        seen = [point for side in sides for point in _within(side, threshold)]
-        # Each value of an integer has a valley of its own.
-        steps = [_within(side, threshold) for side in sides if not answer.continuous[side.variable]]
-        apart = _covered_rivals(answer, threshold, sides)
-        apart += [max(points, key=lambda point: point[1]) for points in steps if points]
-        jobs = (_extend(walks[side], side, apart, seen, y) for side in sides if is_current())
-        yield from side_by_side(jobs, plan.batch_size, plan.asynchronous)
-    return is_current()
+        sides = yield from _walk_all(answer, threshold, sizes)
+        # A variable that happens to be near zero has shown nothing of its size until here.
+        reaches = _reaches(answer, sides)
+        if (outgrown := reaches > OUTGROWN * sizes).any():
+            yield from _walk_all(answer, threshold, np.where(outgrown, reaches, sizes))
+    return answer.record.best_f >= threshold.floor
+
+
+def _walk_all(answer: Answer, threshold: Threshold, sizes: Vector) -> Solver[list[Side]]:
+    def run(jobs: Iterable[Solver[None]]) -> Solver[None]:
+        current = takewhile(lambda _: answer.record.best_f >= threshold.floor, jobs)
+        return side_by_side(current, answer.plan.batch_size, answer.plan.asynchronous)
+
+    y, sides = answer.place(), [Side(i, sign) for i in range(answer.box.n) for sign in (-1, 1)]
+    answer.profiles = Profiles(threshold, sides)
+    well = yield from measure_well(answer, threshold, Space(answer.box, sizes))
+    walks = {side: Walk(answer, threshold, well, side) for side in sides}
+    yield from run(walk.from_point(y, threshold.least) for walk in walks.values())
+    seen = [point for side in sides for point in _within(side, threshold)]
+    # Each value of an integer has a valley of its own.
+    steps = [_within(side, threshold) for side in sides if not answer.continuous[side.variable]]
+    apart = _covered_rivals(answer, threshold, sides)
+    apart += [max(points, key=lambda point: point[1]) for points in steps if points]
+    yield from run(_extend(walks[side], side, apart, seen, y) for side in sides)
+    return sides
+
+
+def _reaches(answer: Answer, sides: list[Side]) -> Vector:
+    """For each variable, the way to its nearer end, of those not at the answer; 0 if unknown."""
+    ways = np.abs(np.reshape([side.end for side in sides], (-1, 2)) - answer.place()[:, None])
+    nearer = np.where(ways == 0, math.inf, ways).min(axis=1)
+    crossed = np.reshape([side.limit is Limit.THRESHOLD for side in sides], (-1, 2)).any(axis=1)
+    return np.where(crossed & np.isfinite(nearer), nearer, 0.0)
 
 
 def _within(side: Side, threshold: Threshold) -> list[Witness]:

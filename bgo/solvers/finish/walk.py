@@ -25,6 +25,7 @@ ACCURACY = 5e-3  # of an end, as a share of its distance from the answer
 NEAR = 0.02  # a height this close to 1 places the crossing by a secant
 GROWTH, GROWTH_IF_LEVEL = 3.0, 10.0  # the longest next step, in units of the way so far
 LEVEL = 0.05  # a step that closes less than this share of the gap to the threshold
+FLAT = 1e-8  # a height that rounding explains. One that is above it and keeps doubling is no level
 HORIZON = 1e4, 1e8  # sizes, for which a level profile is followed: without a bound, and with one
 GOOD_START, WILD_START = 1.5, 5.0  # heights
 HALVINGS = 3  # of a step whose start is wild
@@ -213,7 +214,9 @@ class Walk:
     def _is_open(self) -> bool:
         i, u = self._side.variable, self._inside[-1].u
         horizon = HORIZON[int(self._bound < math.inf)] * max(self._first, self._well.sizes[i])
-        if u - self._inside[0].u > horizon and self._outside is None and self._is_level():
+        before, last = self._inside[-2:][0].z, self._inside[-1].z
+        level = self._outside is None and self._is_level() and last <= 2 * before + FLAT
+        if level and u - self._inside[0].u > horizon:
             return True
         return bool(u >= min(self._bound, self._answer.plan.infinity / self._answer.box.units[i]))
 

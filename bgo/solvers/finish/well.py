@@ -14,6 +14,7 @@ from bgo.model.arrays import Matrix, Vector
 from bgo.model.profiles import Threshold
 from bgo.model.requests import Solver
 from bgo.model.slices import Slice
+from bgo.model.space import Space
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.measure.curvature import convexify, measure_hessian
@@ -31,10 +32,12 @@ ROUNDS = 8  # in which a step that proves far off is taken again
 class Well:
     """`widths` are the moves of one variable alone that would bring f to the threshold."""
 
-    def __init__(self, answer: Answer, threshold: Threshold, g: Vector, h: Matrix) -> None:
+    def __init__(
+        self, answer: Answer, threshold: Threshold, space: Space, g: Vector, h: Matrix
+    ) -> None:
         self._box, self._rise, self._g = answer.box, threshold.rise, g
         self.y = y = answer.place()
-        self.sizes = answer.space.sizes(y)
+        self.sizes = space.sizes(y)
         least = 2 * threshold.rise / (WIDEST * self.sizes) ** 2
         h = h + np.diag(np.maximum(least - np.abs(h.diagonal()), 0.0))
         self.h = convexify(h, least, FLOOR)
@@ -68,7 +71,7 @@ class Well:
         return column
 
 
-def measure_well(answer: Answer, threshold: Threshold) -> Solver[Well]:
+def measure_well(answer: Answer, threshold: Threshold, space: Space) -> Solver[Well]:
     """A fit's Jacobian gives the model for nothing. Derivatives that fail are taken for zero."""
     n, free = answer.box.n, np.flatnonzero(answer.continuous)
     g, h, block = np.zeros(n), np.zeros((n, n)), np.ix_(free, free)
@@ -78,13 +81,13 @@ def measure_well(answer: Answer, threshold: Threshold) -> Solver[Well]:
         columns = (columns.toarray() if sparse.issparse(columns) else columns) * units
         g[free], h[block] = point.r @ columns, columns.T @ columns
     elif free.size and point.r is None:
-        evaluator = answer.aside().evaluator(Slice(answer.space, point.y, free))
+        evaluator = answer.aside().evaluator(Slice(space, point.y, free))
         point = Point(point.y[free], point.y, point.f)
         if answer.plan.problem.gradient:
             g[free], h[block] = yield from _by_gradients(evaluator, point)
         else:
             g[free], h[block] = yield from _by_values(evaluator, point, threshold.rise)
-    return Well(answer, threshold, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))
+    return Well(answer, threshold, space, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))
 
 
 def _by_gradients(evaluator: Evaluator, point: Point) -> Solver[tuple[Vector, Matrix]]:
@@ -98,7 +101,8 @@ def _by_values(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[
     """Each step is tuned to the threshold. A descent's would be too short to see through noise."""
     x, box, sizes = point.x, evaluator.space.box, evaluator.space.sizes(point.x)
     stencil, index = Stencil(evaluator.values, x, point.f), np.arange(x.size)
-    aim = min(max(BEND * rise, SIGNAL * evaluator.accuracy.error(point.f)), rise)
+    signal = SIGNAL * evaluator.accuracy.error(point.f)
+    aim = min(max(BEND * rise, signal), rise)
     steps, (s, g, bend) = 1e-3 * sizes, np.zeros((3, x.size))
     for _ in range(ROUNDS):
         ahead, behind = both_sides(box, x, steps)
@@ -110,7 +114,7 @@ def _by_values(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[
         old, factors = steps[index], np.clip(np.nan_to_num(factors, nan=0.0), 1e-2, 30.0)
         steps[index] = np.minimum(old * factors, sizes[index])
         index = index[(steps[index] > 1.3 * old) | (steps[index] < 0.1 * old)]
-        if not index.size:
+        if not index.size or (x.size == 1 and signal < bend[0] * s[0] ** 2 < rise):
             break
     mixed = yield from stencil.mixed(np.diag(s), s * (g + 0.5 * s * bend), box)
     return g, mixed / np.outer(s, s) + np.diag(bend)

@@ -263,3 +263,14 @@ def test_what_is_refused():
         fit(lambda p: p - ERRORS, [0], loss="huber")
     with pytest.raises(ValueError, match="limited to 500 free variables"):
         local(round_bowl, [0] * 501)
+
+
+def test_a_lower_well_between_the_stops_of_a_profile_is_found():
+    found = 0
+    for barrier, tilt in np.random.default_rng(0).uniform([0.3, 0.1], [1, 0.6], (20, 2)):
+
+        def fun(x, barrier=barrier, tilt=tilt):
+            return barrier * ((x[0] ** 2 - 1) ** 2 + tilt * x[0]) + x[1] ** 2
+
+        found += bgo.minimize_local(fun, [1, 0], intervals=0.95).x[0] < -1
+    assert found >= 19

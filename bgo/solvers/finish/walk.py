@@ -30,6 +30,7 @@ HORIZON = 1e4, 1e8  # sizes, for which a level profile is followed: without a bo
 GOOD_START, WILD_START = 1.5, 5.0  # heights
 HALVINGS = 3  # of a step whose start is wild
 DECADES = 4.0  # the ratio of two values from which on their logarithms are interpolated
+SAGGING, PROBES = 0.7, 5  # the height of a first stop, below which so many gaps are halved
 MOST_STOPS = 60
 
 
@@ -73,7 +74,8 @@ class Walk:
             elif self._is_suspect(outside, guess):
                 u, self._outside = outside.u, None
             elif self._is_closed(outside, guess):
-                return self._close(outside, guess)
+                self._close(outside, guess)
+                return (yield from self._look_for_dips(outside))
             else:
                 gaps.append(outside.u - self._inside[-1].u)
                 slow = len(gaps) > 3 and gaps[-1] > 0.5 * gaps[-4]
@@ -94,6 +96,23 @@ class Walk:
         if self._threshold.height(f) < 1:
             side.points.append((y, f))
             yield from self.from_point(y, f)
+
+    def _look_for_dips(self, outside: Stop) -> Solver[None]:
+        """A profile that stayed far below its parabola may hide a lower well between its stops."""
+        stops, record = [*self._inside, outside], self._answer.record
+        if self._whole or stops[1].z > SAGGING or outside.z == math.inf:
+            return
+        for _ in range(PROBES):
+            k = int(np.diff([stop.u for stop in stops]).argmax())
+            a, b = stops[k].held.y, stops[k + 1].held.y
+            start = yield from self._holder.value(
+                np.where(self._answer.continuous, a / 2 + b / 2, a)
+            )
+            held = yield from self._holder.minimise(start, start.y - a)
+            if held.f == math.inf or record.best_f < self._threshold.floor:
+                return
+            self._side.points.append((held.y, held.f))
+            stops.insert(k + 1, self._stop(held))
 
     def _visit(self, u: float) -> Solver[Stop]:
         """Find the profile at u, or short of it if the other variables cannot be foreseen there."""

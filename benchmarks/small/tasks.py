@@ -7,7 +7,7 @@ no limit on its calls: from the start or, in a regression, from the true paramet
 
 import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -119,7 +119,7 @@ def _regressions(split: str) -> list[Task]:
     return tasks
 
 
-def _by_f(tasks: Callable[[str], list[Task]]) -> Callable[[str], list[Task]]:
+def _by_f(tasks: Callable[[str], Iterable[Task]]) -> Callable[[str], list[Task]]:
     return lambda split: [replace(task, by_residuals=False) for task in tasks(split)]
 
 
@@ -127,6 +127,7 @@ SETS = {
     "smooth": _classics,
     "smooth-f": _by_f(_classics),
     "noisy": _noisy,
+    "noisy-f": _by_f(_noisy),
     "units-f": _odd_units,
     "regressions": _regressions,
     "regressions-f": _by_f(_regressions),

@@ -1,8 +1,9 @@
 """A gradient or Jacobian by differences, with a step of its own for each variable.
 
-A descent begins with forward differences, and goes over to central ones near its end, or at once
-if f is noisy. Central differences also measure curvature, and each step is tuned until the second
-difference is as far above the error in f as the balance of truncation and noise requires.
+A descent begins with forward differences, and goes over to central ones near its end. If f is
+noisy it does so at once, except that a rough Jacobian serves for as long as a fit gains briskly.
+Central differences also measure curvature, and each step is tuned until the second difference is
+as far above the error in f as the balance of truncation and noise requires.
 Reference: Shi, Xie, Xuan & Nocedal, SIAM J. Sci. Comput. 44(4), 2022; we test the second
 difference in place of the third, as it costs no further values.
 """
@@ -24,18 +25,30 @@ ROUNDS = 4  # in which a central step that proves far off is taken again
 SHORTER, LONGER = 1e-3, 30.0  # the most that a step changes in one round
 LONGEST = 1e-2, 0.5  # share of its variable's size: if f is exact, and if it is noisy
 CURVED = 1e-3  # residuals whose second difference is this share of the first need a shorter step
+BRISK = 0.05  # the share of a noisy f that a fit must gain between forward differences
+LONGEST_FORWARD = 0.03  # share of its variable's size
 
 
 class Differences:
     """The difference steps of one descent."""
 
-    __slots__ = ("_accuracy", "_space", "_tuned", "_unresolved", "central", "curvature", "steps")
+    __slots__ = (
+        "_accuracy",
+        "_last_f",
+        "_space",
+        "_tuned",
+        "_unresolved",
+        "central",
+        "curvature",
+        "steps",
+    )
 
     def __init__(self, space: Space, record: Record) -> None:
         self._space, self._accuracy = space, record.accuracy
         self.central = False
         self.steps: Vector | None = None  # those of the latest estimate
         self.curvature: Vector | None = None  # from the latest central estimate
+        self._last_f = math.inf  # at the latest estimate
         self._tuned: Vector | None = None
         self._unresolved: Vector | float = 0.0  # the longest steps that changed f not at all
 
@@ -45,7 +58,7 @@ class Differences:
 
     def forget(self) -> None:
         """Drop what was learnt of the steps, since the next point is of another kind."""
-        self._tuned, self._unresolved = None, 0.0
+        self._tuned, self._unresolved, self._last_f = None, 0.0, math.inf
 
     def beyond_noise(self, f: float) -> Vector | None:
         """Each curvature, brought nearer to zero by what the noise in f may have put there."""
@@ -58,10 +71,13 @@ class Differences:
         self, values: Values, x: Vector, f: float, r: Vector | None = None
     ) -> Solver[Any | None]:
         """The gradient or, given residuals r, the transposed Jacobian. None if it cannot be had."""
-        if self._accuracy.noise.present and self._accuracy.is_noisy(f):
-            self.central = True
-        stencil = Stencil(values, x, f, r)
-        return self._central(stencil) if self.central else self._forward(stencil)
+        accuracy, share = self._accuracy, math.sqrt(self._accuracy.eps)
+        if accuracy.noise.present and accuracy.is_noisy(f):
+            self.central |= r is None or f > (1 - BRISK) * self._last_f
+            noise = accuracy.noise.level(f)
+            share = min(2 * math.sqrt(noise / (abs(f) + noise)), LONGEST_FORWARD)
+        stencil, self._last_f = Stencil(values, x, f, r), f
+        return self._central(stencil) if self.central else self._forward(stencil, share)
 
     def fixed(self, stencil: Stencil, roughness: float) -> Solver[Any | None]:
         """Central slopes of values whose errors are that share of their range."""
@@ -72,9 +88,9 @@ class Differences:
         found = _slopes(a, b)
         return found if np.isfinite(found).all() else None
 
-    def _forward(self, stencil: Stencil) -> Solver[Any | None]:
+    def _forward(self, stencil: Stencil, share: float) -> Solver[Any | None]:
         x, box, eps = stencil.x, self._space.box, self._accuracy.eps
-        h = math.sqrt(eps) * self._space.sizes(x)
+        h = share * self._space.sizes(x)
         h += (8 * eps) * np.abs(x)  # above rounding, even in a narrow box far from zero
         self.steps = h
         moved = x + h

@@ -29,6 +29,8 @@ PLACES = np.array([-192, -119, -73, 0, 51, 133, 181, 256]) / GRID
 SPACINGS = (1e-6, 3e-5, 1e-3, 1e-2)
 FINER = 1e-3  # the second table's spacing, relative to the first
 SMOOTH = 1e-7  # a level below this share of the table's range comes from rounding x
+STEEP = 30.0  # times |f| over a variable's size: a slope that may well be noise (empirical)
+SCATTERED = 0.1  # a level above this share of a table's range leaves no slope to be seen
 SLIGHT = 1e-3  # scatter beyond this share of the well's depth may be the shape of f itself
 MANY_SQUARES = 20  # a sum of so many is surely larger than its own noise
 
@@ -49,6 +51,24 @@ def survey_roughness(
         return Roughness(kink=True)  # the walls of a well that is narrower than the table
     evaluator.accuracy.add_noise(point.f, rough.noise)
     return rough
+
+
+def spoils_differences(evaluator: Evaluator, point: Point, steps: Vector) -> Solver[bool]:
+    """Whether the point's gradient, from forward differences over these steps, is mere noise.
+
+    A table is taken only if that gradient is far steeper than the variables' sizes explain.
+    """
+    accuracy, g = evaluator.accuracy, point.g
+    assert g is not None
+    steep = np.abs(g * steps) > STEEP * math.sqrt(accuracy.eps) * abs(point.f)
+    if 2 * np.count_nonzero(steep) < g.size or accuracy.noise.is_known_at(point.f):
+        return False
+    values = (yield from table(evaluator, point, steps)).f[0]
+    level = _beyond_rounding(values, accuracy)
+    if not level > SCATTERED * np.ptp(values) or _is_one_jump(values):
+        return False
+    accuracy.add_noise(point.f, level)
+    return True
 
 
 def survey_wide_noise(evaluator: Evaluator, point: Point) -> Solver[float]:

@@ -11,6 +11,7 @@ from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.measure.noise import spoils_differences
 from bgo.solvers.protocol import Curvature, Outcome, Watch
 from bgo.solvers.trb.descent import Descent
 from bgo.solvers.trb.review import Restart, Review
@@ -54,6 +55,8 @@ class TRB:
         if start.f == math.inf or (yield from evaluator.gradient(start)) is None:
             report.status = endings.FAILED_START.status
             return Outcome(start, endings.FAILED_START)
+        if report.runs == 1:
+            start = yield from _clear_of_noise(evaluator, start)
         if options.initial_radius is not None:
             radius = options.initial_radius / box.unit
         rule = StoppingRule(evaluator, options, start, self._maxit, watch)
@@ -73,6 +76,18 @@ class TRB:
             report.radius = descent.region.radius * box.unit
             report.n_free = int(np.count_nonzero(box.inside(point.x)))
         return outcome
+
+
+def _clear_of_noise(evaluator: Evaluator, start: Point) -> Solver[Point]:
+    """The start, with its gradient taken again if differences gave only noise."""
+    differences = evaluator.differences
+    if differences is None or differences.steps is None:
+        return start
+    if not (yield from spoils_differences(evaluator, start, differences.steps)):
+        return start
+    differences.forget()
+    again = Point(start.x, start.y, start.f, None, start.r)
+    return start if (yield from evaluator.gradient(again)) is None else again
 
 
 def _iteration_limit(plan: Plan, n: int) -> float:

@@ -33,6 +33,7 @@ FAR_OUT, LEAST_FLOATS = 1e-4, 1000
 OPEN_RATE = 9.0  # without a bound, a unit of a logarithmic x is about four decades
 LEAST_RATIO = 10.0  # between bounds of one sign, below which a logarithm changes little
 WIDE_RATIO = 30.0  # from which most variables' bounds of one sign are taken to be logarithmic
+EVENER = 0.1  # decades, by which a start's sizes must cut the scatter of the slopes to be heeded
 ODD = 300.0  # a range that includes zero is suspect if it is this far from 1, or from another
 
 
@@ -68,6 +69,21 @@ def typical_sizes(box: Box, starts: Matrix) -> Vector:
     for hint in (np.maximum(box.lower, -box.upper), *np.abs(starts[:1])):
         typical = np.where((hint > 0) & (hint < typical), hint, typical)
     return np.maximum(typical, 1e-280)
+
+
+def sizes_in_start(x: Vector, f: float, g: Vector) -> Vector | None:
+    """The magnitudes of a start as its variables' sizes, if its gradient g bears them out.
+
+    It does if f changes more evenly over those sizes than over the frame's units. A variable that
+    starts at zero gets the size over which its slope would change f by as much as f itself.
+    """
+    sizes, slopes = np.abs(x), np.abs(g)
+    told, felt = sizes > EPS**2, slopes > 0
+    if not (f and (told & felt).any()):
+        return None
+    sizes = np.where(told, sizes, np.clip(abs(f) / slopes, EPS**2, sizes.max()))
+    logs = np.log10(slopes[felt] / slopes.max())
+    return sizes if (logs + np.log10(sizes[felt])).std() < logs.std() - EVENER else None
 
 
 class Space:

@@ -63,6 +63,8 @@ class TRB:
         first = Restart(start, radius, None if like is None else like.copy(evaluator))
         leap = self._leap if thorough and options.initial_radius is None else 0.0
         descent = Descent(evaluator, self._stepper, rule, first, leap)
+        if thorough and like is None and self._space.linear:
+            descent.model.heed_start(start)
         try:
             outcome = yield from descent.run(
                 Review(evaluator, descent.trail, radius, watch, thorough)

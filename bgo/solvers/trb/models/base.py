@@ -27,6 +27,9 @@ class Model:
         """Of H at the current point, if that is known without further work."""
         return self.matrix.diagonal() if self.ready else None
 
+    def heed_start(self, start: Point) -> None:
+        """The descent is to begin at a point that the user chose, which may tell of sizes."""
+
     def accepted(self, old: Point, new: Point, s: Vector, slope: float) -> None:
         """The descent has moved by s, where slope = old.g.s."""
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dger
 
 from bgo.model.arrays import Matrix, Vector, dot, norm, scale
+from bgo.model.space import sizes_in_start
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.subproblem.matrices import DenseMatrix
 from bgo.solvers.trb.models.base import Model
@@ -13,6 +14,7 @@ from bgo.solvers.trb.models.base import Model
 DAMPING = 0.2  # what is left of the curvature along a step on which f was concave (Powell)
 CONVEX = 1e-10  # the least cosine between s and y at which f counts as convex along s
 LEAST_SCALING = 0.7  # of the whole matrix in one step (empirical)
+FIRST_STEP = 0.5  # as a share of the sizes that a start tells (empirical)
 QUADRATIC = 0.05  # the skew below which f counts as quadratic along a step (empirical)
 LIFETIME = 30, 6  # iterations, and more per variable; most descents are over by then (empirical)
 # A step falls short if it gains over these shares of g.s (a parabola's minimum gains half):
@@ -74,6 +76,7 @@ class DenseBFGS(Secant):
         if evaluator.differences is None:
             self.lifetime = LIFETIME[0] + LIFETIME[1] * n
         self._fresh = entries is None
+        self._sizes: Vector | None = None  # in which a fresh matrix is round, if not the frame's
         if entries is None:
             entries = np.zeros(n * n)
             entries[:: n + 1] = curvature
@@ -83,6 +86,13 @@ class DenseBFGS(Secant):
     @classmethod
     def measured(cls, evaluator: Evaluator, convex: Matrix) -> "DenseBFGS":
         return cls(evaluator, 0.0, convex.flatten())
+
+    def heed_start(self, start: Point) -> None:
+        assert start.g is not None
+        sizes = self._sizes = sizes_in_start(start.x, start.f, start.g)
+        if sizes is not None:
+            curvature = norm(start.g * sizes) / (FIRST_STEP * math.sqrt(sizes.size))
+            self._entries[:: sizes.size + 1] = curvature / sizes**2
 
     def copy(self, evaluator: Evaluator) -> Model | None:
         return None if self._fresh else DenseBFGS(evaluator, 0.0, self._entries.copy())
@@ -100,7 +110,8 @@ class DenseBFGS(Secant):
                 self._add((DAMPING - 1) / sbs, bs)
             return
         if self._fresh:  # between the two classical estimates, s.y / s.s and y.y / s.y
-            factor, self._fresh = norm(y) / norm(bs), False
+            sizes, self._fresh = self._sizes, False
+            factor = norm(y) / norm(bs) if sizes is None else norm(y * sizes) / norm(bs * sizes)
         elif skew is not None and abs(skew) < QUADRATIC and self._rank_one(y - bs, y, sy, sy - sbs):
             return
         else:

@@ -33,6 +33,7 @@ class TRB:
         self._stepper = Stepper(plan, record.trb, space)
         covered = plan.method != "local" and abs_sum(space.width) < math.inf
         self._leap = LEAP_IN_BOX if covered else LEAP
+        self._heeds_start = space.linear and not covered  # else the box tells the sizes
         self._maxit = _iteration_limit(plan, space.box.n)
 
     def descend(
@@ -63,7 +64,7 @@ class TRB:
         first = Restart(start, radius, None if like is None else like.copy(evaluator))
         leap = self._leap if thorough and options.initial_radius is None else 0.0
         descent = Descent(evaluator, self._stepper, rule, first, leap)
-        if thorough and like is None and self._space.linear:
+        if thorough and like is None and self._heeds_start:
             descent.model.heed_start(start)
         try:
             outcome = yield from descent.run(

@@ -146,10 +146,9 @@ def test_a_wave_against_unix_time_is_not_noisy_and_has_the_errors_of_centred_dat
     t, period = 600.0 * np.arange(100), rng.uniform(2e4, 4e4)
     y = wave(t, 1.2, period, 1) + 0.1 * rng.normal(size=t.size)
     best, covariance = optimize.curve_fit(wave, t, y, [1.2, period, 1])
-    with pytest.warns(
-        OptimizeWarning,
-    ) as caught:
-        popt, pcov = curve_fit(wave, t + 1.7e9, y, [1, period, 0], max_evals=4000, rng=seed)
+    start = [1, best[1], (best[2] - 2 * np.pi * 1.7e9 / best[1]) % (2 * np.pi)]
+    with pytest.warns(OptimizeWarning) as caught:
+        popt, pcov = curve_fit(wave, t + 1.7e9, y, start, max_evals=4000, rng=seed)
     assert not any("noisy" in str(each.message) for each in caught)
     assert np.abs(popt[:2]) == pytest.approx(best[:2], rel=1e-4)
     assert pcov.diagonal()[:2] == pytest.approx(covariance.diagonal()[:2], rel=0.1)

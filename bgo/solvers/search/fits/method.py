@@ -40,16 +40,22 @@ class Fit(Auto):
         plan, options = search.plan, search.options
         limited = options.max_evals is not None
         capped = limited and plan.budget_name != "max_evals"  # SciPy's limits are only ceilings
-        has_own_rule = plan.target is not None or options.patience or options.attempts_max
-        self._stops_if_exact = not has_own_rule and (capped or not limited)
+        self._is_ours_to_end = not (options.patience or options.attempts_max)
+        self._stops_if_exact = (
+            self._is_ours_to_end and plan.target is None and (capped or not limited)
+        )
         self._stops_if_convinced = capped or not plan.timed
         self._rounds = Rounds(self._views)
         self._evidence, self._weighed = Evidence(), math.inf  # and the cost that it is for
         self._from_start = math.inf  # the lowest end of a descent from one of the user's starts
-        self._busy = self._alone = False
+        self._busy = False  # with a turn of the rounds
+        self._alone = False  # the general search has ended by its own rule
 
     def run(self) -> Solver[Ending]:
+        """Descents that were still under way may overturn a verdict, and then the search goes on."""
         ending = yield from super().run()
+        while not (self._alone or self._verdict()) and ending.rule == "patience":
+            ending = yield from super().run()
         return self._verdict() or ending
 
     def _jobs(self) -> Iterator[Solver[object]]:
@@ -63,7 +69,7 @@ class Fit(Auto):
             if self._verdict():
                 return
         self._alone = True
-        if not self._busy and self._rounds_are_due() and not self._search.options.attempts_max:
+        if not self._busy and self._is_ours_to_end and self._rounds_are_due():
             yield self._play_rounds()
 
     def _descend_from(self, y: Vector, terrain: Terrain, move: str) -> Solver[object]:
@@ -82,7 +88,7 @@ class Fit(Auto):
             for i in np.flatnonzero(held).tolist():
                 yield from self._rounds.cross(fit.y, i)
             if self._is_best(fit.f):
-                self._evidence, self._rounds.meaningful = evidence, evidence.meaningful
+                self._evidence = self._rounds.evidence = evidence
 
     def _new_minimum(self) -> Estimate | None:
         listed, fit = self._standing.listed, self._search.record.estimate
@@ -139,6 +145,8 @@ class Fit(Auto):
         """One turn or, once the general search has ended, all that are due."""
         self._busy = True
         yield from self._then_weigh(self._rounds.turn())
-        while self._alone and self._rounds_are_due() and not self._verdict():
+        while (
+            self._alone and self._is_ours_to_end and self._rounds_are_due() and not self._verdict()
+        ):
             yield from self._then_weigh(self._rounds.turn())
         self._busy = False

@@ -9,15 +9,17 @@ from bgo.model.requests import Solver
 from bgo.model.space import DECADES
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.views import Views
+from bgo.solvers.search.fits.evidence import Evidence
 from bgo.solvers.search.fits.projection import Structure, find_structure, lowest_projected
 from bgo.solvers.search.fits.scan import Scan
 from bgo.solvers.search.fits.trials import Trials
 
-GOLDEN = 0.618
+GOLDEN = 0.618  # steps of this share spread evenly over a range
 # All empirical.
 HANDFUL = 8  # samples, of which the lowest is taken
 DIPS = 3  # of one scan, from which descents start
 FEW_GAPS = 10  # that a scan may leave, as it does where the model jumps
+LEAST_EFFORT, MOST_EFFORT = 0.1, 3  # factors on the usual limit to the steps of a scan
 WIDER = 4.0  # the factor by which each round widens a range that has no bound
 CHANCE, NOTABLE = 25.0, 0.1  # a gain counts from so many variances, or from this share of the cost
 ABOUT_AS_DEEP = 0.7  # share of the gain at a scan's lowest dip
@@ -36,7 +38,7 @@ class Rounds:
         self.found = np.inf  # the lowest minimum that a scan has led to
         self.unbeaten = np.inf  # the lowest minimum at the end of the last round
         self.covered = False  # whether that round scanned the whole of each range
-        self.meaningful: Mask | bool = False  # as the latest evidence has it
+        self.evidence = Evidence()  # the latest
         self._count = 0
         self._turns = self._all_turns()
 
@@ -49,7 +51,8 @@ class Rounds:
 
     def has_gained(self, f: float) -> bool:
         """Whether the best minimum is further below f than a component fitted to noise gets."""
-        return f > self._standing.f * (1 + min(CHANCE / self._trials.m, NOTABLE))
+        best = self._standing.f
+        return f - best > abs(best) * min(CHANCE / self._trials.m, NOTABLE)
 
     def cross(self, y: Vector, i: int) -> Solver[None]:
         """Descend from the far half of i's range: a phase on one bound may lie near the other."""
@@ -66,18 +69,26 @@ class Rounds:
             assert search.record.best_residuals is not None
             self._trials, before = Trials(search, search.record.best_residuals), self._standing.f
             yield self._survey()
-            waiting = ~self._structure.linear
-            covered = bool((search.box.upper - search.box.lower < np.inf)[waiting].all())
+            waiting, covered = ~self._structure.linear, True
             while waiting.any():  # first the parameters that do little where they are
-                i = int(np.argmax(waiting * np.where(self.meaningful, 1, 2)))
+                i = int(np.argmax(waiting * np.where(self.evidence.meaningful, 1, 2)))
                 waiting[i], y = False, self._base(i)
                 scan = Scan(self._trials, self._structure, y, i, search.rng)
                 yield scan.begin(*self._range(i))
-                while scan.is_open(1 + self.barren):
+                while scan.is_open(self._effort(i)):
                     yield scan.refine()
-                covered &= scan.gaps <= FEW_GAPS
+                covered &= self._is_bounded(i) and scan.gaps <= FEW_GAPS
                 yield self._try_dips(scan, y, i)
             yield self._close(before, covered)
+
+    def _is_bounded(self, i: int) -> bool:
+        return bool(self._search.box.upper[i] - self._search.box.lower[i] < np.inf)
+
+    def _effort(self, i: int) -> float:
+        """A range of our own choosing is worth little once the fit explains the data."""
+        if self.evidence.explains and not self._is_bounded(i):
+            return LEAST_EFFORT
+        return min(1 + self.barren, MOST_EFFORT)
 
     def _survey(self) -> Solver[None]:
         self._structure = yield from find_structure(self._trials, self._best(False))
@@ -103,7 +114,9 @@ class Rounds:
 
     def _base(self, i: int) -> Vector:
         """Of the parameters that shape the same component, those that have failed are replaced."""
-        return self._best(self._partners(i) & (np.logical_not(self.meaningful) | bool(self.barren)))
+        return self._best(
+            self._partners(i) & (np.logical_not(self.evidence.meaningful) | bool(self.barren))
+        )
 
     def _partners(self, i: int) -> Mask:
         partners: Mask = self._structure.coupled[i] & ~self._structure.linear

@@ -17,7 +17,7 @@ SKETCH = 128  # random sums of the residuals, by which directions are remembered
 # All empirical.
 FIRST_STEPS, DECADES = 8, 6  # even steps, and tenfold ones towards zero
 MOST_HALVINGS = 13
-MOST_STEPS, STEPS_PER_RESIDUAL, MOST_EFFORT = 5000, 50, 3
+MOST_STEPS, STEPS_PER_RESIDUAL = 5000, 50
 ALIKE = 0.4  # the mean squared cosine between the directions at the ends of a fine interval
 FAINT = 0.05  # directions that weigh less than this are not compared
 DEPENDENT = 1e-6  # share of a column that must be new
@@ -51,9 +51,9 @@ class Scan:
         even = np.linspace(low, high, FIRST_STEPS + 1)
         yield from self._add(np.unique([*even, *inward.clip(low, high), self._y[self._i]]))
 
-    def is_open(self, effort: int) -> bool:
+    def is_open(self, effort: float) -> bool:
         """Whether there are intervals to halve, and not too many."""
-        most = min(effort, MOST_EFFORT) * min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
+        most = effort * min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
         return self._halvings < MOST_HALVINGS and 0 < self.gaps <= most - self.values.size
 
     @property

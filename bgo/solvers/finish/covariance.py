@@ -14,6 +14,7 @@ from bgo.model.arrays import EPS, Index, Mask, Matrix, Vector, norm
 from bgo.model.requests import Solver
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.derivatives import refine_jacobian
+from bgo.solvers.subproblem.factored import triangle
 
 # A parameter belongs to an undetermined direction if its share of that unit vector is above this.
 # The error of a differenced Jacobian gives the others far smaller shares.
@@ -37,8 +38,8 @@ class Sensitivity:
         m, n = jacobian.shape
         largest = np.abs(jacobian).max(axis=0)
         largest[largest == 0] = 1.0
-        triangle = np.linalg.qr(jacobian / largest, mode="r")
-        lengths = np.linalg.norm(triangle, axis=0)
+        factor = triangle(jacobian / largest)
+        lengths = np.linalg.norm(factor, axis=0)
         self.idle: Mask = lengths == 0  # parameters that change nothing
         lengths[self.idle] = 1.0
         self._lengths = lengths * largest
@@ -50,11 +51,8 @@ class Sensitivity:
         self.rank = allowed.shape[1]
         values, turned = np.empty(0), np.empty((0, 0))
         if self.rank:
-            _, values, turned = np.linalg.svd((triangle / lengths) @ allowed)
-        self._values, self._directions = (
-            np.pad(values, (0, self.rank - values.size)),
-            turned @ allowed.T,
-        )
+            _, values, turned = np.linalg.svd((factor / lengths) @ allowed)
+        self._values, self._directions = values, turned @ allowed.T
         self._rounding = EPS * max(m, n)
 
     def weak(self, tolerance: float) -> Index:
@@ -77,8 +75,9 @@ class Sensitivity:
         with np.errstate(all="ignore"):
             root = self._directions[kept] / self._values[kept, None] / self._lengths
             inverse: Matrix = variance * (root.T @ root)
-        lost = self.involved(self.weak(0.0))
-        inverse[lost] = inverse[:, lost] = np.inf
+        if not kept.all():
+            lost = self.involved(self.weak(0.0))
+            inverse[lost] = inverse[:, lost] = np.inf
         return np.where(np.isnan(inverse), np.inf, inverse)
 
 
@@ -101,13 +100,15 @@ def uncertainty_of(answer: Answer) -> Uncertainty:
     variance, jacobian = math.nan, _jacobian(answer)
     if jacobian is not None:
         sensitivity = Sensitivity(jacobian, _held(answer))
-        weak = np.setdiff1d(_weak(answer, sensitivity), record.resolved or [])
-        idle[free], undetermined[free] = sensitivity.idle, sensitivity.involved(weak.astype(int))
+        weak = [k for k in _weak(answer, sensitivity) if k not in (record.resolved or ())]
+        idle[free] = sensitivity.idle
+        undetermined[free] = bool(weak) and sensitivity.involved(np.array(weak))
         freedom = len(jacobian) - sensitivity.rank
         if answer.plan.covariance == "absolute" or freedom > 0:
             variance = 1.0 if answer.plan.covariance == "absolute" else 2 * record.best_f / freedom
-            covariance[block] = sensitivity.covariance(variance)
-            blurred = sensitivity.covariance(max(variance, answer.cost_resolution()))
+            covariance[block] = blurred = sensitivity.covariance(variance)
+            if (least := answer.cost_resolution()) > variance:
+                blurred = sensitivity.covariance(least)
             errors[free] = np.sqrt(blurred.diagonal())
     return Uncertainty(covariance, variance, errors, idle, undetermined)
 

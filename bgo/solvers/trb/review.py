@@ -159,7 +159,8 @@ class Review:
     def _noise(self, stall: Stall) -> Solver[Answer]:
         """Is there far less noise than was assumed, or far more for differences to cope with?"""
         point, accuracy = stall.point, self._accuracy
-        if stall.ending is endings.SMALL_GRADIENT or not self._may_be_rough(point):
+        smooth = stall.ending is endings.SMALL_GRADIENT or self._trail.fine
+        if smooth or not self._may_be_rough(point):
             return None
         assumed = accuracy.error(point.f)
         if (yield from self._examine(point)).kink:
@@ -172,9 +173,9 @@ class Review:
         return None
 
     def _coarse_differences(self, stall: Stall) -> Solver[Answer]:
-        """Forward differences cannot confirm a minimum."""
+        """Forward differences alone cannot confirm a minimum."""
         differences = self._evaluator.differences
-        if differences is None or differences.central:
+        if differences is None or differences.central or self._trail.fine:
             return None
         return (yield from self._begin_again(stall.point, stall.model))
 

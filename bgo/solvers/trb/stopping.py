@@ -97,6 +97,9 @@ class StoppingRule:
     def _is_stalled(self, point: Point, step: Step, trail: Trail) -> bool:
         if not (step.decrease > 0 and step.length > 0):
             return True
+        spent = trail.fine and step.decrease <= self._evaluator.accuracy.resolution(point.f)
+        if spent and step.interior:
+            return True
         if trail.idle >= MOST_IDLE_IN_NOISE:
             noisy = self._evaluator.accuracy.noise.level(point.f) > 0
             if noisy or trail.idle >= MOST_IDLE:

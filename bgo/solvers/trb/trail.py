@@ -14,6 +14,7 @@ from bgo.solvers.trb.region import POOR
 
 # A step that is this much shorter than the longest rejected one has not got past what stopped it.
 NO_ESCAPE = 1e-2
+TINY_GAIN = 1e-8  # share of f (empirical)
 FIRST_CHECK = 80  # iterations, beside two for each variable; few sound descents take more
 
 
@@ -34,6 +35,7 @@ class Trail:
         "accepted",
         "check_at",
         "consistent",
+        "fine",
         "first_slope",
         "idle",
         "iterations",
@@ -66,6 +68,9 @@ class Trail:
         """Forget what spoke against the old model."""
         self.restarted_at = self.iterations
         self.rejected: list[Trial] = []  # the latest, since the last step that got anywhere
+        # In a local fit, a tiny step gained what was promised. Noise or biased differences would
+        # have prevented that, so the end needs no check for them.
+        self.fine = False
         self.poor = 0  # trials in a row
         self.idle = 0  # iterations in a row without progress
         self.lowest = (math.inf, math.inf)  # f, and the projected gradient if it is measured
@@ -74,6 +79,8 @@ class Trail:
         step = self.latest = trial.step
         f = self._visited[-1][1]
         self.poor = self.poor + 1 if trial.ratio < POOR else 0
+        if step.decrease > self._evaluator.accuracy.resolution(f):
+            self.fine = self._is_fine(trial, f)
         if not accepted:
             self.rejected = [*self.rejected[-11:], trial]
             if -trial.fall > self._evaluator.accuracy.margin(f):
@@ -85,6 +92,12 @@ class Trail:
             self.idle = self.idle or 1
         if self.rejected and step.length > NO_ESCAPE * self.rejected[0].step.length:
             self.rejected = self.rejected[-3:] if self.poor or not step.interior else []
+
+    def _is_fine(self, trial: Trial, f: float) -> bool:
+        plan = self._evaluator.plan
+        if trial.step.decrease > TINY_GAIN * f or self._evaluator.accuracy.noise.present:
+            return False
+        return plan.method == "local" and plan.problem.residuals and 0.6 < trial.ratio < 1.5
 
     def observe(self, f: float, error: float, gradient_norm: float) -> None:
         """Count an iteration as idle unless f or the projected gradient is at a new low."""

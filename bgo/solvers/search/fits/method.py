@@ -52,7 +52,7 @@ class Fit(Auto):
         self._alone = False  # the general search has ended by its own rule
 
     def run(self) -> Solver[Ending]:
-        """Descents that were still under way may overturn a verdict, and then the search goes on."""
+        """If descents that were still under way overturn a verdict, the search goes on."""
         ending = yield from super().run()
         while not (self._alone or self._verdict()) and ending.rule == "patience":
             ending = yield from super().run()

@@ -18,10 +18,10 @@ from bgo.solvers.search.state import Search
 
 # All empirical.
 MOST_VARIABLES = 30  # beyond which a round costs too much
-HEAD_START = 30  # evaluations per variable that the general search has to itself
+HEAD_START = 100  # evaluations per variable that the general search has to itself, while in doubt
 # Rounds that are due get as many as it does, and as many again for each GROWTH per variable that
-# it has had. Further rounds get a small share.
-GROWTH, LATER_SHARE = 200, 0.1
+# it has had. They get less after that, and while the lowest descent is waiting to go on.
+GROWTH, LATER_SHARE, SHARE_IF_PAUSED = 200, 0.1, 0.4
 LINGER = 200  # evaluations in which the twin of a minimum may turn up
 ROUNDS_IF_POOR = 3  # without a gain, before a fit that explains little is given up
 
@@ -139,7 +139,9 @@ class Fit(Auto):
             return False
         general = (self._search.record.cost - self._rounds.spent) / self._search.n
         share = 1 + general / GROWTH if self._rounds_are_due() else LATER_SHARE
-        return self._rounds.spent < share * (general - HEAD_START) * self._search.n
+        share = min(share, SHARE_IF_PAUSED) if self._views.paused() else share
+        ahead = general if self._known().sound else general - HEAD_START
+        return self._rounds.spent < share * ahead * self._search.n
 
     def _play_rounds(self) -> Solver[None]:
         """One turn or, once the general search has ended, all that are due."""

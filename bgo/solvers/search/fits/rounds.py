@@ -75,8 +75,7 @@ class Rounds:
                 waiting[i], y = False, self._base(i)
                 scan = Scan(self._trials, self._structure, y, i, search.rng)
                 yield scan.begin(*self._range(i))
-                while scan.is_open(self._effort(i)):
-                    yield scan.refine()
+                yield from scan.halvings(self._effort(i))
                 covered &= self._is_bounded(i) and scan.gaps <= FEW_GAPS
                 yield self._try_dips(scan, y, i)
             yield self._close(before, covered)

@@ -5,6 +5,9 @@ to the parameter are taken afresh at each value. An interval is halved until tho
 span much the same directions, so the steps fit a frequency, a period or a position alike.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +19,8 @@ from bgo.solvers.search.fits.trials import Trials, lengths
 SKETCH = 128  # random sums of the residuals, by which directions are remembered
 # All empirical.
 FIRST_STEPS, DECADES = 8, 6  # even steps, and tenfold ones towards zero
-MOST_HALVINGS = 13
+MOST_HALVINGS, BESIDE_BASE = 13, 6
+TURN = 200  # steps, after which the general search may have its turn
 MOST_STEPS, STEPS_PER_RESIDUAL = 5000, 50
 ALIKE = 0.4  # the mean squared cosine between the directions at the ends of a fine interval
 FAINT = 0.05  # directions that weigh less than this are not compared
@@ -38,7 +42,7 @@ class Scan:
         self.values: Vector = np.empty(0)
         self.costs: Vector = np.empty(0)
         self._directions = np.empty((0, self._moving.size, SKETCH), np.float32)
-        self._halvings = 0
+        self.gaps = 0  # intervals that were left coarse
 
     def begin(self, low: float, high: float) -> Solver[None]:
         trials, y = self._trials, self._y[None]
@@ -51,18 +55,15 @@ class Scan:
         even = np.linspace(low, high, FIRST_STEPS + 1)
         yield from self._add(np.unique([*even, *inward.clip(low, high), self._y[self._i]]))
 
-    def is_open(self, effort: float) -> bool:
-        """Whether there are intervals to halve, and not too many."""
+    def halvings(self, effort: float) -> Iterator[Solver[None]]:
+        """Turns that halve the coarse intervals, until there are none or far too many."""
         most = effort * min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
-        return self._halvings < MOST_HALVINGS and 0 < self.gaps <= most - self.values.size
-
-    @property
-    def gaps(self) -> int:
-        return int(np.count_nonzero(self._coarse))
-
-    def refine(self) -> Solver[None]:
-        self._halvings += 1
-        yield from self._add(0.5 * (self.values[:-1] + self.values[1:])[self._coarse])
+        for count in range(MOST_HALVINGS):
+            middles = 0.5 * (self.values[:-1] + self.values[1:])[self._coarse(count < BESIDE_BASE)]
+            self.gaps = middles.size
+            if not 0 < self.gaps <= most - self.values.size:
+                return
+            yield from map(self._add, np.array_split(middles, math.ceil(self.gaps / TURN)))
 
     def dips(self) -> tuple[Vector, Vector]:
         """The values and costs of the local minima, lowest first, but for that at the base."""
@@ -87,18 +88,16 @@ class Scan:
             directions.append(new.reshape(len(chunk), -1, SKETCH).astype(np.float32))
         self.values, order = np.unique(np.append(self.values, values), return_index=True)
         self.costs, self._directions = np.concatenate(costs)[order], np.vstack(directions)[order]
-        self._coarse = self._find_coarse()
 
-    def _find_coarse(self) -> Mask:
+    def _coarse(self, beside_base: bool) -> Mask:
         """The intervals to halve. One between two such is too, as it may be alike by chance."""
         rows = self._directions
         own = ((rows @ rows.swapaxes(1, 2)) ** 2).sum(axis=(1, 2))
         shared = ((rows[:-1] @ rows[1:].swapaxes(1, 2)) ** 2).sum(axis=(1, 2))
         coarse: Mask = 2 * shared + FAINT < ALIKE * (own[:-1] + own[1:])
-        base = self.values == self._y[self._i]  # which has no new directions to compare
-        coarse |= (
-            (base[:-1] | base[1:]) & (np.maximum(own[:-1], own[1:]) < FAINT) & (self._halvings < 6)
-        )
+        if beside_base:  # it has no new directions, and neither has a line outside the data
+            base = self.values == self._y[self._i]
+            coarse |= (base[:-1] | base[1:]) & (own[:-1] + own[1:] < FAINT)
         beside = np.pad(coarse, 1, constant_values=True)
         return coarse | (beside[:-2] & beside[2:])
 

@@ -88,7 +88,8 @@ class Fit(Auto):
             for i in np.flatnonzero(held).tolist():
                 yield from self._rounds.cross(fit.y, i)
             if self._is_best(fit.f):
-                self._evidence = self._rounds.evidence = evidence
+                self._evidence = evidence
+                self._rounds.note(fit.f, evidence)
 
     def _new_minimum(self) -> Estimate | None:
         listed, fit = self._standing.listed, self._search.record.estimate
@@ -131,7 +132,7 @@ class Fit(Auto):
         evidence, rounds = self._known(), self._rounds
         if not self._has_rounds() or evidence.exact or self._is_convincing():
             return False
-        enough = 1 if evidence.explains else ROUNDS_IF_POOR
+        enough = 1 if rounds.evidence.explains else ROUNDS_IF_POOR
         return rounds.barren < enough or rounds.has_gained(rounds.unbeaten)
 
     def _is_rounds_turn(self) -> bool:

@@ -9,7 +9,7 @@ from bgo.model.requests import Solver
 from bgo.model.space import DECADES
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.views import Views
-from bgo.solvers.search.fits.evidence import Evidence
+from bgo.solvers.search.fits.evidence import Evidence, weigh
 from bgo.solvers.search.fits.projection import Structure, find_structure, lowest_projected
 from bgo.solvers.search.fits.scan import Scan
 from bgo.solvers.search.fits.trials import Trials
@@ -38,21 +38,29 @@ class Rounds:
         self.found = np.inf  # the lowest minimum that a scan has led to
         self.unbeaten = np.inf  # the lowest minimum at the end of the last round
         self.covered = False  # whether that round scanned the whole of each range
-        self.evidence = Evidence()  # the latest
+        self.evidence = Evidence()  # at about the best cost, even if that is no minimum yet
+        self._weighed = np.inf  # that cost
         self._count = 0
         self._turns = self._all_turns()
 
     def turn(self) -> Solver[None]:
+        fit = self._search.record.estimate
+        if fit is not None and self.has_gained(self._weighed):
+            self.note(self._standing.f, (yield from weigh(self._search, fit)))
         job = next(self._turns)
         tally = self._trials.evaluator.tally
         before = tally.spent
         yield from job
         self.spent += tally.spent - before
 
+    def note(self, f: float, evidence: Evidence) -> None:
+        self._weighed, self.evidence = f, evidence
+
     def has_gained(self, f: float) -> bool:
         """Whether the best minimum is further below f than a component fitted to noise gets."""
-        best = self._standing.f
-        return f - best > abs(best) * min(CHANCE / self._trials.m, NOTABLE)
+        best, r = self._standing.f, self._search.record.best_residuals
+        assert r is not None
+        return f - best > abs(best) * min(CHANCE / r.size, NOTABLE)
 
     def cross(self, y: Vector, i: int) -> Solver[None]:
         """Descend from the far half of i's range: a phase on one bound may lie near the other."""
@@ -139,8 +147,11 @@ class Rounds:
 
     def _try_dips(self, scan: Scan, y: Vector, i: int) -> Solver[None]:
         """The lowest dips, and the nearest to the start of those as deep, such as aliases."""
+        yield from scan.sharpen()
         (values, costs), f = scan.dips(), self._standing.f
-        chosen = values[: min(max(1, np.count_nonzero(costs < f)), DIPS)].tolist()
+        # A dip that promises no gain is tried only for a poor fit, as it may be a mere alias.
+        count = np.count_nonzero(costs < f) or int(not self.evidence.explains)
+        chosen = values[: min(count, DIPS)].tolist()
         if len(self._search.starts) and values.size and costs[0] < f:
             deep = values[f - costs >= ABOUT_AS_DEEP * (f - costs[0])]
             chosen.append(deep[np.abs(deep - self._search.starts[0, i]).argmin()])

@@ -20,8 +20,9 @@ SKETCH = 128  # random sums of the residuals, by which directions are remembered
 # All empirical.
 FIRST_STEPS, DECADES = 8, 6  # even steps, and tenfold ones towards zero
 MOST_HALVINGS, BESIDE_BASE = 13, 6
+RIVALS, SHARPENINGS = 6, 3
 TURN = 200  # steps, after which the general search may have its turn
-MOST_STEPS, STEPS_PER_RESIDUAL = 5000, 50
+MOST_STEPS, STEPS_PER_RESIDUAL = 5000, 100
 ALIKE = 0.4  # the mean squared cosine between the directions at the ends of a fine interval
 FAINT = 0.05  # directions that weigh less than this are not compared
 DEPENDENT = 1e-6  # share of a column that must be new
@@ -57,13 +58,21 @@ class Scan:
 
     def halvings(self, effort: float) -> Iterator[Solver[None]]:
         """Turns that halve the coarse intervals, until there are none or far too many."""
-        most = effort * min(MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
+        most = min(effort * MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
         for count in range(MOST_HALVINGS):
             middles = 0.5 * (self.values[:-1] + self.values[1:])[self._coarse(count < BESIDE_BASE)]
             self.gaps = middles.size
             if not 0 < self.gaps <= most - self.values.size:
                 return
             yield from map(self._add, np.array_split(middles, math.ceil(self.gaps / TURN)))
+
+    def sharpen(self) -> Solver[None]:
+        """Close in on the lowest dips, whose order depends on how near a step has come to each."""
+        for _ in range(SHARPENINGS):
+            at = self.values.searchsorted(self.dips()[0][:RIVALS])
+            beside = self.values.take([at - 1, at + 1], mode="clip")
+            if (middles := np.setdiff1d(0.5 * (beside + self.values[at]), self.values)).size:
+                yield from self._add(middles)
 
     def dips(self) -> tuple[Vector, Vector]:
         """The values and costs of the local minima, lowest first, but for that at the base."""

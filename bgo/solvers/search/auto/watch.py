@@ -143,14 +143,19 @@ class Watch:
 
 
 class Pause:
-    """For a descent that has been taken up again: it is never given up, but may be paused."""
+    """For a descent that has been taken up again: it is never given up, but may be paused.
+
+    Not before it has moved, or each resumption would repeat the same rejected trials.
+    """
 
     def __init__(self, allowance: float) -> None:
         self._allowance = allowance
+        self._first: float | None = None  # f at the start
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
         self._allowance -= 1
-        return PAUSED if self._allowance < 0 else None
+        self._first = point.f if self._first is None else self._first
+        return PAUSED if self._allowance < 0 and point.f < self._first else None
 
     def is_done_with(self, point: Point) -> bool:
         return False

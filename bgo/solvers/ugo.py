@@ -34,6 +34,8 @@ CROWDED = 80  # intervals, which few smooth functions need; then kinks and walls
 TALL = 100.0  # times the lower quartile of the samples' heights: where a wall begins
 MARGIN = 0.01  # share of an interval that a trial keeps from its ends
 
+NO_MINORANT = (math.nan, math.nan, math.nan, math.nan)
+
 
 class Sample(NamedTuple):
     """f and its derivatives at t. f is +inf if it failed; g and h are NaN if unknown."""
@@ -47,18 +49,6 @@ class Sample(NamedTuple):
 Line = Callable[[float], Solver[Sample]]
 
 
-class Minorant(NamedTuple):
-    """On an interval from a, psi is concave up to a + w, convex up to a + y, then concave.
-
-    The convex piece has its vertex at a + t, with value `low`.
-    """
-
-    w: float
-    y: float
-    t: float
-    low: float
-
-
 def least_constant(a: Sample, b: Sample) -> float:
     """The least Lipschitz constant of f' that fits both samples; 0 if either has failed."""
     d = b.t - a.t
@@ -67,15 +57,22 @@ def least_constant(a: Sample, b: Sample) -> float:
     return v if v < math.inf else 0.0
 
 
-def minorant(a: Sample, b: Sample, m: float) -> Minorant:
-    """The minorant for a constant m > `least_constant`. It is below f if m >= max |f''|."""
-    d = b.t - a.t
-    span = m * d + b.g - a.g
-    centre = (a.f - b.f + b.g * d + 0.5 * m * d * d) / span
+def minorant(a: Sample, b: Sample, m: float) -> tuple[float, float, float, float]:
+    """(w, y, t, low) of psi, for a constant m > `least_constant`. psi <= f if m >= max |f''|.
+
+    psi is concave up to a + w, convex up to a + y, then concave. The convex piece has its vertex
+    at a + t, with value `low`. All are NaN if there is no such piece.
+    """
+    (ta, fa, ga, _), (tb, fb, gb, _) = a, b
+    d = tb - ta
+    span = m * d + gb - ga
+    if not span > 0:
+        return NO_MINORANT
+    centre = (fa - fb + gb * d + 0.5 * m * d * d) / span
     half = span / (4 * m)
     w = centre - half
-    t = 2 * w - a.g / m
-    return Minorant(w, centre + half, t, a.f + m * (w * w - 0.5 * t * t))
+    t = 2 * w - ga / m
+    return w, centre + half, t, fa + m * (w * w - 0.5 * t * t)
 
 
 class UGO:
@@ -92,7 +89,7 @@ class UGO:
         self._widths: list[float] = []
         self._bottoms: list[float] = []  # the lower of its end values; -inf if a slope is unknown
         self._least: list[float] = []  # `least_constant`
-        self._local: list[float] = []  # the most of that here and next door, and of |f''| here
+        self._bends: list[float] = []  # the most |f''| that is known at its ends
         self._highest, self._steepest = -math.inf, 0.0
         self._spent = 0
         self.best = Sample(low, math.inf)
@@ -176,16 +173,14 @@ class UGO:
     def _split(self, i: int) -> None:
         """Bring the intervals up to date around the new sample i."""
         samples, least, count = self.samples, self._least, len(self.samples) - 1
-        for values in (self._widths, self._bottoms, least, self._local):
+        for values in (self._widths, self._bottoms, least, self._bends):
             values.insert(i, 0.0)
         for k in range(i - (i > 0), i + (i < count)):
             a, b = samples[k], samples[k + 1]
             self._widths[k], least[k] = b.t - a.t, least_constant(a, b)
             self._bottoms[k] = min(a.f, b.f) if a.g == a.g and b.g == b.g else -math.inf
-        for k in range(max(i - 2, 0), min(i + 2, count)):
             # max() passes over a NaN that does not come first.
-            nearby = least[k - (k > 0) : k + 2]
-            self._local[k] = max(*nearby, abs(samples[k].h), abs(samples[k + 1].h))
+            self._bends[k] = max(0.0, abs(a.h), abs(b.h))
 
     def _constants(self) -> list[float]:
         """An estimate m for each interval: given (1), global (2) or locally tuned (3)."""
@@ -200,10 +195,11 @@ class UGO:
         top = max(least) if len(least) < CROWDED else self._telling_constant()
         floor = max(options.lipschitz_lower_bound or LEAST_CONSTANT * top, 1e-300)
         if mode == 2:
-            return [r * max(floor, *self._local)] * len(least)
-        spread = top / max(self._widths)
-        intervals = zip(self._local, self._widths, strict=True)
-        return [r * max(floor, v, spread * d) for v, d in intervals]
+            return [r * max(floor, *least, *self._bends)] * len(least)
+        # Each interval's own data, its neighbours', and a share of the largest by its width.
+        shares = map((top / max(self._widths)).__mul__, self._widths)
+        local = map(max, least, [floor, *least], [*least[1:], floor], self._bends, shares)
+        return [r * v if v > floor else r * floor for v in local]
 
     def _telling_constant(self) -> float:
         """The largest constant, but for kinks and tall walls, which say nothing of other places.
@@ -235,17 +231,20 @@ class UGO:
         chosen, place, gap = -1, 0.0, max(GAP * (self._high - self._low), shortest)
         crowded = len(widths) >= CROWDED
         unseen = -1  # the widest interval with a failed end
-        for i, (bottom, d, m) in enumerate(zip(self._bottoms, widths, constants, strict=True)):
-            if bottom - 0.125 * m * d * d >= lowest:  # the most that psi can dip below its chord
-                continue
-            a, b = samples[i], samples[i + 1]
-            if bottom == -math.inf:
+        bottoms = self._bottoms
+        # psi dips at most m d^2 / 8 below its chord, so few intervals need a closer look.
+        dips = [f - 0.125 * m * d * d for f, d, m in zip(bottoms, widths, constants, strict=True)]
+        for i in sorted(range(len(dips)), key=dips.__getitem__):
+            if dips[i] >= lowest:
+                break
+            a, b, d = samples[i], samples[i + 1], widths[i]
+            if bottoms[i] == -math.inf:
                 if d > gap:
                     unseen, gap = i, d
             elif crowded and a.f == b.f and a.g == b.g == 0:  # a level floor
                 continue
-            elif d > shortest and m * d + b.g - a.g > 0:
-                w, y, t, low = minorant(a, b, m)
+            elif d > shortest:
+                w, y, t, low = minorant(a, b, constants[i])
                 if low < lowest and w < t < y:
                     chosen, place, lowest = i, t, low
         if unseen < 0 and chosen < 0 and len(samples) < LEAST_SAMPLES and max(widths) > shortest:
@@ -278,8 +277,6 @@ class UGO:
         if not 0 <= i < len(widths) or widths[i] <= 100 * self._shortest:
             return None
         a, b = self.samples[i], self.samples[i + 1]
-        if not constants[i] * widths[i] + b.g - a.g > 0:
-            return None
         w, y, t, _ = minorant(a, b, constants[i])
         trial = a.t + (t if w < t < y else w if a.f < b.f else y)
         return trial if a.t < trial < b.t else None

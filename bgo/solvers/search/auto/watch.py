@@ -1,5 +1,6 @@
 """Stops a descent as soon as its outcome is clear."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Protocol
@@ -87,6 +88,8 @@ class Watch:
         return ABANDONED if reach < gap or self.known is not None else None
 
     def is_done_with(self, point: Point) -> bool:
+        if point.r is not None:  # a pause would undo the checks that confirm a fit's minimum
+            self._allowance = math.inf
         best = self._ground.best
         if self._tie:
             slack = self._ground.accuracy.resolution(point.f)
@@ -158,4 +161,6 @@ class Pause:
         return PAUSED if self._allowance < 0 and point.f < self._first else None
 
     def is_done_with(self, point: Point) -> bool:
+        if point.r is not None:  # a pause would undo the checks that confirm a fit's minimum
+            self._allowance = math.inf
         return False

@@ -46,10 +46,9 @@ class Auto:
         yield from (self._descend_from(y, views.first(), "start") for y in self._search.starts)
         lines, finished_at = Lines(views).scheduler(), 0
         while True:
-            waited = patience.has_waited()
-            if self._has_an_answer() and patience.is_spent(waited):
+            if self._has_an_answer() and patience.is_spent():
                 return
-            if waited and record.cost > 2 * finished_at:
+            if record.cost > 2 * finished_at and patience.is_quiet():
                 finished_at = record.cost
                 yield from self._finishers(last=False)
             elif views.are_in_doubt():

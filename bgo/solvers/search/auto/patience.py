@@ -13,6 +13,7 @@ from bgo.solvers.search.state import Search
 # All empirical.
 LEAST, MOST = 170.0, 1200.0  # the patience if every descent reaches the best minimum, and its cap
 COVERING = 220.0  # times n is also a cap, since few calls cover a box of few variables
+QUIET = 250.0  # the wait after which unfinished descents are taken up
 COUNTED_VARIABLES = 30  # patience is per variable, up to this many
 
 
@@ -22,20 +23,23 @@ class Patience:
         self._applies = bool(search.options.patience) or not search.plan.budgeted
         self._calls = min(search.n, COUNTED_VARIABLES) * (1 if search.plan.problem.gradient else 2)
 
-    def has_waited(self) -> bool:
-        """No gain for `patience` calls per variable, nor for as long as the last gain took."""
-        standing = self._standing
-        wait = standing.wait
-        return wait > standing.improved_at and wait > self._value() * self._calls
+    def is_quiet(self) -> bool:
+        """Whether gains have dried up, so that calls can be spared for the list of minima."""
+        return self._has_waited(self._options.patience or QUIET)
 
-    def is_spent(self, waited: bool) -> bool:
-        return (waited and self._applies) or self._out_of_attempts()
+    def is_spent(self) -> bool:
+        return (self._applies and self._has_waited(self._value())) or self._out_of_attempts()
 
     def ending(self) -> Ending:
         if self._out_of_attempts():
             return self._search.attempts_used(self._options.attempts_max or 0)
         message = f"the search has stopped finding better minima (patience={self._value():.0f})"
         return Ending(Status.SUCCESS, f"{message}; set max_evals to search for longer", "patience")
+
+    def _has_waited(self, patience: float) -> bool:
+        """No gain for so many calls per variable, nor for as long as the last gain took."""
+        standing = self._standing
+        return standing.wait > max(standing.improved_at, patience * self._calls)
 
     def _value(self) -> float:
         if self._options.patience:

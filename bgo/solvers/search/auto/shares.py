@@ -18,7 +18,7 @@ from bgo.solvers.search.cma.distribution import MOST_VARIABLES
 LOGARITHMS = {Decades.UNLIKELY: 0, Decades.POSSIBLE: 0.3, Decades.LIKELY: 2, Decades.CERTAIN: 6}
 LEADING = 2.0  # the factor on that while this view makes the gains
 TRIAL = 50  # evaluations per variable, after which a minimum that is not small belies loose bounds
-ZOOM = 5.0
+ZOOM, ZOOM_BESIDE_LOGARITHMS = 5.0, 1.0  # the second, where those explain the small features
 EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY = 3.0, 0.5
 SETTLING = 150  # values per variable, within which descents by differences settle on a smooth f
 
@@ -80,7 +80,11 @@ class Lines:
         return LOGARITHMS[decades] * (1.0 if views.lead() is views.declared else LEADING)
 
     def _zoom_share(self) -> float:
-        return ZOOM * (self._standing.y is not None and self._views.zoom.is_called_for())
+        views = self._views
+        if self._standing.y is None or not views.zoom.is_called_for():
+            return 0.0
+        explained = views.lead() is not views.declared and self._small_variables()
+        return ZOOM_BESIDE_LOGARITHMS if explained else ZOOM
 
     def _evolve_share(self) -> float:
         search = self._search

@@ -1,14 +1,15 @@
 """A smaller window around the best minimum, for a box that is far wider than f's features.
 
 The size of a feature is the distance over which f, by its curvature at the best minimum, rises to
-the level of the minima next to it. Each stint takes a window between that size and the box.
+the level of the minima next to it. Each stint takes a window between that size and the box, or,
+where the lowest minima crowd together, one of about the size of that crowd.
 """
 
 import math
 
 import numpy as np
 
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Vector, abs_max
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.explorer import Explorer
@@ -22,12 +23,15 @@ NEIGHBOURS = 4  # known basins, whose heights above the best one set the level
 # loose guess, and if they do not.
 TINY_IF_LOOSE, TINY = 5e-4, 2e-5
 NARROWEST, WIDEST = 10.0, 0.03  # half-widths: in features, and as a share of the whole window
+# The two next lowest basins make a crowd if they lie within this share of the window of the best.
+# The half-width then ranges over these multiples of their distance.
+CROWDED, AROUND_CROWD = 0.05, (0.6, 6.0)
 FIRST_LEVEL, GOLDEN = 0.2, 0.618  # steps of the golden ratio cover all levels evenly
 
 
 class Zoom:
     def __init__(self, wide: Terrain, loose: bool) -> None:
-        self._wide, self._tiny = wide, TINY_IF_LOOSE if loose else TINY
+        self._wide, self._loose = wide, loose
         self.explorer: Explorer | None = None
         self._spent = 0  # in this stint
         self._value = math.inf  # of the best minimum then
@@ -35,12 +39,11 @@ class Zoom:
         self._judged = math.inf, 0, False  # at which best value and count of basins, and how
 
     def is_called_for(self) -> bool:
-        """Whether features are tiny in most variables. It is judged again as the basins double."""
+        """Whether features are tiny, or minima crowd. It is judged again as the basins double."""
         wide = self._wide
         f, count, verdict = self._judged
         if f != wide.standing.f or len(wide.catalogue.basins) >= 2 * count:
-            features, tiny = self._features(), self._tiny * wide.view.window.width
-            verdict = features is not None and 2 * int((features < tiny).sum()) > tiny.size
+            verdict = self._has_tiny_features() or (self._loose and self._crowd() < CROWDED)
             self._judged = wide.standing.f, len(wide.catalogue.basins), verdict
         return verdict
 
@@ -65,6 +68,22 @@ class Zoom:
         self._spent, self.explorer = 0, Explorer(wide.narrowed(self._view(wide.best.x)))
         return self.explorer
 
+    def _has_tiny_features(self) -> bool:
+        """In most variables."""
+        features, width = self._features(), self._wide.view.window.width
+        tiny = (TINY_IF_LOOSE if self._loose else TINY) * width
+        return features is not None and bool(2 * np.count_nonzero(features < tiny) > width.size)
+
+    def _crowd(self) -> float:
+        """How far the three lowest basins reach from the best, as a share of the window.
+
+        In a fit they crowd wherever some parameter has no effect, which is no place to search.
+        """
+        basins, width = self._wide.catalogue.basins, self._wide.view.window.width
+        if len(basins) < 3 or self._wide.search.plan.problem.residuals:
+            return math.inf
+        return max(abs_max((other.x - basins[0].x) / width) for other in basins[1:3])
+
     def _features(self) -> Vector | None:
         wide, curvature = self._wide, self._wide.standing.curvature
         wide.catch_up()
@@ -81,8 +100,10 @@ class Zoom:
     def _view(self, centre: Vector) -> View:
         search, view, features = self._wide.search, self._wide.view, self._features()
         window = view.window
-        half = WIDEST * window.width
-        if features is not None:
+        half, crowd, (least, most) = WIDEST * window.width, self._crowd(), AROUND_CROWD
+        if crowd < CROWDED:
+            half = crowd * least * (most / least) ** self._level * window.width
+        elif features is not None:
             half = half * np.fmin(NARROWEST * features / half, 1.0) ** (1 - self._level)
         half = np.maximum(half, 1e-9 * np.abs(centre) + 1e-15 * window.width)
         lower, upper = view.space.box.project(np.array([centre - half, centre + half]))

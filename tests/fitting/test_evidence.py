@@ -92,3 +92,10 @@ def test_a_pattern_shows_in_data_that_are_in_no_order(predictors):
 def test_a_jacobian_that_orders_nothing_leaves_the_given_order():
     assert leaves_pattern(np.sin(T), np.ones((T.size, 1)))
     assert not leaves_pattern(0 * T, np.ones((T.size, 1)))
+
+
+def test_a_local_fit_costs_about_as_many_calls_as_scipys():
+    ours, theirs = least_squares(easy, START, method="local"), optimize.least_squares(easy, START)
+    assert ours.nfev <= 1.5 * (theirs.nfev + 3 * theirs.njev)
+    exact = optimize.least_squares(easy, START, jac="cs", ftol=1e-15, xtol=1e-15, gtol=1e-15)
+    assert ours.success and ours.x == pytest.approx(exact.x, rel=1e-7)

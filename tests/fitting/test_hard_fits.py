@@ -60,10 +60,11 @@ def test_a_weak_line_beside_a_strong_one(seed):
     best_fit(fun, truth, (0, [1e3, 299, 1e3, 299, 99]), [280, 71, 15, 20, 10], rng=seed)
 
 
-def test_a_rate_of_the_other_sign_than_its_start():
-    t, truth = np.linspace(0, 200, 8), [90, -0.006, -30]
+@pytest.mark.parametrize("end", [30, 100, 170, 200, 330])
+def test_a_rate_of_the_other_sign_than_its_start(end):
+    t, truth = np.linspace(0, end, 8), [90, -1 / end, -30]
     fun = misfit_to(lambda p: p[0] * np.exp(-p[1] * t) + p[2], truth, 2 * NOISE[:8])
-    best_fit(fun, truth, x0=[1, 1, 1], max_nfev=1000)
+    best_fit(fun, truth, x0=[1, 1, 1], max_nfev=2000)
 
 
 def test_a_frequency_far_beyond_its_start_without_bounds():

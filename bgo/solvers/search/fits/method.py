@@ -13,7 +13,7 @@ from bgo.solvers.search.auto.catalogue import Basin
 from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.fits.evidence import Evidence, weigh
-from bgo.solvers.search.fits.rounds import Rounds
+from bgo.solvers.search.fits.rounds import ROUNDS_IF_POOR, Rounds
 from bgo.solvers.search.state import Search
 
 # All empirical.
@@ -23,7 +23,6 @@ HEAD_START = 100  # evaluations per variable that the general search has to itse
 # it has had. They get less after that, and while the lowest descent is waiting to go on.
 GROWTH, LATER_SHARE, SHARE_IF_PAUSED = 200, 0.1, 0.4
 LINGER = 200  # evaluations in which the twin of a minimum may turn up
-ROUNDS_IF_POOR = 3  # without a gain, before a fit that explains little is given up
 
 EXACT = Ending(Status.SUCCESS, "the residuals are zero, so no fit can be better", "evidence")
 CONVINCING = Ending(
@@ -132,6 +131,8 @@ class Fit(Auto):
         evidence, rounds = self._known(), self._rounds
         if not self._has_rounds() or evidence.exact or self._is_convincing():
             return False
+        if evidence.sound:
+            return not self._is_best(rounds.unbeaten)
         enough = 1 if rounds.evidence.explains else ROUNDS_IF_POOR
         return rounds.barren < enough or rounds.has_gained(rounds.unbeaten)
 

@@ -79,9 +79,8 @@ def lowest_projected(trials: Trials, structure: Structure, points: Matrix) -> So
             if not dot(r, r) + lengths(columns).sum() < math.inf:
                 continue
             step = _solve(columns, r, (box.lower - y)[index], (box.upper - y)[index])
-            left = r + step @ columns
-            if dot(left, left) < lowest:
-                best, lowest = y.copy(), dot(left, left)
+            if (cost := float(trials.cost(r + step @ columns, r))) < lowest:
+                best, lowest = y.copy(), cost
                 best[index] += step
     return box.project(best)
 

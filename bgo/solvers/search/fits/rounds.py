@@ -1,6 +1,6 @@
 """The moves that only a fit has. A round samples with projection, then scans each parameter."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -19,7 +19,9 @@ GOLDEN = 0.618  # steps of this share spread evenly over a range
 HANDFUL = 8  # samples, of which the lowest is taken
 DIPS = 3  # of one scan, from which descents start
 FEW_GAPS = 10  # that a scan may leave, as it does where the model jumps
-LEAST_EFFORT, MOST_EFFORT = 0.1, 3  # factors on the usual limit to the steps of a scan
+FEW_STEPS, FIRST_STEPS, MORE_STEPS = 500, 2500, 6000  # limits to a scan
+BREAKTHROUGH = 0.5  # share of the cost, below which a scan has done its work
+ROUNDS_IF_POOR = 3  # without a gain, before a fit that explains little is given up
 WIDER = 4.0  # the factor by which each round widens a range that has no bound
 CHANCE, NOTABLE = 25.0, 0.1  # a gain counts from so many variances, or from this share of the cost
 ABOUT_AS_DEEP = 0.7  # share of the gain at a scan's lowest dip
@@ -80,22 +82,30 @@ class Rounds:
             waiting, covered = ~self._structure.linear, True
             while waiting.any():  # first the parameters that do little where they are
                 i = int(np.argmax(waiting * np.where(self.evidence.meaningful, 1, 2)))
-                waiting[i], y = False, self._base(i)
-                scan = Scan(self._trials, self._structure, y, i, search.rng)
-                yield scan.begin(*self._range(i))
-                yield from scan.halvings(self._effort(i))
-                covered &= self._is_bounded(i) and scan.gaps <= FEW_GAPS
-                yield self._try_dips(scan, y, i)
+                waiting[i] = False
+                covered &= yield from self._scan_turns(i)
             yield self._close(before, covered)
 
-    def _is_bounded(self, i: int) -> bool:
-        return bool(self._search.box.upper[i] - self._search.box.lower[i] < np.inf)
+    def _scan_turns(self, i: int) -> Generator[Solver[object], None, bool]:
+        """Scan one parameter, and say whether that covered its whole range.
 
-    def _effort(self, i: int) -> float:
-        """A range of our own choosing is worth little once the fit explains the data."""
-        if self.evidence.explains and not self._is_bounded(i):
-            return LEAST_EFFORT
-        return min(1 + self.barren, MOST_EFFORT)
+        One that is open, or reaches a period of zero, may never end. So it tries its dips early.
+        """
+        box, y, before = self._search.box, self._base(i), self._standing.f
+        scan = Scan(self._trials, self._structure, y, i, self._search.rng)
+        yield scan.begin(*self._range(i))
+        bounded = box.upper[i] - box.lower[i] < np.inf
+        limits = [min(1 + self.barren, ROUNDS_IF_POOR) * MORE_STEPS]
+        if self.evidence.explains and not bounded:  # a range of our own choosing is worth little
+            limits = [FEW_STEPS]
+        elif not bounded or box.lower[i] <= 0 <= box.upper[i]:
+            limits.insert(0, FIRST_STEPS)
+        for limit in limits:
+            yield from scan.halvings(limit)
+            yield self._try_dips(scan, y, i)
+            if scan.gaps <= FEW_GAPS or self._standing.f < BREAKTHROUGH * before:
+                break
+        return bool(bounded) and scan.gaps <= FEW_GAPS
 
     def _survey(self) -> Solver[None]:
         self._structure = yield from find_structure(self._trials, self._best(False))

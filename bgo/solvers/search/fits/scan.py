@@ -22,7 +22,7 @@ FIRST_STEPS, DECADES = 8, 6  # even steps, and tenfold ones towards zero
 MOST_HALVINGS, BESIDE_BASE = 13, 6
 RIVALS, SHARPENINGS = 6, 3
 TURN = 200  # steps, after which the general search may have its turn
-MOST_STEPS, STEPS_PER_RESIDUAL = 5000, 100
+STEPS_PER_RESIDUAL = 100  # beyond which a scan finds little but aliases
 ALIKE = 0.4  # the mean squared cosine between the directions at the ends of a fine interval
 FAINT = 0.05  # directions that weigh less than this are not compared
 DEPENDENT = 1e-6  # share of a column that must be new
@@ -56,9 +56,9 @@ class Scan:
         even = np.linspace(low, high, FIRST_STEPS + 1)
         yield from self._add(np.unique([*even, *inward.clip(low, high), self._y[self._i]]))
 
-    def halvings(self, effort: float) -> Iterator[Solver[None]]:
-        """Turns that halve the coarse intervals, until there are none or far too many."""
-        most = min(effort * MOST_STEPS, STEPS_PER_RESIDUAL * self._trials.m)
+    def halvings(self, limit: int) -> Iterator[Solver[None]]:
+        """Turns that halve the coarse intervals, until there are none or too many."""
+        most = min(limit, STEPS_PER_RESIDUAL * self._trials.m)
         for count in range(MOST_HALVINGS):
             middles = 0.5 * (self.values[:-1] + self.values[1:])[self._coarse(count < BESIDE_BASE)]
             self.gaps = middles.size
@@ -91,7 +91,7 @@ class Scan:
             r, changes = yield from trials.changes(chunk, self._moving, steps)
             basis = _orthonormal(changes, trials.errors(r), self._fixed)
             left = _without(_without(r[:, None], self._fixed), basis)[:, 0]
-            costs.append(np.fmin(0.5 * lengths(left) ** 2, np.inf))
+            costs.append(np.fmin(trials.cost(left, r), np.inf))
             # Directions that the base has too may be there at every value, and so say nothing.
             new = _without(basis, self._at_base).reshape(-1, trials.m) @ self._sketch
             directions.append(new.reshape(len(chunk), -1, SKETCH).astype(np.float32))

@@ -46,6 +46,11 @@ class Trials:
         """For each row of residuals, the length of a change that means nothing."""
         return self.noise + ROUNDINGS * self.accuracy.eps * lengths(r)
 
+    def cost(self, left: Matrix, r: Matrix) -> Vector:
+        """Of what a projection has left of each row of r. Less than its rounding is an illusion."""
+        rounding = ROUNDINGS * self.accuracy.eps * lengths(r)
+        return 0.5 * np.maximum(lengths(left), rounding) ** 2
+
     def changes(self, y: Matrix, index: Index, steps: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The residuals at each row of y, and their change for the step in each of `index`.
 

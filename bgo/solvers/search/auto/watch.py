@@ -1,6 +1,5 @@
 """Stops a descent as soon as its outcome is clear."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 from typing import Protocol
@@ -23,6 +22,7 @@ SHORT_CRAWL = 5  # the same, with a Hessian or residuals
 STRETCHES = 10.0  # so many times its progress over those iterations must close the gap to the best
 BRISK = 0.3  # a descent that gains this share of |f| over one stretch is never paused
 CLOSING = 0.02  # nor is one whose exact model promises only this share of that gain
+CONFIRMING = 25  # steps after a check of its end, in which a fit's descent is not paused
 NEARLY_DONE = 1e-5  # share of |f| and of its whole fall that is left to a descent near its end
 FEW_CANDIDATES = 6  # known basins of about the right value that are all compared
 # The model's minimiser is in a known basin if it misses that by less than this share of the step,
@@ -89,7 +89,7 @@ class Watch:
 
     def is_done_with(self, point: Point) -> bool:
         if point.r is not None:  # a pause would undo the checks that confirm a fit's minimum
-            self._allowance = math.inf
+            self._allowance = max(self._allowance, CONFIRMING)
         best = self._ground.best
         if self._tie:
             slack = self._ground.accuracy.resolution(point.f)
@@ -162,5 +162,5 @@ class Pause:
 
     def is_done_with(self, point: Point) -> bool:
         if point.r is not None:  # a pause would undo the checks that confirm a fit's minimum
-            self._allowance = math.inf
+            self._allowance = max(self._allowance, CONFIRMING)
         return False

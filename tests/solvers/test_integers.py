@@ -151,3 +151,11 @@ def test_the_example_finds_the_published_pressure_vessel():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "pressure_vessel.py"))
     result = example["result"]
     assert result.fun == pytest.approx(6059.714335) and result.x[:2].tolist() == [13, 7]
+
+
+def test_values_near_overflow_do_no_harm():
+    def steep(x):
+        return np.exp(np.minimum(30 * np.abs(x - [3, 0.5]).max() ** 2, 700))
+
+    given = {"bounds": [(-9, 9)] * 2, "integrality": [1, 0], "max_evals": 1000, "rng": 0}
+    assert bgo.minimize(steep, [7, 4], **given).x == pytest.approx([3, 0.5], abs=1e-3)

@@ -65,7 +65,10 @@ class Poll:
         low = high = np.empty(0)
         if rows is not None and isinstance(self.centre, ConstrainedPoint):
             low, high = rows.lower - self.centre.c, rows.upper - self.centre.c
-        return Trend(self._slopes[:, 0].copy(), h, self._slopes[:, 1:].T, low, high)
+        # Only the shape of the quadratic counts, and its own size could overflow in products.
+        g, h = np.nan_to_num(self._slopes[:, 0]), np.nan_to_num(h)
+        size = np.ldexp(0.5, np.frexp(max(np.abs(g).max(), np.abs(h).max()))[1])
+        return Trend(g / size, h / size, self._slopes[:, 1:].T, low, high)
 
     def at(self, steps: Matrix) -> Solver[list[Point]]:
         if not len(steps):

@@ -33,8 +33,8 @@ def test_an_integer_quadratic_agrees_with_brute_force(seed):
     spy = Spy(fun)
     result = bgo.minimize(spy, bounds=[(-6.5, 6.5)] * 4, integrality=True, rng=seed)
     assert result.fun == pytest.approx((((lattice - centre) @ factor.T) ** 2).sum(axis=1).min())
-    assert result.success and is_whole_and_new(spy)
-    assert result.nfev == len(spy.points) < len(lattice) / 3
+    assert result.success and is_whole_and_new(spy) and np.argmin(spy.values) < 2500
+    assert result.nfev == len(spy.points) < len(lattice) / 5
 
 
 @pytest.mark.parametrize("method", ["auto", "multistart"])

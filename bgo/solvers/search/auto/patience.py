@@ -21,7 +21,9 @@ class Patience:
     def __init__(self, search: Search, standing: Standing) -> None:
         self._search, self._standing, self._options = search, standing, search.options
         self._applies = bool(search.options.patience) or not search.plan.budgeted
-        self._calls = min(search.n, COUNTED_VARIABLES) * (1 if search.plan.problem.gradient else 2)
+        whole = search.box.whole
+        differenced = not (search.plan.problem.gradient or (whole is not None and whole.all()))
+        self._calls = min(search.n, COUNTED_VARIABLES) * (2 if differenced else 1)
 
     def is_quiet(self) -> bool:
         """Whether gains have dried up, so that calls can be spared for the list of minima."""

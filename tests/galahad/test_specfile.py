@@ -221,7 +221,15 @@ def test_what_is_no_specfile_is_refused(tmp_path):
 
 
 def test_every_control_of_the_specification_has_a_keyword():
-    ours = {"trb", "ugo", "lhs", "patience", "max_initial_failures", "moves"}
+    ours = {
+        "trb",
+        "ugo",
+        "lhs",
+        "patience",
+        "max_initial_failures",
+        "moves",
+        "feasibility_tolerance",
+    }
     for block, kind in CLASSES.items():
         assert set(KEYWORDS[block].values()) == set(kind.__dataclass_fields__) - ours
 

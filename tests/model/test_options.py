@@ -46,6 +46,7 @@ TRIALS = SHARED | {
     "hypercube_discretization": (5, {"random_multistart": True, "sampling_strategy": 2}),
     "random_multistart": (True, {}),
     "patience": (0.01, {}),
+    "feasibility_tolerance": (0.1, {}),
     "max_initial_failures": (2, {}),
     "moves": (("hop",), {}),
     "more_toraldo": (5, CG),
@@ -109,6 +110,7 @@ RUNS = {
         ripples(2, max_evals=1),
         ripples(2, fun=lambda x: np.nan),
         ripples(2, max_evals=None),
+        ripples(2, constraints={"type": "eq", "fun": lambda x: x @ x - 1}, target=1e3),
     ],
     "trb": [
         valley([-1.2, 1] * 3, [(-2, 2)] * 6),

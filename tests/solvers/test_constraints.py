@@ -251,7 +251,8 @@ def test_two_peaks_can_be_ordered(seed):
 
     y = peaks(t, 1, 3, 2, 7) + 0.02 * np.random.default_rng(seed).normal(size=t.size)
     order = {"type": "ineq", "fun": lambda p: p[3] - p[1]}
-    popt, _ = bgo.curve_fit(peaks, t, y, [2, 7, 1, 3], bounds=(0, 10), constraints=order, rng=seed)
+    given = {"bounds": (0, 10), "constraints": order, "max_evals": 1500, "rng": seed}
+    popt, _ = bgo.curve_fit(peaks, t, y, [2, 7, 1, 3], **given)
     assert popt == pytest.approx([1, 3, 2, 7], abs=0.05)
 
 

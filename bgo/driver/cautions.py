@@ -22,7 +22,6 @@ from bgo.solvers.finish.ties import start_prefers
 from bgo.solvers.measure.pattern import leaves_pattern
 
 LISTED = 8  # parameters or residuals in one message
-SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
 # Noise below this share of f's scale leaves x about four digits, and gets no caution.
 WORTH_SAYING = 5e-8
 UNDERSTATED = 30.0  # the factor by which measured noise must exceed the stated level
@@ -44,8 +43,7 @@ class Facts(NamedTuple):
     @property
     def gradient_is_wrong(self) -> bool:
         record = self.answer.record
-        wrong = record.wrong_gradients
-        return wrong > SUSPECT_SHARE * record.trb.runs or bool(wrong and self.minimum is None)
+        return record.is_misled or bool(record.wrong_gradients and self.minimum is None)
 
 
 def cautions(facts: Facts) -> list[str]:

@@ -12,6 +12,7 @@ from bgo.model.status import Status
 
 # The phases among which evaluations and time are shared out.
 SEARCH, LOCAL, LINE = "search", "local", "line"
+SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
 
 
 @dataclass(slots=True)
@@ -106,6 +107,11 @@ class Record:
         self.trb, self.ugo, self.lhs = TRBReport(), UGOReport(), LHSReport()
         self.phases: dict[str, Report] = {SEARCH: Report(), LOCAL: self.trb, LINE: self.ugo}
         self.notes: list[Note] = []
+
+    @property
+    def is_misled(self) -> bool:
+        """Whether so many descents have found the gradient wrong that the run cannot succeed."""
+        return self.wrong_gradients > SUSPECT_SHARE * self.trb.runs
 
     @property
     def cost(self) -> int:

@@ -30,7 +30,8 @@ class Patience:
         return self._has_waited(self._options.patience or QUIET)
 
     def is_spent(self) -> bool:
-        return (self._applies and self._has_waited(self._value())) or self._out_of_attempts()
+        done = self._applies and (self._has_waited(self._value()) or self._is_misled())
+        return done or self._out_of_attempts()
 
     def ending(self) -> Ending:
         if self._out_of_attempts():
@@ -51,6 +52,12 @@ class Patience:
         if hits < 2:  # the descent that found it is no measure of how rare it is
             return MOST
         return min(LEAST * (record.descents + 2) / (hits + 1), COVERING * self._search.n, MOST)
+
+    def _is_misled(self) -> bool:
+        """With a wrong gradient small gains never end, and the run fails whatever it finds."""
+        search = self._search
+        waited = search.record.cost > (self._options.patience or MOST) * self._calls
+        return waited and search.record.is_misled
 
     def _out_of_attempts(self) -> bool:
         most = self._options.attempts_max

@@ -48,7 +48,7 @@ class Tolerant:
             else:
                 with np.errstate(**self._modes), Hush():
                     value = self._function(x, *args)
-        except (*FAILURES, ValueError, IndexError) as error:
+        except (*FAILURES, *REFUSALS, IndexError) as error:
             value = self._failure(error, key, x)
             if value is None:
                 raise

@@ -12,6 +12,7 @@ from bgo.model.minima import Shape
 from bgo.model.plan import Plan
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
+from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
 from bgo.solvers.finish.derivatives import confirm_noise, find_gradient, move_to
@@ -143,7 +144,10 @@ class Epilogue:
         answer, may_descend = self._answer, not self._interrupted and self.ending.rule != "target"
         point = answer.point()
         answer.ledger.choose(point.y, point.f, point.r, answer.jacobian())
-        if answer.jacobian() is None:  # first, as it shows the size of rounding errors
+        met = answer.record.solution  # which met gtol, though another may be lower by rounding
+        if met is not None and not np.array_equal(met.y, point.y):
+            yield from move_to(answer, Point(met.y, met.y, met.f, None, met.residuals))
+        elif answer.jacobian() is None:  # first, as it shows the size of rounding errors
             yield from move_to(answer, point)
         if may_descend and near_hidden_bound(answer):
             yield from self._descend_to_hidden_bound()

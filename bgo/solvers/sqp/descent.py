@@ -128,7 +128,7 @@ class Descent:
         tiny = self._space.is_small(step.s, step.length, point.x, share)
         if tiny or step.decrease <= self._error(merit):
             return endings.CONVERGED if step.interior else endings.NOT_STATIONARY
-        if step.interior and self._meets_gtol(step):
+        if step.interior and (self._meets_gtol(step) or self._creeps(merit)):
             return endings.CONVERGED
         if abs_max(point.y * self._space.frame_box.units) > evaluator.plan.infinity:
             falling = step.decrease > evaluator.accuracy.unnoticed(self._visited[0][1] - merit)
@@ -139,6 +139,12 @@ class Descent:
             if now > CRAWL[1] * then:
                 return endings.INFEASIBLE
         return endings.too_many_iterations(iterations) if iterations >= self._maxit else None
+
+    def _creeps(self, merit: float) -> bool:
+        """A model that is too stiff gains next to nothing for ever. The check starts a new one."""
+        if len(self._visited) <= CRAWL[0]:
+            return False
+        return abs(self._visited[-1 - CRAWL[0]][1] - merit) < self._evaluator.accuracy.faint(merit)
 
     def _meets_gtol(self, step: Step) -> bool:
         """The Lagrangian's gradient must be so small, and so must the gain from closing any gap."""

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from helpers import DERIVATIVES, GLOBAL, METHODS, by_loop
 from hypothesis import settings
@@ -7,6 +9,11 @@ from bgo.model.status import Ending
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare each later collection of garbage a walk over all the modules that were imported."""
+    gc.freeze()
 
 
 @pytest.fixture(params=METHODS)

@@ -80,7 +80,7 @@ def test_kkt_conditions_hold_in_any_units(seed, exact):
 def test_the_answer_is_the_best_feasible_point(method, constraint, derivatives):
     seen = []
     given = {"method": method, "history": True, "callback": seen.append} | derivatives
-    result = bgo.minimize(well, bounds=BOX, constraints=constraint, rng=0, **given)
+    result = bgo.minimize(well, bounds=BOX, constraints=constraint, max_evals=700, rng=0, **given)
     assert result.success and result.fun == pytest.approx(ON_CIRCLE, abs=1e-8)
     assert min(f for _, f in result.history) < result.fun - 0.1
     assert all(each.x @ each.x < 1 + 1e-7 for each in [*seen, *result.minima])

@@ -44,7 +44,8 @@ def test_a_mixed_quadratic_agrees_with_brute_force(seed, method):
     rest = np.eye(4) - factor[:, 2:] @ np.linalg.pinv(factor[:, 2:])
     pairs = np.array(list(product(range(-9, 10), repeat=2))) - centre[:2]
     spy, bounds = Spy(fun), [(-9, 9)] * 2 + [(-99, 99)] * 2
-    result = bgo.minimize(spy, bounds=bounds, integrality=[1, 1, 0, 0], method=method, rng=seed)
+    given = {"integrality": [1, 1, 0, 0], "method": method, "max_evals": 1000, "rng": seed}
+    result = bgo.minimize(spy, bounds=bounds, **given)
     assert result.fun == pytest.approx(
         ((pairs @ (rest @ factor[:, :2]).T) ** 2).sum(1).min(), abs=1e-9
     )

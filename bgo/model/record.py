@@ -12,6 +12,7 @@ from bgo.model.status import Status
 
 # The phases among which evaluations and time are shared out.
 SEARCH, LOCAL, LINE = "search", "local", "line"
+FIRST_DESCENTS = 3  # of a run, at whose starts the user's derivatives are tested
 SUSPECT_SHARE = 0.1  # of descents that f contradicted, beyond which chance is no explanation
 
 
@@ -107,6 +108,11 @@ class Record:
         self.trb, self.ugo, self.lhs = TRBReport(), UGOReport(), LHSReport()
         self.phases: dict[str, Report] = {SEARCH: Report(), LOCAL: self.trb, LINE: self.ugo}
         self.notes: list[Note] = []
+
+    @property
+    def doubts_derivatives(self) -> bool:
+        """Whether the current descent should test the user's derivatives at its start."""
+        return self.trb.runs <= FIRST_DESCENTS or self.wrong_gradients > 0
 
     @property
     def is_misled(self) -> bool:

@@ -35,7 +35,7 @@ BACK, AWAY = 0.02, 0.2  # shares of that distance: within one it has come back, 
 AFAR = 0.1  # of 1 or of a smaller range, by which a third moves the logarithmic variables
 MOST_CHECKS = 20  # second descents in a row that may each end lower
 MAXIT = 300  # iterations, beside 10 for each variable, unless trb.maxit is set
-AUDITED = 3  # the first descents of a run, at whose starts the user's derivatives are tested
+MOST_SURVEYS = 3  # of the noise in the constraints, in one run
 
 
 class SQP:
@@ -56,7 +56,7 @@ class SQP:
         evaluator, report = evaluator.branch(LOCAL), self._report
         assert isinstance(evaluator, ConstrainedEvaluator) and isinstance(start, ConstrainedPoint)
         report.runs += 1
-        audited = thorough or report.runs <= AUDITED or evaluator.record.wrong_gradients
+        audited = thorough or evaluator.record.doubts_derivatives
         if self._options.initial_radius is not None:
             radius = self._options.initial_radius / self._space.box.unit
         outcome = yield from self._run(evaluator, start, radius, watch)
@@ -91,7 +91,7 @@ class SQP:
         """Whether the descent went badly, and the constraints prove noisier than it assumed."""
         assert isinstance(end, ConstrainedPoint)
         rows, went_badly = evaluator.rows, ending.rule in ("stalled", "infeasible", "maxit")
-        if not (went_badly and rows.nonlinear and rows.surveys < AUDITED and end.c.size):
+        if not (went_badly and rows.nonlinear and rows.surveys < MOST_SURVEYS and end.c.size):
             return False
         rows.surveys += 1
         x = _beside(self._space.box, end.x, ASIDE * self._space.sizes(end.x))

@@ -33,7 +33,6 @@ from bgo.solvers.trb.trail import Trail
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
 MOST_RESTARTS = 100  # after which a descent that keeps stalling is given up
 MOST_PAST_GTOL = 10  # enough to leave saddles; more would only creep along a floor that meets gtol
-FIRST_DESCENTS = 3  # of a run, in which the gradient is also tested at the start
 INTERRUPTIONS = endings.STALE_MODEL, endings.POOR_TRIALS, endings.LONG_DESCENT
 SHORT_OF_GTOL = endings.ILL_CONDITIONED, endings.TINY_STEP
 
@@ -332,10 +331,8 @@ class Review:
         return rough
 
     def _doubts_start(self) -> bool:
-        record = self._evaluator.record
-        early = self._thorough or record.trb.runs <= FIRST_DESCENTS
         due = self._evaluator.differences is None and not self._start_audited
-        return due and bool(early or record.wrong_gradients)
+        return due and (self._thorough or self._evaluator.record.doubts_derivatives)
 
     def _audit(self, point: Point) -> Solver[Audit]:
         at_start = point is self._trail.start

@@ -10,20 +10,20 @@ from bgo.driver.asynchronous import AsynchronousRun
 from bgo.driver.batches import Batches
 from bgo.driver.gate import Gate
 from bgo.driver.issuer import Issuer
-from bgo.driver.reporting import check_streams
+from bgo.driver.report.printing import check_streams
 from bgo.driver.run import Run
 from bgo.driver.seeds import seeds_from
 from bgo.driver.stacks import Stacks
 from bgo.driver.stream import Stream
 from bgo.evaluation.answering import answer_all, answerer_for
 from bgo.evaluation.callbacks import Callbacks, Function
-from bgo.model.constraints import read_constraints
-from bgo.model.controls import truth, unknown_name
 from bgo.model.hessian import HessianStructure
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
 from bgo.model.plan import Plan, plan_from
 from bgo.model.problem import Problem
+from bgo.model.reading.constraints import read_constraints
+from bgo.model.reading.controls import truth, unknown_name
 from bgo.model.result import Result
 from bgo.scipy_style import is_through_scipy, missing_bounds, translate, undo_memoising
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from bgo.model.bounds import has_sides
-from bgo.model.controls import real_number, unknown_name, whole_number
 from bgo.model.options import Options
+from bgo.model.reading.bounds import has_sides
+from bgo.model.reading.controls import real_number, unknown_name, whole_number
 
 Callback = Callable[[Any], object]
 _LIBRARIES = ("scipy.", "bgo.")

@@ -16,12 +16,12 @@ from bgo.derivatives.report import DerivativeReport, Mismatch, describe
 from bgo.derivatives.user import User, are_residuals, times
 from bgo.evaluation.callbacks import Function, check_structure
 from bgo.model.arrays import Mask, Matrix, Vector
-from bgo.model.bounds import read_starts, sides_if_meant
-from bgo.model.controls import real_number
 from bgo.model.frame import Frame
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
 from bgo.model.problem import Problem
+from bgo.model.reading.bounds import read_starts, sides_if_meant
+from bgo.model.reading.controls import real_number
 
 # Both empirical.
 _BLOCKS = 200  # up to this many variables are tested one by one

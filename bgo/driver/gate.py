@@ -13,12 +13,12 @@ import numpy as np
 from bgo.driver.box_check import BoxCheck
 from bgo.driver.limits import Limits
 from bgo.driver.quiet import quiet_caller
+from bgo.model.books.feasible_ledger import FeasibleLedger
+from bgo.model.books.ledger import Ledger
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan
 from bgo.model.record import Record
 from bgo.model.requests import EvalRequest, ReplyChecks, Solver
-from bgo.model.requests.feasible_ledger import FeasibleLedger
-from bgo.model.requests.ledger import Ledger
 from bgo.model.status import Ending, Status
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.epilogue import FINISHED, Epilogue, lacks_gradient

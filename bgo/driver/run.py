@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from bgo.driver.dispatcher import Dispatcher
 from bgo.driver.issuer import Issuer
-from bgo.driver.reporting import Display, displays_for
+from bgo.driver.report.printing import Display, displays_for
+from bgo.driver.report.summary import summarise
 from bgo.driver.serial import Serial
-from bgo.driver.summary import summarise
 from bgo.model.requests import PENDING, EvalRequest
 from bgo.model.result import Result
 from bgo.model.status import Ending, Status

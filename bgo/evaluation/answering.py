@@ -8,7 +8,7 @@ from bgo.driver.run import Run
 from bgo.driver.stacks import Stacks
 from bgo.evaluation.callbacks import Callbacks
 from bgo.evaluation.vectorized import Vectorized
-from bgo.model.controls import real_number
+from bgo.model.reading.controls import real_number
 
 if TYPE_CHECKING:
     from bgo.evaluation.parallel import Parallel

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bgo.evaluation.constraint_calls import ConstraintCalls
-from bgo.model.constraints import Functions
 from bgo.model.hessian import HessianStructure
+from bgo.model.reading.constraints import ConstraintFunctions
 from bgo.model.requests import EvalRequest
 
 Function = Callable[..., Any]
@@ -59,7 +59,7 @@ class Callbacks:
             return "sparse_product"
         return None if self.hessp is None else "product"
 
-    def with_constraints(self, functions: Sequence[Functions]) -> "Callbacks":
+    def with_constraints(self, functions: Sequence[ConstraintFunctions]) -> "Callbacks":
         if not functions:
             return self
         values, slopes = ConstraintCalls(functions), ConstraintCalls(functions, derivative=True)

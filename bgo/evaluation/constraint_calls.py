@@ -6,14 +6,14 @@ from typing import Any
 
 from bgo.evaluation.worker import own_copy
 from bgo.model.arrays import Vector
-from bgo.model.constraints import Functions
+from bgo.model.reading.constraints import ConstraintFunctions
 
 
 @dataclass(frozen=True)
 class ConstraintCalls:
     """Gives the value of a single constraint as it is, and those of several as a list."""
 
-    functions: Sequence[Functions]
+    functions: Sequence[ConstraintFunctions]
     derivative: bool = False
 
     def __call__(self, x: Vector, *_objectives_args: Any) -> Any:
@@ -31,7 +31,7 @@ class ConstraintCalls:
                 )
         return list(zip(*parts, strict=True))
 
-    def _part(self, each: Functions, x: Vector) -> Any:
+    def _part(self, each: ConstraintFunctions, x: Vector) -> Any:
         function = each.jac if self.derivative else each.fun
         if function is None:
             return [None] * len(x)

@@ -10,8 +10,8 @@ from typing import Any
 from bgo.evaluation import worker
 from bgo.evaluation.processes import OwnProcesses
 from bgo.evaluation.starts import DaskStarts, FileStarts, Starts
-from bgo.model.controls import whole_number
 from bgo.model.plan import MAX_BATCH
+from bgo.model.reading.controls import whole_number
 
 
 class UsersExecutor:

@@ -9,14 +9,14 @@ import numpy as np
 
 from bgo.api import minimize
 from bgo.fitting.hints import HINTS
-from bgo.model import huge_bounds
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix
-from bgo.model.bounds import Sides, has_sides, read_bounds, read_starts, refuse_masked
-from bgo.model.by_name import completed
-from bgo.model.controls import real_number, unknown_name, whole_number
 from bgo.model.loss import ROBUST, Loss, OwnLoss
 from bgo.model.options import Options
+from bgo.model.reading import huge_bounds
+from bgo.model.reading.bounds import Sides, has_sides, read_bounds, read_starts, refuse_masked
+from bgo.model.reading.by_name import completed
+from bgo.model.reading.controls import real_number, unknown_name, whole_number
 from bgo.model.status import ProblemError
 from bgo.scipy_style import is_no_limit, translate
 

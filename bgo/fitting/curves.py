@@ -18,16 +18,16 @@ from bgo.fitting.arguments import (
     size_of,
 )
 from bgo.fitting.data import Curve, Data, read_data
-from bgo.fitting.fit import Functions, fit
+from bgo.fitting.fit import FitFunctions, fit
 from bgo.fitting.offsets import offset_cautions
-from bgo.model import huge_bounds
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix
-from bgo.model.bounds import Sides, read_starts
-from bgo.model.by_name import InOrder, completed, has_names, in_order
-from bgo.model.controls import truth
 from bgo.model.counts import Poisson
 from bgo.model.loss import Loss
+from bgo.model.reading import huge_bounds
+from bgo.model.reading.bounds import Sides, read_starts
+from bgo.model.reading.by_name import InOrder, completed, has_names, in_order
+from bgo.model.reading.controls import truth
 from bgo.model.result import Result
 
 _CONVERGED = 1  # SciPy's `ier` is positive for a fit that it returns
@@ -100,7 +100,7 @@ def curve_fit(
     starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping))
     names = _names(f, box.lb.size) if names is None else names
     keywords.update(method=method, intervals=intervals, variable_names=names)
-    functions = Functions(curve.residuals, curve.slopes and curve.jacobian)
+    functions = FitFunctions(curve.residuals, curve.slopes and curve.jacobian)
     inputs = {"xdata": data.x, "ydata": data.y, "sigma": "poisson" if data.counted else data.sigma}
     loss = _loss_for(data, keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
     errors = "absolute" if absolute or data.counted else "relative"

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bgo.model.arrays import Mask, Matrix, Vector, real_array
-from bgo.model.controls import truth, unknown_name
 from bgo.model.counts import deviance_residuals, deviance_slopes
+from bgo.model.reading.controls import truth, unknown_name
 
 # Rounding leaves a computed covariance this far from symmetric, relative to its diagonal.
 _ASYMMETRY = 1e-6

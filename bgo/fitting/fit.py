@@ -15,18 +15,18 @@ from bgo.fitting import arguments
 from bgo.fitting.hints import drop_hints
 from bgo.fitting.model_errors import Tolerant
 from bgo.model.arrays import Matrix
-from bgo.model.bounds import Sides
-from bgo.model.constraints import read_constraints
 from bgo.model.loss import Loss
 from bgo.model.plan import names_infinity
 from bgo.model.problem import Problem
+from bgo.model.reading.bounds import Sides
+from bgo.model.reading.constraints import read_constraints
 from bgo.model.result import Result
 
 _OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise", "integrality")
 
 
 @dataclass(frozen=True)
-class Functions:
+class FitFunctions:
     """The residuals and any Jacobian, each called as ``function(x, *args, **kwargs)``."""
 
     fun: Callable[..., Any]
@@ -46,7 +46,7 @@ class Functions:
 
 
 def fit(
-    functions: Functions,
+    functions: FitFunctions,
     starts: Matrix | None,
     box: Sides,
     inputs: Mapping[str, Any],

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import real_array
-from bgo.model.controls import real_number, unknown_name
+from bgo.model.reading.controls import real_number, unknown_name
 
 _INNER_SOLVERS = ("exact", "lsmr")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bgo.driver.cautions import LISTED, listed
+from bgo.driver.report.cautions import LISTED, listed
 from bgo.fitting.data import WrongShape
 from bgo.model.alerts import Hush
 from bgo.model.arrays import Matrix, Vector

@@ -6,8 +6,8 @@ import numpy as np
 
 from bgo.fitting.data import Data, numbers_of
 from bgo.model.arrays import Matrix, norm
-from bgo.model.bounds import Sides
 from bgo.model.loss import Loss
+from bgo.model.reading.bounds import Sides
 from bgo.model.result import Result
 from bgo.solvers.finish.covariance import Sensitivity
 from bgo.solvers.measure.pattern import looks_like_noise

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from bgo.fitting.arguments import UNBOUNDED, read_jac, read_loss, read_start_and_box
-from bgo.fitting.fit import Functions, fit
-from bgo.model.by_name import in_order
+from bgo.fitting.fit import FitFunctions, fit
+from bgo.model.reading.by_name import in_order
 from bgo.model.result import Result
 
 
@@ -77,7 +77,7 @@ def least_squares(
     if not isinstance(kwargs, Mapping | None):
         raise TypeError(f"kwargs must be a dict, got {kwargs!r:.60}")
     args = tuple(args) if isinstance(args, Iterable) else (args,)
-    functions = Functions(fun, read_jac(jac), args, dict(kwargs or {}))
+    functions = FitFunctions(fun, read_jac(jac), args, dict(kwargs or {}))
     start, bounds, names = in_order(x0, bounds, keywords.get("variable_names"))
     starts, box = read_start_and_box(start, bounds, isinstance(x0, Mapping), "x0")
     keywords.update(method=method, gtol=gtol, max_nfev=max_nfev)

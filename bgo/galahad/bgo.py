@@ -5,10 +5,10 @@ from typing import Any
 
 from bgo.galahad import dicts, package
 from bgo.model.arrays import Vector
-from bgo.model.bounds import Sides
-from bgo.model.controls import whole_number
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
+from bgo.model.reading.bounds import Sides
+from bgo.model.reading.controls import whole_number
 from bgo.model.status import Status
 
 __all__ = ["information", "initialize", "load", "solve", "terminate"]

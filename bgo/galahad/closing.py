@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from bgo.driver.reporting import STDERR, check_streams, layers_of, write_lines
+from bgo.driver.report.printing import STDERR, check_streams, layers_of, write_lines
 from bgo.model.options import LayerOptions, Options
 from bgo.model.result import Result
 

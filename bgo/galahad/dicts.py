@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bgo.model.arrays import EPS
-from bgo.model.controls import Controls, unknown_name
 from bgo.model.options import LHSOptions, TRBOptions, UGOOptions
+from bgo.model.reading.controls import Controls, unknown_name
 
 Values = dict[str, Any]
 

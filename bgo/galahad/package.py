@@ -10,11 +10,11 @@ import numpy as np
 from bgo.api import iterate, minimize
 from bgo.galahad.closing import print_closing, without_closing
 from bgo.model.arrays import Vector, norm, real_vector
-from bgo.model.bounds import MAX_VARIABLES, Sides, refuse_masked
-from bgo.model.controls import unknown_name, whole_number
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
 from bgo.model.problem import Problem
+from bgo.model.reading.bounds import MAX_VARIABLES, Sides, refuse_masked
+from bgo.model.reading.controls import unknown_name, whole_number
 from bgo.model.result import Result
 from bgo.model.status import ProblemError, Status
 

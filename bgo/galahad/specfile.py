@@ -9,8 +9,8 @@ from typing import IO, Any, NamedTuple, get_args
 from bgo.galahad import fortran
 from bgo.galahad.keywords import KEYWORDS
 from bgo.galahad.lines import UNDECODED, read_lines
-from bgo.model.controls import Controls, unknown_name
 from bgo.model.options import LHSOptions, Options, TRBOptions, UGOOptions
+from bgo.model.reading.controls import Controls, unknown_name
 
 _CLASSES: dict[str, type[Controls]] = {
     "BGO": Options,

@@ -5,8 +5,8 @@ from typing import Any
 
 from bgo.galahad import dicts, package
 from bgo.model.arrays import Vector, real_vector
-from bgo.model.bounds import Sides
 from bgo.model.options import Options, UGOOptions
+from bgo.model.reading.bounds import Sides
 from bgo.model.status import Status
 
 __all__ = ["information", "initialize", "load", "solve", "terminate"]

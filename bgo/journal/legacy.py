@@ -14,9 +14,9 @@ from bgo.journal.outage import has_failed
 from bgo.journal.reader import JournalReader
 from bgo.journal.writer import JournalWriter
 from bgo.model.arrays import Vector
+from bgo.model.books.ledger import Ledger
 from bgo.model.record import Record, Report
 from bgo.model.requests import Constraints, EvalRequest
-from bgo.model.requests.ledger import Ledger
 
 
 class Legacy:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Matrix, Vector, abs_max, abs_sum
-from bgo.model.bounds import Sides
 from bgo.model.box import Box
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.problem import Problem
+from bgo.model.reading.bounds import Sides
 from bgo.model.space import units_for
 from bgo.model.status import ProblemError, Status
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Index, Matrix, Vector, index_vector
-from bgo.model.controls import whole_number
+from bgo.model.reading.controls import whole_number
 from bgo.model.status import ProblemError
 
 DENSE_LIMIT = 150  # up to this order, dense factorisation beats the alternatives (empirical)

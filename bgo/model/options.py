@@ -8,7 +8,17 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from bgo.model.arrays import EPS
-from bgo.model.controls import Controls, choice, flag, integer, names, nested, real, stream, text
+from bgo.model.reading.controls import (
+    Controls,
+    choice,
+    flag,
+    integer,
+    names,
+    nested,
+    real,
+    stream,
+    text,
+)
 
 MOVES = ("screen", "probe", "hop", "redraw", "trend", "scout", "evolve")
 

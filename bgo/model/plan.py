@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bgo.model import huge_bounds
 from bgo.model.arrays import EPS, EPS32, Matrix
-from bgo.model.bounds import Sides
-from bgo.model.controls import real_number, truth, unknown_name, whole_number
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import MOVES, IterationOptions, Options, TRBOptions
 from bgo.model.problem import Problem
+from bgo.model.reading import huge_bounds
+from bgo.model.reading.bounds import Sides
+from bgo.model.reading.controls import real_number, truth, unknown_name, whole_number
 
 T = TypeVar("T")
 

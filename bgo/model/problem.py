@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import Mask, Matrix
-from bgo.model.bounds import Sides, has_sides, read_bounds, read_starts
-from bgo.model.by_name import completed, in_order
-from bgo.model.constraints import Constraint, check_against_box, read_constraints, read_sides
-from bgo.model.controls import real_number, truth, unknown_name
+from bgo.model.constraints import Constraint
 from bgo.model.hessian import HessianStructure
-from bgo.model.integrality import read_integrality, whole_bounds
-from bgo.model.scales import read_scale
+from bgo.model.reading.bounds import Sides, has_sides, read_bounds, read_starts
+from bgo.model.reading.by_name import completed, in_order
+from bgo.model.reading.constraints import check_against_box, read_constraints, read_sides
+from bgo.model.reading.controls import real_number, truth, unknown_name
+from bgo.model.reading.integrality import read_integrality, whole_bounds
+from bgo.model.reading.scales import read_scale
 from bgo.model.status import ProblemError
 
 HESSIAN_KINDS = ("dense", "sparse", "product", "sparse_product")

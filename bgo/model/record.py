@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Vector
-from bgo.model.feasibility import Feasibility
-from bgo.model.minima import LocalMinimum, Minima
+from bgo.model.books.minima import LocalMinimum, Minima
+from bgo.model.domain import Feasibility
 from bgo.model.status import Status
 
 # The phases among which evaluations and time are shared out.

@@ -12,8 +12,8 @@ from bgo.fitting.bands import band_steps, half_width, read_parameters
 from bgo.fitting.data import Curve, Data, read_data
 from bgo.model.arrays import Vector
 from bgo.model.counts import deviance_residuals
+from bgo.model.reading.scales import read_scale
 from bgo.model.result import Result
-from bgo.model.scales import read_scale
 from bgo.model.table import Legend
 from bgo.plot.canvas import axes_for, legend_above, log_scale, spaced, spans_decades
 

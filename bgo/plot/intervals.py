@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from bgo.driver.extras import import_extra
 from bgo.model.arrays import Vector
-from bgo.model.controls import unknown_name, whole_number
+from bgo.model.reading.controls import unknown_name, whole_number
 from bgo.model.result import Result
 from bgo.model.table import Legend
 from bgo.plot.canvas import LITERAL, check_result, is_fit, log_scale, spaced, spans_decades

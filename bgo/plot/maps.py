@@ -10,10 +10,10 @@ from bgo.derivatives.user import are_residuals
 from bgo.driver.extras import import_extra
 from bgo.fitting.arguments import read_loss
 from bgo.model.arrays import Index, Matrix, Vector
-from bgo.model.bounds import sides_if_meant
-from bgo.model.controls import whole_number
 from bgo.model.options import Options
 from bgo.model.problem import Problem
+from bgo.model.reading.bounds import sides_if_meant
+from bgo.model.reading.controls import whole_number
 from bgo.model.requests import ReplyChecks
 from bgo.model.result import Evaluation, Result
 from bgo.plot.canvas import (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector, real_array
-from bgo.model.constraints import read_constraints
+from bgo.model.reading.constraints import read_constraints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

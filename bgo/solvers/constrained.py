@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector
-from bgo.model.feasibility import Candidate, Feasibility
+from bgo.model.domain import Candidate, Feasibility
 from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
 from bgo.model.requests import ConstraintJacobian, Constraints, Solver

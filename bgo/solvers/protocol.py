@@ -10,8 +10,8 @@
 from typing import Any, NamedTuple, Protocol
 
 from bgo.model.arrays import Vector, norm
-from bgo.model.feasibility import Balance
-from bgo.model.minima import Shape
+from bgo.model.books.minima import Shape
+from bgo.model.domain import Balance
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.evaluator import Evaluator, Point

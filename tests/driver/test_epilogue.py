@@ -9,7 +9,7 @@ import pytest
 from helpers import BOX, Spy, well, well_jac
 
 import bgo
-from bgo.model.minima import LocalMinimum
+from bgo.model.books.minima import LocalMinimum
 from bgo.model.requests import Objective
 
 T = np.linspace(-3, 3, 30)

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize, sparse
 
 from bgo.model.box import Box
+from bgo.solvers.models.limited import LimitedMemory
 from bgo.solvers.subproblem.cauchy import cauchy_point
 from bgo.solvers.subproblem.direct import solve_direct
 from bgo.solvers.subproblem.gltr import solve_gltr
 from bgo.solvers.subproblem.matrices import DenseMatrix
 from bgo.solvers.subproblem.sparse import Pattern, SparseMatrix
-from bgo.solvers.trb.models.limited import LimitedMemory
 
 seeds, radii = st.integers(0, 10**6), st.sampled_from([1e-3, 0.3, 1.0, 30.0])
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol
 
 from bgo.model.arrays import Vector
+from bgo.model.books.ledger import Ledger
 from bgo.model.frame import Frame
 from bgo.model.problem import Problem
 from bgo.model.record import Report
 from bgo.model.requests.checks import ReplyChecks
-from bgo.model.requests.ledger import Ledger
 
 PENDING: Any = object()  # in place of a reply that has not come, since None is a failure
 KINDS: dict[int, type["EvalRequest"]] = {}  # by the code under which a journal files them

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Matrix, Vector, real_array
-from bgo.model.constraints import Constraint, check_rows
+from bgo.model.books.ledger import Ledger
+from bgo.model.constraints import Constraint
 from bgo.model.frame import finite_or_none
+from bgo.model.reading.constraints import check_rows
 from bgo.model.record import Report
 from bgo.model.requests.base import EvalRequest
 from bgo.model.requests.checks import ReplyChecks, is_nan, unmasked
-from bgo.model.requests.ledger import Ledger
 
 
 class Constraints(EvalRequest):

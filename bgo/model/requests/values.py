@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.books.ledger import Ledger
 from bgo.model.frame import finite_or_none
 from bgo.model.record import Report
 from bgo.model.requests.base import EvalRequest
 from bgo.model.requests.checks import ReplyChecks
-from bgo.model.requests.ledger import Ledger
 
 
 class Objective(EvalRequest):

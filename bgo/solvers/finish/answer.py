@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Index, Mask, Vector, norm
-from bgo.model.feasibility import Balance, Candidate
-from bgo.model.minima import LocalMinimum, Shape
+from bgo.model.books.ledger import Ledger
+from bgo.model.books.minima import LocalMinimum, Shape
+from bgo.model.books.profiles import Profiles
+from bgo.model.domain import Balance, Candidate
 from bgo.model.plan import Plan
-from bgo.model.profiles import Profiles
 from bgo.model.record import Estimate
-from bgo.model.requests.ledger import Ledger
 from bgo.model.space import Space, typical_sizes
 from bgo.solvers.evaluator import Evaluator, Point, scale_columns
 

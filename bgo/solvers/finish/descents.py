@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.minima import LocalMinimum
+from bgo.model.books.minima import LocalMinimum
 from bgo.model.requests import Solver
 from bgo.model.space import WarpedSpace, typical_sizes
 from bgo.solvers.choice import evaluator_for

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bgo.model.minima import Shape
+from bgo.model.books.minima import Shape
 from bgo.model.plan import Plan
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
@@ -17,7 +17,7 @@ from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
 from bgo.solvers.finish.derivatives import confirm_noise, find_gradient, move_to
 from bgo.solvers.finish.descents import descend_from
-from bgo.solvers.finish.intervals import calls_for_intervals, find_intervals
+from bgo.solvers.finish.intervals.method import calls_for_intervals, find_intervals
 from bgo.solvers.finish.ties import Ties
 
 SPARE = 0.05  # the share of its budget that a global search can lose without harm

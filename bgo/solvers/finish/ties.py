@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Mask, Matrix, Vector
-from bgo.model.minima import LocalMinimum
+from bgo.model.books.minima import LocalMinimum
 from bgo.model.requests import Solver
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.derivatives import confirm_noise, move_to

@@ -17,7 +17,7 @@ from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.measure.curvature import FLOOR_FROM_GRADIENTS, convexify, measure_hessian
 from bgo.solvers.measure.differences import Differences
 from bgo.solvers.measure.noise import survey_wide_noise
-from bgo.solvers.measure.profile import Profile, profile
+from bgo.solvers.measure.section import Section, section
 from bgo.solvers.subproblem.direct import generic_direction
 from bgo.solvers.subproblem.factored import triangle
 from bgo.solvers.subproblem.matrices import DenseMatrix
@@ -47,7 +47,7 @@ def audit_gradient(evaluator: Evaluator, point: Point, way: Vector | float) -> S
     assert point.g is not None
     space, accuracy, x = evaluator.space, evaluator.accuracy, point.x
     d = space.short_steps(x, max(PROBE, 1e3 * accuracy.eps), 1.0, way) * generic_direction(x.size)
-    probe = yield from profile(evaluator, point, np.array([d, -d]), np.ones(1))
+    probe = yield from section(evaluator, point, np.array([d, -d]), np.ones(1))
     shortfalls = _below_tangent(probe, point)[:, 0]
     side = int(shortfalls.argmax())
     gross = GROSS * norm(point.g * d * space.box.movable(x, point.g))
@@ -61,7 +61,7 @@ def audit_gradient(evaluator: Evaluator, point: Point, way: Vector | float) -> S
     return Audit(probe.lowest(), hidden, not hidden <= tolerated)
 
 
-def _below_tangent(line: Profile, point: Point) -> Vector:
+def _below_tangent(line: Section, point: Point) -> Vector:
     """By how much each value is lower than the gradient says."""
     assert point.g is not None
     shortfalls: Vector = (line.x - point.x).dot(point.g) - (line.f - point.f)
@@ -70,11 +70,11 @@ def _below_tangent(line: Profile, point: Point) -> Vector:
 
 def _misses_steadily(evaluator: Evaluator, point: Point, d: Vector, gross: float) -> Solver[bool]:
     """Whether f falls below its tangent by more than `gross` for each step d, on every scale."""
-    line = yield from profile(evaluator, point, d, SHARES)
+    line = yield from section(evaluator, point, d, SHARES)
     rates = _below_tangent(line, point)[0] / SHARES
     if not gross < rates.max() < 1.2 * rates.min() or (line.f == point.f).any():
         return False
-    line = yield from profile(evaluator, point, d, CLOSE_UP)
+    line = yield from section(evaluator, point, d, CLOSE_UP)
     shortfalls, changes = _below_tangent(line, point)[0], line.f[0] - point.f
     return not is_rippled(rates[-1] * CLOSE_UP, shortfalls, changes, EPS * abs(point.f))
 

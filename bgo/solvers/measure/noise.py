@@ -19,7 +19,7 @@ from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.measure.profile import Profile, profile
+from bgo.solvers.measure.section import Section, section
 from bgo.solvers.subproblem.direct import generic_direction
 
 # The point itself is at 0. At even spacing a fast ripple could pass for a slow one.
@@ -119,11 +119,11 @@ def _last_digit(evaluator: Evaluator, point: Point) -> Solver[float]:
     # the level, whereas a rounded f stays as it is or jumps by a whole digit.
     far = line.point(0, int(np.abs(line.f[0] - point.f).argmax()))
     nudge = np.array([FINER * level / abs(far.f - point.f)])
-    nudged = (yield from profile(evaluator, far, point.x - far.x, nudge)).f.item()
+    nudged = (yield from section(evaluator, far, point.x - far.x, nudge)).f.item()
     return 0.0 if 0 < abs(nudged - far.f) < 0.1 * level else level
 
 
-def table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Profile]:
+def table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Section]:
     """f at PLACES along a line: around the point if the bounds allow, and else from it."""
     box, x = evaluator.space.box, point.x
     d = spacing * generic_direction(x.size)
@@ -131,9 +131,9 @@ def table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Profile
     d = np.where(np.abs(d) > grain, d - np.fmod(d, grain), d)
     clear = np.minimum(x - box.lower, box.upper - x) >= PLACES[-1] * np.abs(d)
     if clear.any():
-        return profile(evaluator, point, d * clear, PLACES)
+        return section(evaluator, point, d * clear, PLACES)
     inward = np.where(box.upper - x > x - box.lower, 1.0, -1.0)
-    return profile(evaluator, point, np.abs(d) * inward, PLACES - PLACES[0])
+    return section(evaluator, point, np.abs(d) * inward, PLACES - PLACES[0])
 
 
 def noise_level(values: Vector) -> float:

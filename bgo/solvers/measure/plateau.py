@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.minima import Shape
+from bgo.model.books.minima import Shape
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.measure.profile import profile
+from bgo.solvers.measure.section import section
 
 # All empirical.
 RUNGS = (0.03, 0.3, 1.0, 3.0, 10.0, 30.0, 1e3)  # distances, relative to the variable's size
@@ -122,4 +122,4 @@ class _Axis:
 
     def _at(self, offset: float) -> Solver[Point]:
         axis = np.eye(1, self._point.x.size, self._i)
-        return (yield from profile(self._evaluator, self._point, axis, np.array([offset]))).lowest()
+        return (yield from section(self._evaluator, self._point, axis, np.array([offset]))).lowest()

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal, lapack
 
 from bgo.model.arrays import Index, Mask, Matrix, Vector, dot, gram, norm, times
+from bgo.model.books.minima import Shape
 from bgo.model.hessian import DENSE_LIMIT
-from bgo.model.minima import Shape
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.measure.curvature import gradient_differences, least_eigenpair
-from bgo.solvers.measure.profile import profile
+from bgo.solvers.measure.section import section
 from bgo.solvers.subproblem.direct import generic_vector
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
 
@@ -92,7 +92,7 @@ def _try_along(
     if not (np.isfinite(reach).all() and reach.all()):
         return None
     for length in lengths:
-        line = yield from profile(evaluator, point, directions / reach, np.array([length]))
+        line = yield from section(evaluator, point, directions / reach, np.array([length]))
         if line.f.min() < point.f - evaluator.accuracy.margin(point.f):
             return line.lowest()
     return None

@@ -9,7 +9,7 @@ from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.measure.noise import survey_wide_noise
-from bgo.solvers.measure.profile import profile
+from bgo.solvers.measure.section import section
 
 STATIONARY = 1e-6  # share of f, and of a variable's size, below which a move is not worth making
 REACH = 0.01, 0.1  # share of its size that a variable is moved at most: if f is exact, and if noisy
@@ -35,7 +35,7 @@ def along_steepest_axis(evaluator: Evaluator, point: Point, diagonal: Vector) ->
     if not promises[i] > least:
         return Slope()
     downhill = -np.sign(g[i]) * np.eye(1, x.size, i)
-    trial = (yield from profile(evaluator, point, downhill, steps[i : i + 1])).lowest()
+    trial = (yield from section(evaluator, point, downhill, steps[i : i + 1])).lowest()
     if trial.f < point.f - 0.1 * least:
         return Slope(trial)
     # An f that does not change at all is coarser than it looks, and the slopes of a noisy one

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector, norm
-from bgo.model.minima import LocalMinimum, Shape
+from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending, Status
 from bgo.solvers.endings import AT_KINK

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bgo.model.accuracy import Noise
+from bgo.model.books.minima import LocalMinimum
 from bgo.model.frame import Frame
-from bgo.model.minima import LocalMinimum
 from bgo.model.plan import Plan
 from bgo.model.record import SEARCH, Record
 from bgo.model.requests import Constraints, Solver

@@ -7,7 +7,7 @@ import numpy as np
 from bgo.model.arrays import Mask, Vector
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.measure.profile import profile
+from bgo.solvers.measure.section import section
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View, view_of
 
@@ -67,7 +67,7 @@ def _step_that_changes_f(
     too_short, too_long = 0.0, math.inf
     for _ in range(MOST_TRIES):
         change = abs(
-            (yield from profile(evaluator, point, axis, np.array([step]))).f.item() - point.f
+            (yield from section(evaluator, point, axis, np.array([step]))).f.item() - point.f
         )
         if aim / ROUGHLY <= change <= aim * ROUGHLY:
             return step

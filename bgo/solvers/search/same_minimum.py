@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, norm
-from bgo.model.minima import LocalMinimum, Shape
+from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.endings import ABANDONED
 from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.measure.profile import profile
+from bgo.solvers.measure.section import section
 from bgo.solvers.protocol import Step
 from bgo.solvers.search.view import View
 from bgo.solvers.subproblem.matrices import Symmetric
@@ -78,7 +78,7 @@ def are_one(evaluator: Evaluator, view: View, one: Place, other: Place) -> Solve
 
 
 def _between(evaluator: Evaluator, a: Vector, b: Vector, f: float, share: Vector) -> Solver[Point]:
-    return (yield from profile(evaluator, Point(a, a, f), b - a, share)).point(0, 0)
+    return (yield from section(evaluator, Point(a, a, f), b - a, share)).point(0, 0)
 
 
 def _uneven_point(
@@ -86,7 +86,7 @@ def _uneven_point(
 ) -> Solver[Point | None]:
     """A point of the chord where f is not level, allowing for hills as high as `bend`."""
     for shares in (FIRST, OTHERS):
-        found = yield from profile(evaluator, Point(a, a, level.f), b - a, shares)
+        found = yield from section(evaluator, Point(a, a, level.f), b - a, shares)
         if found.f.min() < level.floor:
             return found.lowest()
         if found.f.max() > level.ceiling + bend:

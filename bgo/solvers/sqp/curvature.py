@@ -9,8 +9,8 @@ from bgo.model.arrays import Matrix, Vector, dot, norm
 from bgo.model.requests import Solver
 from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
 from bgo.solvers.measure.curvature import FLOOR_FROM_GRADIENTS, convexify
+from bgo.solvers.models.choice import new_model
 from bgo.solvers.subproblem.matrices import ProductError
-from bgo.solvers.trb.models.choice import new_model
 
 DAMPING = 0.2  # the least share of its curvature along a step that B keeps (Powell)
 # BFGS corrects curvature that is too high only slowly, so B is also scaled down, by at most this.

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, abs_max, dot, norm
-from bgo.model.minima import Shape
+from bgo.model.books.minima import Shape
 from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.model.status import Ending

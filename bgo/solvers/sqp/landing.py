@@ -9,7 +9,7 @@ import numpy as np
 
 from bgo.model.arrays import EPS, Vector, abs_max, norm
 from bgo.model.box import Box
-from bgo.model.feasibility import Balance
+from bgo.model.domain import Balance
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO, Space
 from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint

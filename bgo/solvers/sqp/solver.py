@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, abs_max
+from bgo.model.books.minima import Shape
 from bgo.model.box import Box
-from bgo.model.minima import Shape
 from bgo.model.plan import Plan
 from bgo.model.record import LOCAL, Record
 from bgo.model.requests import Solver
@@ -21,8 +21,8 @@ from bgo.model.status import Ending
 from bgo.solvers import endings
 from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.measure.constraints import survey_rows, wrong_row
 from bgo.solvers.measure.noise import survey_roughness
-from bgo.solvers.measure.rows import survey_rows, wrong_row
 from bgo.solvers.protocol import Curvature, Outcome, Step, Watch
 from bgo.solvers.sqp.descent import Descent
 from bgo.solvers.sqp.landing import is_vertex

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from bgo.model.arrays import Matrix, Vector, abs_max, norm
 from bgo.model.box import Box
-from bgo.model.feasibility import Feasibility
+from bgo.model.domain import Feasibility
 from bgo.solvers.constrained import ConstrainedPoint
 from bgo.solvers.subproblem.qp import Programme, solve_qp
 

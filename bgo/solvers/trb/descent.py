@@ -14,9 +14,9 @@ from bgo.model.arrays import dot, norm
 from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.models.choice import new_model
 from bgo.solvers.protocol import Outcome, Step
 from bgo.solvers.subproblem.matrices import ProductError
-from bgo.solvers.trb.models.choice import new_model
 from bgo.solvers.trb.region import FAIR, Region
 from bgo.solvers.trb.review import Restart, Review
 from bgo.solvers.trb.second_tries import DISAPPOINTING, bend, extend, retreat

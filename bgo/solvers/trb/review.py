@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, norm
-from bgo.model.minima import Shape
+from bgo.model.books.minima import Shape
 from bgo.model.requests import Solver, at_once
 from bgo.model.status import Ending, Status
 from bgo.solvers import endings
@@ -24,10 +24,10 @@ from bgo.solvers.measure.plateau import cross_plateau
 from bgo.solvers.measure.saddle import leave_saddle, pass_inflection
 from bgo.solvers.measure.slope import STATIONARY, along_steepest_axis, falls_without_end
 from bgo.solvers.measure.valley import along_valley
+from bgo.solvers.models.base import Model
+from bgo.solvers.models.secant import DenseBFGS
 from bgo.solvers.protocol import Watch
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
-from bgo.solvers.trb.models.base import Model
-from bgo.solvers.trb.models.secant import DenseBFGS
 from bgo.solvers.trb.trail import Trail
 
 FEW = 12  # variables, up to which a Hessian by differences costs well under one descent
@@ -50,7 +50,7 @@ class Restart(NamedTuple):
     model: Model | None
 
 
-Answer = Verdict | Restart | None
+Finding = Verdict | Restart | None
 
 
 @dataclass(slots=True)
@@ -145,7 +145,7 @@ class Review:
 
     # The checks, in their order.
 
-    def _already_listed(self, stall: Stall) -> Solver[Answer]:
+    def _already_listed(self, stall: Stall) -> Solver[Finding]:
         """A listed minimum at this very place needs no second review."""
         space, point = self._evaluator.space, stall.point
         tied = self._evaluator.record.minima.tied_with(point.f, self._accuracy.margin(point.f))
@@ -155,7 +155,7 @@ class Review:
                 return at_once(Verdict(stall.ending, known.shape))
         return at_once(None)
 
-    def _noise(self, stall: Stall) -> Solver[Answer]:
+    def _noise(self, stall: Stall) -> Solver[Finding]:
         """Is there far less noise than was assumed, or far more for differences to cope with?"""
         point, accuracy = stall.point, self._accuracy
         smooth = stall.ending is endings.SMALL_GRADIENT or self._trail.fine
@@ -171,20 +171,20 @@ class Review:
             return (yield from self._begin_again(point, unspoilt))
         return None
 
-    def _coarse_differences(self, stall: Stall) -> Solver[Answer]:
+    def _coarse_differences(self, stall: Stall) -> Solver[Finding]:
         """Forward differences alone cannot confirm a minimum."""
         differences = self._evaluator.differences
         if differences is None or differences.central or self._trail.fine:
             return None
         return (yield from self._begin_again(stall.point, stall.model))
 
-    def _obstacle(self, stall: Stall) -> Solver[Answer]:
+    def _obstacle(self, stall: Stall) -> Solver[Finding]:
         """Have failures or a kink stopped the descent?"""
         if stall.ending is not endings.SMALL_GRADIENT and self._trail.is_blocked():
             return at_once(Verdict(endings.BLOCKED))
         return at_once(Verdict(endings.AT_KINK, Shape.KINK) if stall.shape is Shape.KINK else None)
 
-    def _wrong_gradient(self, stall: Stall) -> Solver[Answer]:
+    def _wrong_gradient(self, stall: Stall) -> Solver[Finding]:
         """Does f contradict the user's gradient here?"""
         point, trail, accuracy = stall.point, self._trail, self._accuracy
         if self._evaluator.differences is not None or self._is_measured(point):
@@ -202,11 +202,11 @@ class Review:
         trail.pass_over(lowest)
         return None
 
-    def _short_of_gtol(self, stall: Stall) -> Solver[Answer]:
+    def _short_of_gtol(self, stall: Stall) -> Solver[Finding]:
         """Nothing above explains why the user's tolerance was missed."""
         return at_once(Verdict(stall.ending) if stall.ending in SHORT_OF_GTOL else None)
 
-    def _stiff_model(self, stall: Stall) -> Solver[Answer]:
+    def _stiff_model(self, stall: Stall) -> Solver[Finding]:
         """A secant model's curvature is a guess. Measure it, and see if the descent goes on."""
         evaluator, point, model = self._evaluator, stall.point, stall.model
         if stall.ending is not endings.CONVERGED or not model.learns or self._is_measured(point):
@@ -222,18 +222,18 @@ class Review:
         self._hessian = found.hessian if found.complete else None
         return Restart(point, self._radius, DenseBFGS.measured(evaluator, found.convex))
 
-    def _plateau(self, stall: Stall) -> Solver[Answer]:
+    def _plateau(self, stall: Stall) -> Solver[Finding]:
         """Is there lower ground beyond a level stretch of some variable?"""
         yield from self._gather_curvature(stall)
         found = yield from cross_plateau(self._evaluator, stall.point, stall.diagonal)
         return (yield from self._go_to(found, stall))
 
-    def _inflection(self, stall: Stall) -> Solver[Answer]:
+    def _inflection(self, stall: Stall) -> Solver[Finding]:
         """Does f fall on beyond a place where its curvature vanishes?"""
         found = pass_inflection(self._evaluator, stall.point, stall.diagonal, self._trail.drift())
         return (yield from self._go_to((yield from found), stall))
 
-    def _saddle(self, stall: Stall) -> Solver[Answer]:
+    def _saddle(self, stall: Stall) -> Solver[Finding]:
         """Does f curve down in some direction?"""
         evaluator, point, trail = self._evaluator, stall.point, self._trail
         path = [step.s for step in trail.accepted]
@@ -241,7 +241,7 @@ class Review:
         found = leave_saddle(evaluator, point, stall.hessian, path, slope, self._thorough)
         return (yield from self._go_to((yield from found), stall))
 
-    def _narrow_valley(self, stall: Stall) -> Solver[Answer]:
+    def _narrow_valley(self, stall: Stall) -> Solver[Finding]:
         """Does f fall along a valley that differences along the axes cannot see?"""
         evaluator, h = self._evaluator, stall.hessian
         if evaluator.differences is None or stall.model.exact or not isinstance(h, DenseMatrix):
@@ -249,7 +249,7 @@ class Review:
         lower = yield from along_valley(evaluator, stall.point, h.array)
         return (yield from self._go_to(lower, stall))
 
-    def _slope(self, stall: Stall) -> Solver[Answer]:
+    def _slope(self, stall: Stall) -> Solver[Finding]:
         """Does the gradient still promise a fall?"""
         if stall.ending is not endings.CONVERGED or stall.diagonal is None:
             return None
@@ -258,7 +258,7 @@ class Review:
             return Verdict(endings.NOT_STATIONARY)
         return (yield from self._go_to(slope.lower, stall))
 
-    def _passed_over(self, stall: Stall) -> Solver[Answer]:
+    def _passed_over(self, stall: Stall) -> Solver[Finding]:
         """Has the descent seen lower ground, and left it aside?"""
         if not self._has_seen_lower(stall):
             return None

@@ -23,6 +23,7 @@ from bgo.model.record import TRBReport
 from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.models.base import Model
 from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search
 from bgo.solvers.subproblem.direct import Solution, solve_direct
@@ -37,7 +38,6 @@ from bgo.solvers.subproblem.matrices import (
     Symmetric,
 )
 from bgo.solvers.subproblem.sparse import SparseMatrix
-from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.norms import AUTOMATIC, EUCLIDEAN, Norm, norm_from_entries
 
 # All empirical.

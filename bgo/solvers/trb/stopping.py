@@ -9,9 +9,9 @@ from bgo.model.options import TRBOptions
 from bgo.model.status import Ending
 from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.models.base import Model
 from bgo.solvers.protocol import Step, Watch
 from bgo.solvers.subproblem.matrices import Symmetric
-from bgo.solvers.trb.models.base import Model
 from bgo.solvers.trb.trail import FIRST_CHECK, Trail
 
 # Where f tends to zero its rounding sets no limit, so a step this small in every variable does.

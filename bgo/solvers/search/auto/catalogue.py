@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.blas import dgemv
 
 from bgo.model.arrays import Matrix, Vector, norm
-from bgo.model.minima import LocalMinimum, capacity_for
+from bgo.model.books.minima import LocalMinimum, capacity_for
 
 # Two ends are one basin within this many times their estimated distances from the minimiser, but
 # not beyond this share of the window (both empirical).

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bgo.model.minima import Shape
+from bgo.model.books.minima import Shape
 from bgo.model.requests import Solver
 from bgo.model.space import DECADES, Decades, small_beside
 from bgo.solvers.evaluator import Evaluator

@@ -3,7 +3,7 @@
 import math
 
 from bgo.model.arrays import Vector
-from bgo.model.minima import LocalMinimum
+from bgo.model.books.minima import LocalMinimum
 from bgo.model.space import Space
 from bgo.solvers.search.state import Search
 

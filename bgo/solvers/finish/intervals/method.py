@@ -13,13 +13,13 @@ import numpy as np
 from scipy import special
 
 from bgo.model.arrays import Vector
+from bgo.model.books.profiles import Limit, Profiles, Side, Threshold
 from bgo.model.plan import Plan
-from bgo.model.profiles import Limit, Profiles, Side, Threshold
 from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers.finish.answer import Answer
-from bgo.solvers.finish.walk import Walk
-from bgo.solvers.finish.well import measure_well
+from bgo.solvers.finish.intervals.bowl import measure_bowl
+from bgo.solvers.finish.intervals.walk import Walk
 from bgo.solvers.side_by_side import side_by_side
 
 LOWER = 1e-3  # share of the threshold; a point that is lower than the answer by more replaces it
@@ -92,8 +92,8 @@ def _walk_all(answer: Answer, threshold: Threshold, sizes: Vector) -> Solver[lis
 
     y, sides = answer.place(), [Side(i, sign) for i in range(answer.box.n) for sign in (-1, 1)]
     answer.profiles = Profiles(threshold, sides)
-    well = yield from measure_well(answer, threshold, Space(answer.box, sizes))
-    walks = {side: Walk(answer, threshold, well, side) for side in sides}
+    bowl = yield from measure_bowl(answer, threshold, Space(answer.box, sizes))
+    walks = {side: Walk(answer, threshold, bowl, side) for side in sides}
     yield from run(walk.from_point(y, threshold.least) for walk in walks.values())
     seen = [point for side in sides for point in _within(side, threshold)]
     # Each value of an integer has a valley of its own.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bgo.driver.cautions import LISTED, Facts, jacobian_failure, listed
+from bgo.driver.report.cautions import LISTED, Facts, jacobian_failure, listed
 from bgo.model.requests import ReplyChecks
 from bgo.model.status import Ending, Status
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.profiles import Limit, Side, Threshold
+from bgo.model.books.profiles import Limit, Side, Threshold
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer
-from bgo.solvers.finish.holding import Held, Holder, plain
-from bgo.solvers.finish.well import Well
+from bgo.solvers.finish.intervals.bowl import Bowl
+from bgo.solvers.finish.intervals.holding import Held, Holder, plain
 
 ACCURACY = 5e-3  # of an end, as a share of its distance from the answer
 # The rest are empirical.
@@ -44,12 +44,12 @@ class Stop(NamedTuple):
 
 
 class Walk:
-    def __init__(self, answer: Answer, threshold: Threshold, well: Well, side: Side) -> None:
+    def __init__(self, answer: Answer, threshold: Threshold, bowl: Bowl, side: Side) -> None:
         box, i, sign = answer.box, side.variable, side.sign
-        self._answer, self._threshold, self._well, self._side = answer, threshold, well, side
-        self._holder = Holder(answer, threshold, well, i)
-        self._first, self._path = well.first_step(i, sign)
-        self._origin = sign * float(well.y[i])
+        self._answer, self._threshold, self._bowl, self._side = answer, threshold, bowl, side
+        self._holder = Holder(answer, threshold, bowl, i)
+        self._first, self._path = bowl.first_step(i, sign)
+        self._origin = sign * float(bowl.y[i])
         self._bound = box.upper[i] if sign > 0 else -box.lower[i]
         self._whole = 0.0 if answer.continuous[i] else 1 / box.units[i]
         self._one_sign = box.lower[i] >= 0 or box.upper[i] <= 0
@@ -166,7 +166,7 @@ class Walk:
         y, way = last.held.y, u - last.u
         if other is None or other.u == last.u:
             yield y + way * self._path
-            rates = np.where(np.abs(y) > self._well.widths, self._path / y, math.nan)
+            rates = np.where(np.abs(y) > self._bowl.widths, self._path / y, math.nan)
             yield _or_else(y * np.exp(way * rates), y + way * self._path)
         else:
             line = y + way / (other.u - last.u) * (other.held.y - y)
@@ -181,7 +181,7 @@ class Walk:
     def _is_wild(self, start: Point) -> bool:
         """Whether f is far off after a long step. A descent from there could end in any basin."""
         y = self._inside[-1].held.y
-        far = np.abs(start.y - y) > 0.5 * np.maximum(np.abs(y), self._well.widths)
+        far = np.abs(start.y - y) > 0.5 * np.maximum(np.abs(y), self._bowl.widths)
         return bool(far.any()) and self._threshold.height(plain(start).f) > WILD_START
 
     # Where the held variable goes next.
@@ -232,7 +232,7 @@ class Walk:
 
     def _is_open(self) -> bool:
         i, u = self._side.variable, self._inside[-1].u
-        horizon = HORIZON[int(self._bound < math.inf)] * max(self._first, self._well.sizes[i])
+        horizon = HORIZON[int(self._bound < math.inf)] * max(self._first, self._bowl.sizes[i])
         before, last = self._inside[-2:][0].z, self._inside[-1].z
         level = self._outside is None and self._is_level() and last <= 2 * before + FLAT
         if level and u - self._inside[0].u > horizon:

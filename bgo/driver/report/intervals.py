@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgo.driver.cautions import LISTED, Facts, listed
+from bgo.driver.report.cautions import LISTED, Facts, listed
 from bgo.model.arrays import Matrix
-from bgo.model.minima import Shape
-from bgo.model.profiles import Limit, Profiles, Side
+from bgo.model.books.minima import Shape
+from bgo.model.books.profiles import Limit, Profiles, Side
 from bgo.model.result import Profile
 from bgo.model.status import Status
 from bgo.model.table import Legend
 from bgo.solvers.finish.answer import Answer
-from bgo.solvers.finish.intervals import calls_for_intervals, threshold_of
+from bgo.solvers.finish.intervals.method import calls_for_intervals, threshold_of
 
 NOISY = 3e-3  # share of the threshold, from which on noise in f moves the ends visibly
 SLACK = 0.01  # share of an interval's width, by which a minimum may lie outside it

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.feasibility import Candidate, Feasibility
+from bgo.model.books.ledger import Ledger
+from bgo.model.domain import Candidate, Feasibility
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan
 from bgo.model.record import Record
-from bgo.model.requests.ledger import Ledger
 from bgo.model.result import ConstrainedEvaluation, Evaluation
 
 

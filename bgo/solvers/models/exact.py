@@ -7,9 +7,9 @@ import numpy as np
 from bgo.model.arrays import Vector
 from bgo.model.requests import Operator, Solver
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.models.base import Model
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Products, Symmetric
 from bgo.solvers.subproblem.sparse import SparseMatrix, pattern_of
-from bgo.solvers.trb.models.base import Model
 
 
 class Exact(Model):

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bgo.model import scipy_names
+from bgo.model.reading import scipy_names
 
 Check = Callable[[str, Any], Any]
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Matrix
-from bgo.model.bounds import Sides
+from bgo.model.reading.bounds import Sides
 
 _FAR = 1e10  # a value this many times another is no longer of the same scale
 _CUSTOMARY = (1e20, 1e30)  # often written for "no bound"

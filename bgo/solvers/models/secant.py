@@ -8,8 +8,8 @@ from scipy.linalg.blas import dger
 from bgo.model.arrays import Matrix, Vector, dot, norm, scale
 from bgo.model.space import sizes_in_start
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.models.base import Model
 from bgo.solvers.subproblem.matrices import DenseMatrix
-from bgo.solvers.trb.models.base import Model
 
 DAMPING = 0.2  # what is left of the curvature along a step on which f was concave (Powell)
 CONVEX = 1e-10  # the least cosine between s and y at which f counts as convex along s

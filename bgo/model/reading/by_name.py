@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector, real_array
-from bgo.model.bounds import Sides
+from bgo.model.reading.bounds import Sides
 from bgo.model.status import ProblemError, Status
 
 

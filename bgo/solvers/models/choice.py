@@ -4,12 +4,12 @@ from scipy import sparse
 
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.models.base import Model
+from bgo.solvers.models.exact import Exact
+from bgo.solvers.models.gauss_newton import GaussNewton
+from bgo.solvers.models.limited import LimitedMemory
+from bgo.solvers.models.secant import DenseBFGS
 from bgo.solvers.subproblem.sparse import Pattern, SparseMatrix
-from bgo.solvers.trb.models.base import Model
-from bgo.solvers.trb.models.exact import Exact
-from bgo.solvers.trb.models.gauss_newton import GaussNewton
-from bgo.solvers.trb.models.limited import LimitedMemory
-from bgo.solvers.trb.models.secant import DenseBFGS
 
 AUTOMATIC, ZERO, EXACT, IDENTITY, LSR1 = 0, 1, 2, 3, 6  # of trb.model; 5 is L-BFGS
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import null_space
 
 from bgo.model.arrays import Matrix, Vector
-from bgo.model.profiles import Threshold
+from bgo.model.books.profiles import Threshold
 from bgo.model.requests import Solver
 from bgo.model.slices import Slice
 from bgo.model.space import Space
@@ -22,14 +22,14 @@ from bgo.solvers.measure.stencil import Stencil, both_sides, parabola_slope
 
 FLOOR = 1e-13  # of the eigenvalues of a Hessian with a unit diagonal: above their rounding
 # Multiples of a variable's size (empirical):
-WIDEST = 1e3  # the well is taken to be no wider along an axis
+WIDEST = 1e3  # the bowl is taken to be no wider along an axis
 LONGEST = 10.0  # the first step is no longer
 # The second difference to aim at: a share of the threshold, or more to stand above f's error.
 BEND, SIGNAL = 1e-5, 300.0
 ROUNDS = 8  # in which a step that proves far off is taken again
 
 
-class Well:
+class Bowl:
     """`widths` are the moves of one variable alone that would bring f to the threshold."""
 
     def __init__(
@@ -71,7 +71,7 @@ class Well:
         return column
 
 
-def measure_well(answer: Answer, threshold: Threshold, space: Space) -> Solver[Well]:
+def measure_bowl(answer: Answer, threshold: Threshold, space: Space) -> Solver[Bowl]:
     """A fit's Jacobian gives the model for nothing. Derivatives that fail are taken for zero."""
     n, free = answer.box.n, np.flatnonzero(answer.continuous)
     g, h, block = np.zeros(n), np.zeros((n, n)), np.ix_(free, free)
@@ -87,7 +87,7 @@ def measure_well(answer: Answer, threshold: Threshold, space: Space) -> Solver[W
             g[free], h[block] = yield from _by_gradients(evaluator, point)
         else:
             g[free], h[block] = yield from _by_values(evaluator, point, threshold.rise)
-    return Well(answer, threshold, space, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))
+    return Bowl(answer, threshold, space, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))
 
 
 def _by_gradients(evaluator: Evaluator, point: Point) -> Solver[tuple[Vector, Matrix]]:

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from bgo.driver.cautions import Facts, cautions
 from bgo.driver.gate import Gate
-from bgo.driver.interval_report import interval_report
-from bgo.driver.verdict import verdict
+from bgo.driver.report.cautions import Facts, cautions
+from bgo.driver.report.intervals import interval_report
+from bgo.driver.report.verdict import verdict
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.frame import Frame
 from bgo.model.hessian import DENSE_LIMIT
-from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.result import Minimum, Result, Times
 from bgo.model.status import Ending, Status
 from bgo.model.table import Legend
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import uncertainty_of
 from bgo.solvers.finish.epilogue import ABORTED
-from bgo.solvers.finish.intervals import freedom_of
+from bgo.solvers.finish.intervals.method import freedom_of
 
 UNFINISHED = Ending(Status.RUNNING, "the run has not ended", "running")
 

@@ -7,7 +7,7 @@ from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator, Point, Samples
 
 
-class Profile:
+class Section:
     """`f[i, j]` is the value at `x[i, j]`, step j along direction i. It is +inf where f failed."""
 
     __slots__ = ("_origin", "_rows", "_samples", "f", "x")
@@ -29,9 +29,9 @@ class Profile:
         return self.point(*divmod(int(self.f.argmin()), self.f.shape[1]))
 
 
-def profile(
+def section(
     evaluator: Evaluator, origin: Point, directions: Matrix | Vector, steps: Vector
-) -> Solver[Profile]:
+) -> Solver[Section]:
     """f at origin + t d, for each row d of `directions` and each t of `steps`, as one block.
 
     Places are projected onto the box. One that is the origin itself costs nothing.
@@ -39,4 +39,4 @@ def profile(
     offsets = np.atleast_2d(directions)[:, None, :] * steps[:, None]
     x = evaluator.space.box.project(origin.x + offsets)
     new = x[(x != origin.x).any(axis=2)]
-    return Profile(origin, x, (yield from evaluator.samples(new)) if len(new) else None)
+    return Section(origin, x, (yield from evaluator.samples(new)) if len(new) else None)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Mask
+from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.counts import Poisson
-from bgo.model.minima import LocalMinimum, Shape
 from bgo.model.requests import ReplyChecks
 from bgo.model.result import Minimum
 from bgo.model.status import Ending

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector, norm
+from bgo.model.books.profiles import Threshold
 from bgo.model.plan import Plan
-from bgo.model.profiles import Threshold
 from bgo.model.requests import Solver
 from bgo.model.slices import Centred, Slice
 from bgo.model.status import Ending, Status
@@ -21,10 +21,10 @@ from bgo.solvers.choice import descender_for, evaluator_for
 from bgo.solvers.constrained import ConstrainedPoint
 from bgo.solvers.evaluator import Evaluator, Point
 from bgo.solvers.finish.answer import Answer
-from bgo.solvers.finish.well import Well
+from bgo.solvers.finish.intervals.bowl import Bowl
+from bgo.solvers.models.secant import DenseBFGS
 from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
-from bgo.solvers.trb.models.secant import DenseBFGS
 
 # All empirical.
 ENOUGH = 1e-4  # share of the threshold that a descent may leave, where it is near that
@@ -47,14 +47,14 @@ class Held(NamedTuple):
 class Holder:
     """Finds points of one variable's profile. It carries the curvature from each to the next."""
 
-    def __init__(self, answer: Answer, threshold: Threshold, well: Well, variable: int) -> None:
-        self._answer, self._threshold, self._well = answer, threshold, well
+    def __init__(self, answer: Answer, threshold: Threshold, bowl: Bowl, variable: int) -> None:
+        self._answer, self._threshold, self._bowl = answer, threshold, bowl
         self._plan = answer.plan.as_inner(MAXIT + 5 * answer.box.n)
         self._record = answer.aside().record
         others = np.arange(answer.box.n) != variable
         self._free = np.flatnonzero(others & answer.continuous)
         self._whole = np.flatnonzero(others & ~answer.continuous)
-        self._h = well.h[np.ix_(self._free, self._free)]
+        self._h = bowl.h[np.ix_(self._free, self._free)]
 
     @property
     def is_alone(self) -> bool:
@@ -99,7 +99,7 @@ class Holder:
         space = Slice(Centred(self._answer.box, start.y, unit), start.y, self._free)
         evaluator = evaluator_for(self._plan, self._record, space)
         scale, unit = np.outer(unit[self._free], unit[self._free]), unit[self._free]
-        widths = np.minimum(self._well.widths[self._free] / unit, 1.0)
+        widths = np.minimum(self._bowl.widths[self._free] / unit, 1.0)
         radius = max(norm(way[self._free] / unit), float(widths.min()))
         watch = _Enough(self._answer, self._threshold, radius)
         descender = descender_for(self._plan, self._record, space)
@@ -123,17 +123,17 @@ class Holder:
         return not rows.broken(point.y, point.c).any()
 
     def _units(self, y: Vector, way: Vector) -> Vector:
-        """In proportion to the well's widths, and grown or shrunk as the variables have.
+        """In proportion to the bowl's widths, and grown or shrunk as the variables have.
 
         A forward difference steps by sqrt(eps) units. The factor balances its truncation against
         the rounding of f and of y, each as a share of the threshold.
         """
-        well, threshold = self._well, self._threshold
-        widths, own = np.minimum(well.widths, well.sizes), np.abs(well.y)
+        bowl, threshold = self._bowl, self._threshold
+        widths, own = np.minimum(bowl.widths, bowl.sizes), np.abs(bowl.y)
         rounding = 1 + abs(threshold.least) / threshold.rise + (own / widths).max()
         now = np.maximum(np.abs(y), np.abs(y - way))
         growth = np.maximum(now, widths) / np.maximum(own, widths)
-        units: Vector = growth * np.minimum(3 * math.sqrt(rounding) * widths, well.sizes)
+        units: Vector = growth * np.minimum(3 * math.sqrt(rounding) * widths, bowl.sizes)
         noisy = self._record.accuracy.error(threshold.least) > ENOUGH * threshold.rise
         return np.maximum(units, IN_NOISE * growth * widths) if noisy else units
 

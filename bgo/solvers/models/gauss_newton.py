@@ -15,10 +15,10 @@ from bgo.model.arrays import Matrix, Vector, dot
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.requests import Solver, at_once
 from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.models.base import Model
 from bgo.solvers.subproblem.factored import Factored, triangle
 from bgo.solvers.subproblem.matrices import DenseMatrix, Products, Symmetric
 from bgo.solvers.subproblem.sparse import SparseMatrix, pattern_of
-from bgo.solvers.trb.models.base import Model
 
 # A step that gains a share of f in this range has met residuals that grow like a power or faster.
 WALL = 0.75, 0.95

@@ -8,7 +8,7 @@ from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.requests import Solver
 from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
 from bgo.solvers.measure.noise import SPACINGS, is_flat, noise_level, table
-from bgo.solvers.measure.profile import profile
+from bgo.solvers.measure.section import section
 from bgo.solvers.subproblem.direct import generic_direction
 
 STEPS = np.array([1.0, 0.3, 0.09])  # over which a miss must stay in proportion to the step
@@ -26,7 +26,7 @@ def wrong_row(
     box, x = evaluator.space.box, point.x
     d = max(LENGTH, 1e3 * evaluator.accuracy.eps) * evaluator.space.sizes(x)
     d = d * generic_direction(x.size) * ((x - d >= box.lower) & (x + d <= box.upper))
-    line = yield from profile(evaluator, point, np.array([d, -d]), STEPS)
+    line = yield from section(evaluator, point, np.array([d, -d]), STEPS)
     points = [line.point(side, step) for side in (0, 1) for step in range(STEPS.size)]
     if not d.any() or not (line.f < math.inf).all():
         return None

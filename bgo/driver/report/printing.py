@@ -9,7 +9,7 @@ import numpy as np
 
 from bgo.driver.extras import import_extra
 from bgo.driver.gate import Gate
-from bgo.driver.summary import projected_norm
+from bgo.driver.report.summary import projected_norm
 from bgo.model.options import IterationOptions, LayerOptions, Options
 from bgo.model.record import Note
 from bgo.model.requests import EvalRequest, Gradient, Jacobian

@@ -4,8 +4,8 @@ import numpy as np
 
 from bgo.model.arrays import Matrix, Vector, dot, norm
 from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.models.secant import CONVEX, DAMPING, Secant, at_new_end
 from bgo.solvers.subproblem.matrices import LowRank, Products
-from bgo.solvers.trb.models.secant import CONVEX, DAMPING, Secant, at_new_end
 
 
 class LimitedMemory(Secant):

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgo.model.accuracy import SAME_PLACE
 from bgo.model.arrays import Vector
-from bgo.model.feasibility import Balance
+from bgo.model.domain import Balance
 
 MOST_MINIMA = 1000
 MOST_VALUES = 4_000_000  # coordinates kept over all minima

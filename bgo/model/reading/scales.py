@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.controls import unknown_name
+from bgo.model.reading.controls import unknown_name
 from bgo.model.status import ProblemError
 
 SCALES = ("auto", "linear", "log")

@@ -1,0 +1,1 @@
+"""The books of a run: all that it has learnt, kept outside the generators."""

@@ -1,0 +1,1 @@
+"""Reads the arguments of every door, and says what is wrong with them."""

@@ -22,7 +22,7 @@ from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
 from bgo.model.plan import Plan, plan_from
 from bgo.model.problem import Problem
-from bgo.model.reading.constraints import read_constraints
+from bgo.model.reading.constraints import ConstraintFunctions, read_constraints
 from bgo.model.reading.controls import truth, unknown_name
 from bgo.model.result import Result
 from bgo.scipy_style import is_through_scipy, missing_bounds, translate, undo_memoising
@@ -319,7 +319,8 @@ def solve(
             "searches at once"
         )
     data = callbacks.args if fingerprint_of is None else fingerprint_of
-    run = _start(plan, rng, callback, history, progress, checkpoint, data, vectorized)
+    limiting = getattr(callbacks.constraints, "functions", ())
+    run = _start(plan, rng, callback, history, progress, checkpoint, data, limiting, vectorized)
     with run:
         answer_all(run, callbacks, answerer)
     return run.result
@@ -333,6 +334,7 @@ def _start(
     progress: bool,
     checkpoint: object,
     data: object = None,
+    constraints: Sequence[ConstraintFunctions] = (),
     vectorized: bool = False,
 ) -> Run:
     if callback is not None and not callable(callback):
@@ -345,7 +347,7 @@ def _start(
     else:
         from bgo.journal.replay import JournalIssuer  # only now, as it loads sqlite3
 
-        issuer = JournalIssuer(plan, seeds, history, checkpoint, data)
+        issuer = JournalIssuer(plan, seeds, history, checkpoint, data, constraints)
     if plan.asynchronous:
         return AsynchronousRun(Stream(issuer), callback, progress)
     # A journal files each request by itself, and so does the memory of an integer problem.

@@ -18,6 +18,10 @@ runs through the whole table, and `serial` is the number of evaluations that the
 Format 3 is only for problems with constraints. It adds rows for constraints and their Jacobians,
 and the table `best_feasible`, whose one row is the run's best point so far. A reply for constraints
 is a vector: their number, the size of each, and then all their values.
+
+The table `definitions` may be in a journal of format 2 or 3, and releases up to 0.3 pass over it.
+It gains a row when a run adds a reply under another `Definition` than the last. The digest of a
+request for constraints or their Jacobian is followed by the salt of its run's definition.
 """
 
 import hashlib
@@ -35,6 +39,7 @@ from bgo.model.requests import KINDS, EvalRequest, Operator, ReplyChecks
 
 APPLICATION_ID = int.from_bytes(b"BGOJ")
 VERSION = 3
+DIGEST_SIZE = 16
 NOT_KEPT = b"-"  # in place of arrays that were too many to store, or were code
 LOST = b"!"  # for a call that gave no reply; then the `eval_timeout`, unless its worker died
 
@@ -57,6 +62,7 @@ CONSTRAINED = """
 PRAGMA user_version = 3;
 CREATE TABLE best_feasible (x BLOB, f, checksum INTEGER);
 """
+DEFINITIONS = "CREATE TABLE IF NOT EXISTS definitions (settings TEXT, checksum INTEGER)"
 APPENDIX = """
 CREATE TABLE IF NOT EXISTS appendix (
     leg INTEGER, position INTEGER PRIMARY KEY, code INTEGER, serial INTEGER, digest BLOB, f,
@@ -87,6 +93,23 @@ class Fingerprint(NamedTuple):
 
     def row(self) -> tuple[Any, ...]:
         return sealed(self.objective, json.dumps(self.name), self.data)
+
+
+class Definition(NamedTuple):
+    """Which points a run allowed. Its texts are digests, and an empty one claims nothing."""
+
+    data: str  # as in the run's fingerprint
+    whole: list[int]  # the variables that are
+    ranges: str  # the sides and matrices of all constraints
+    # The rest is about the nonlinear constraints.
+    sizes: list[int]  # of their sides
+    roles: str  # their sides and which have a Jacobian, if there are several
+    args: str
+    marks: list[str]  # of their code
+    salt: str = ""
+
+    def row(self) -> tuple[Any, ...]:
+        return sealed(json.dumps(self._asdict()))
 
 
 class Leg(NamedTuple):
@@ -174,7 +197,7 @@ def from_bytes(data: bytes) -> Vector:
 
 
 def digest_of(parts: Iterable[bytes]) -> bytes:
-    return hashlib.blake2b(b"".join(parts), digest_size=16).digest()
+    return hashlib.blake2b(b"".join(parts), digest_size=DIGEST_SIZE).digest()
 
 
 def _pack(value: Any) -> bytes:

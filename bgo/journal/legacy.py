@@ -9,6 +9,7 @@ from itertools import takewhile
 import numpy as np
 
 from bgo.driver.gate import Gate
+from bgo.journal.definition import still_true
 from bgo.journal.format import NOT_KEPT, Entry, digest_of, from_bytes, to_bytes, unpack
 from bgo.journal.outage import has_failed
 from bgo.journal.reader import JournalReader
@@ -46,7 +47,7 @@ class Legacy:
 
     def bequeath(self, gate: Gate) -> None:
         with self._journal.reader() as reader:
-            inherit(gate, map(reader.completed, self._entries(reader)))
+            inherit(gate, map(reader.completed, self._entries(reader)), self._journal.salt)
         gate.limits.inherited = gate.record.nfev
 
     def recall(self, gate: Gate, request: EvalRequest, digest: bytes) -> bool:
@@ -77,13 +78,13 @@ class Legacy:
         return takewhile(lambda entry: entry.leg < self._leg, reader.entries())
 
 
-def inherit(gate: Gate, entries: Iterable[Entry]) -> None:
+def inherit(gate: Gate, entries: Iterable[Entry], salt: bytes) -> None:
     """Count replies for which this run's solver has not asked."""
     ledger, record, frame = gate.ledger, gate.record, gate.frame
     best_before = record.best_x
     unmatched: dict[bytes, tuple[Vector, bytes]] = {}  # points whose constraints are yet to come
     with np.errstate(all="ignore"):
-        for entry in entries:
+        for entry in still_true(entries, salt):
             y, key = None, b"?"  # which matches no point
             if entry.x is not None:
                 x = from_bytes(entry.x)

@@ -18,6 +18,7 @@ from bgo.journal.format import (
     APPLICATION_ID,
     NOT_KEPT,
     VERSION,
+    Definition,
     Entry,
     Fingerprint,
     Header,
@@ -51,7 +52,7 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
 
     x, fun
         The best point and its value, or its cost in a fit; None and inf until a finite one is seen.
-        Under constraints it is the best feasible point.
+        It meets the constraints and `integrality` of the latest run that added to the journal.
     nfev, history
         How many objective evaluations there are, and each as (x, fun), in the order in which
         they were asked. `fun` is NaN for one that failed.
@@ -62,9 +63,12 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
         stored = chain(reader.entries(), reader.appendix())
         entries = [e._replace(derivative=None) for e in stored if e.kind._is_evaluation]
         header, legs, feasible = reader.header(), reader.legs(), reader.best_feasible()
+        definitions = reader.definitions()
     entries.sort(key=lambda entry: entry.serial)
     history = [evaluation(entry, header) for entry in entries]
     candidates = history if feasible is None else feasible
+    if definitions and (whole := definitions[-1].whole):
+        candidates = [e for e in candidates if not (e.x[whole] % 1).any()]
     best = min((e for e in candidates if e.fun < math.inf), key=lambda e: e.fun, default=None)
     x, fun = (None, math.inf) if best is None else (best.x.copy(), best.fun)
     return JournalContents(x, fun, len(history), history, legs[-1].seed, header.name)
@@ -114,6 +118,11 @@ class JournalReader:
         rows = self._added_table("fingerprints")
         return [Fingerprint(objective, json.loads(name), data) for objective, name, data in rows]
 
+    def definitions(self) -> list[Definition]:
+        """The last is that of the latest run that added a reply. Older releases wrote none."""
+        rows = self._added_table("definitions") if self._has_table("definitions") else []
+        return [Definition(**json.loads(settings)) for (settings,) in rows]
+
     def best_feasible(self) -> list[Evaluation] | None:
         """None without constraints, and empty until a feasible point has been seen."""
         if self.version() < 3:
@@ -144,7 +153,7 @@ class JournalReader:
 
     def appendix(self) -> Iterator[Entry]:
         """The replies to the calls that runs made after their searches."""
-        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'appendix'").fetchall():
+        if not self._has_table("appendix"):
             return iter(())
         return map(self._entry, self._db.execute("SELECT * FROM appendix ORDER BY position"))
 
@@ -164,6 +173,10 @@ class JournalReader:
             for row in self._db.execute(query, (entry.leg, entry.position)).fetchall():
                 return entry._replace(derivative=self._unsealed(row)[2])
         return entry
+
+    def _has_table(self, name: str) -> bool:
+        query = "SELECT 1 FROM sqlite_master WHERE name = ?"
+        return bool(self._db.execute(query, (name,)).fetchall())
 
     def _added_table(self, name: str) -> list[tuple[Any, ...]]:
         if self.version() == 1:

@@ -12,6 +12,7 @@ The epilogue's replies go to the `Appendix`.
 
 import math
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from bgo.driver.issuer import Desk, Issuer
 from bgo.driver.seeds import Seeds
 from bgo.journal.appendix import Appendix
 from bgo.journal.database import resolve
+from bgo.journal.definition import SALTED, definition
 from bgo.journal.fingerprint import change_of_problem, fingerprint
 from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
 from bgo.journal.legacy import Legacy, inherit
@@ -38,6 +40,7 @@ from bgo.journal.writer import APPENDED, JournalWriter
 from bgo.model.alerts import warn
 from bgo.model.hessian import HessianStructure
 from bgo.model.plan import Plan
+from bgo.model.reading.constraints import ConstraintFunctions
 from bgo.model.record import LostCall
 from bgo.model.requests import EvalRequest, Hessian
 from bgo.model.status import Ending, Status
@@ -68,12 +71,14 @@ class JournalIssuer(Issuer):
         history: bool,
         path: Any,
         data: object,
+        constraints: Sequence[ConstraintFunctions],
     ) -> None:
         """`data` defines the function, for its fingerprint."""
         frame, mark = frame_for(plan), fingerprint(plan, data)
         header = Header(plan.problem.name, frame.dtype.name, frame.lower, frame.upper)
         first = _leg(0, seeds, plan, np.empty(0))
-        self._journal = journal = JournalWriter(resolve(path, "checkpoint"), header, first, mark)
+        path, given = resolve(path, "checkpoint"), definition(plan.problem, constraints, mark.data)
+        self._journal = journal = JournalWriter(path, header, first, mark, given)
         self._release = weakref.finalize(self, journal.close)
         self._appendix: Appendix | None = None  # once the search has ended
         self._eval_timeout = math.inf
@@ -173,9 +178,8 @@ class JournalIssuer(Issuer):
         try:
             appendix = self._appendix or self._open_appendix()
             with journal.reader() as reader:
-                inherit(
-                    gate, (e._replace(serial=gate.readmit()) for e in appendix.unplayed(reader))
-                )
+                rest = (e._replace(serial=gate.readmit()) for e in appendix.unplayed(reader))
+                inherit(gate, rest, journal.salt)
             self._keep_best_feasible()
             if self._is_starved():
                 self.gate.remarks.append(starved(self.gate.limits.inherited))
@@ -197,7 +201,8 @@ class JournalIssuer(Issuer):
         if unplayed:
             with journal.reader() as reader:
                 rest = reader.entries(journal.leg.number, min(unplayed))
-                inherit(gate, (reader.completed(e) for e in rest if e.position in unplayed))
+                rest = (reader.completed(e) for e in rest if e.position in unplayed)
+                inherit(gate, rest, journal.salt)
             unplayed.clear()
         may_retry = journal.paid < gate.limits.max_evals
         self._appendix = Appendix(journal, self._eval_timeout, may_retry)
@@ -303,7 +308,8 @@ class JournalIssuer(Issuer):
     def _digest(self, request: EvalRequest) -> tuple[list[bytes], bytes]:
         """The request's arrays and their digest. Call this before the user can overwrite them."""
         parts = [to_bytes(array) for array in request._arrays()]
-        return parts, digest_of([*parts, self._layout] if isinstance(request, Hessian) else parts)
+        digest = digest_of([*parts, self._layout] if isinstance(request, Hessian) else parts)
+        return parts, digest + self._journal.salt if isinstance(request, SALTED) else digest
 
     def _evaluation_is_ready(self) -> bool:
         return any(request._is_evaluation for request in self.ready)
@@ -322,7 +328,7 @@ class JournalIssuer(Issuer):
         return self.gate.limits.left_after(self._journal.paid) <= 0
 
     def _mismatch(self) -> str:
-        return mismatch(self._journal.leg, self._given, self._seeds.entropy)
+        return mismatch(self._journal.leg, self._given, self._seeds.entropy, self._journal.changes)
 
     def _outage(self, ending: Ending) -> int:
         """The failures of an outage that ended the stored search, if there is budget to go on."""

@@ -54,15 +54,15 @@ def with_starts(plan: Plan, starts: Sequence[Vector]) -> Plan:
     return replace(plan, problem=problem, replaced_starts=plan.users_starts)
 
 
-def mismatch(leg: Leg, plan: Plan, entropy: int) -> str:
-    """Why this run's requests may differ from those of the leg."""
+def mismatch(leg: Leg, plan: Plan, entropy: int, redefined: Sequence[str]) -> str:
+    """Why this run's requests may differ from the leg's. `redefined` says how the problem does."""
     changes = {
         f"method={leg.method!r}": leg.method != plan.method,
         f"batch_size={leg.batch_size}": leg.batch_size != plan.batch_size,
         f"asynchronous={leg.asynchronous}": leg.asynchronous != plan.asynchronous,
         "another seed": leg.entropy != entropy,
     }
-    cause = " and ".join(change for change, found in changes.items() if found)
+    cause = " and ".join([*redefined, *(change for change, found in changes.items() if found)])
     cause = cause or "other starts, options, derivatives or library versions"
     return f"does not match this run's requests, as it was written with {cause}"
 

@@ -12,13 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from bgo.journal.database import explained
+from bgo.journal.definition import changes, salted
 from bgo.journal.fingerprint import UNDER_CONSTRAINTS
 from bgo.journal.format import (
     ADDITIONS,
     APPENDIX,
     CONSTRAINED,
+    DEFINITIONS,
     NOT_KEPT,
     SCHEMA,
+    Definition,
     Entry,
     Fingerprint,
     Header,
@@ -40,12 +43,17 @@ ROW_BYTES = 64  # about what a row costs beside its arrays
 class JournalWriter:
     """The one writer of a journal. Any thread may call `add`."""
 
-    def __init__(self, path: Path, header: Header, first: Leg, fingerprint: Fingerprint) -> None:
+    def __init__(
+        self, path: Path, header: Header, first: Leg, fingerprint: Fingerprint, given: Definition
+    ) -> None:
         """`first` is used only if the journal is new."""
         self.path, self.header, self.leg, self._fingerprint = path, header, first, fingerprint
         self.nfev = 0  # evaluations of the searches
         self.paid = 0  # those evaluations, and the appendix's
         self.fingerprints: list[Fingerprint] = []  # of the runs whose replies it holds
+        self.definitions: list[Definition] = []  # of those runs too
+        self._definition = given
+        self._best_feasible: tuple[Vector, float] | None = None  # of this run
         self.lost: list[tuple[int, LostCall]] = []  # each with its leg
         self._tentative = False  # whether `leg` has yet to be written
         self._room = _Room()
@@ -56,6 +64,16 @@ class JournalWriter:
     @property
     def best_f(self) -> float:
         return self._room.best[0]
+
+    @property
+    def salt(self) -> bytes:
+        """What follows the digest of a request for this run's constraints."""
+        return self._definition.salt.encode()
+
+    @property
+    def changes(self) -> list[str]:
+        """In what is allowed, since the latest reply was added."""
+        return changes(self.definitions, self._definition)
 
     @contextmanager
     def reader(self) -> Iterator[JournalReader]:
@@ -78,6 +96,8 @@ class JournalWriter:
                 self.begin(self.leg, tentative=False)
             if self._fingerprint not in self.fingerprints:
                 self._sign()
+            if self._definition not in self.definitions[-1:]:
+                self._define()
             if entry.position == APPENDED:
                 self._append(entry)
             elif entry.kind._is_evaluation:
@@ -89,9 +109,9 @@ class JournalWriter:
     def keep_best_feasible(self, x: Vector, f: float) -> None:
         """The replies alone do not say which point that is."""
         with self._mutex, explained(self.path, "write"):
-            if self._file is not None:
-                query = "REPLACE INTO best_feasible (rowid, x, f, checksum) VALUES (1, ?, ?, ?)"
-                self._db.execute(query, sealed(to_bytes(x), f))
+            self._best_feasible = x, f
+            if self._file is not None and not self.changes:  # or else with this run's first reply
+                self._write_best_feasible()
                 self._file.committed()
 
     def close(self) -> None:
@@ -117,14 +137,15 @@ class JournalWriter:
         with reading(self.path) as reader:
             _check_problem(self.path, reader.header(), self.header)
             self.leg = reader.legs()[-1]
-            self.fingerprints = reader.fingerprints()
+            self.fingerprints, self.definitions = reader.fingerprints(), reader.definitions()
             for entry in reader.entries():
                 self._account(entry)
             for entry in reader.appendix():
                 self._account_appended(entry)
             if self.nfev and not self.fingerprints:  # format 1, which knew no residuals
                 self.fingerprints = [Fingerprint("f", reader.header().name, "")]
-        _check_objective(self.path, self.fingerprints, self._fingerprint)
+            _check_objective(self.path, self.fingerprints, self._fingerprint)
+            self._definition = salted(self._definition, self.definitions, reader)
 
     def _upgrade(self) -> None:
         if JournalReader(self._db, self.path).version() == 1:
@@ -137,6 +158,24 @@ class JournalWriter:
         self._upgrade()
         self._insert_fingerprint(self._fingerprint)
         self.fingerprints.append(self._fingerprint)
+
+    def _define(self) -> None:
+        self._upgrade()
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.execute(DEFINITIONS)
+            self._db.execute("INSERT INTO definitions VALUES (?, ?)", self._definition.row())
+            if self.changes and UNDER_CONSTRAINTS in self._fingerprint.objective:
+                self._write_best_feasible()
+        self.definitions.append(self._definition)
+
+    def _write_best_feasible(self) -> None:
+        if self._best_feasible is None:
+            self._db.execute("DELETE FROM best_feasible")
+        else:
+            x, f = self._best_feasible
+            query = "REPLACE INTO best_feasible (rowid, x, f, checksum) VALUES (1, ?, ?, ?)"
+            self._db.execute(query, sealed(to_bytes(x), f))
 
     def _insert_leg(self, leg: Leg) -> None:
         self._upgrade()

@@ -1,4 +1,9 @@
 import gc
+import os
+
+# The cores are already shared among the tests' processes, so BLAS's threads would only wait for
+# one another. This must come before NumPy is loaded.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from helpers import DERIVATIVES, GLOBAL, METHODS, by_loop

@@ -10,7 +10,7 @@ from types import CodeType
 
 import numpy as np
 
-from bgo.journal.digest import digest
+from bgo.journal.digest import Digests, digest
 from bgo.journal.format import DIGEST_SIZE, Definition, Entry, unpack
 from bgo.journal.reader import JournalReader
 from bgo.model.problem import Problem
@@ -20,7 +20,9 @@ from bgo.model.requests import ConstraintJacobian, Constraints
 SALTED = (Constraints, ConstraintJacobian)
 
 
-def definition(problem: Problem, functions: Sequence[ConstraintFunctions], data: str) -> Definition:
+def definition(
+    problem: Problem, functions: Sequence[ConstraintFunctions], data: Digests
+) -> Definition:
     """It has no salt yet. `functions` are those of the constraints, if the run calls them."""
     whole = () if problem.integrality is None else np.flatnonzero(problem.integrality).tolist()
     ranges = [(each.lower, each.upper, each.matrix) for each in problem.constraints]
@@ -28,7 +30,8 @@ def definition(problem: Problem, functions: Sequence[ConstraintFunctions], data:
     # A change of sides alone leaves the values true. But among several, it may be one of order.
     roles = [(each.lower, each.upper, each.has_jacobian) for each in nonlinear]
     return Definition(
-        data=data,
+        data=data.full,
+        unread=data.unread,
         whole=list(whole),
         ranges=digest(ranges),
         sizes=[each.lower.size for each in nonlinear],

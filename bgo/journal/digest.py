@@ -3,7 +3,8 @@
 Only what is the same in every process enters a digest: values, never identities, hashes or the
 order of a dict or set. An object that is not plain data counts by its presence alone.
 
-Journals store digests, so that of any given data must never change.
+Journals store digests, so that of any given data must never change. That is why there are two: the
+plain one, which every release since 0.2 has stored, and a full one that sees more containers.
 """
 
 import dataclasses
@@ -16,18 +17,35 @@ import sys
 from collections.abc import Iterable
 from pathlib import PurePath
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from bgo.model.reading.columns import columns_of, is_lazy, offers, take_apart
+
 MOST_NESTED = 50  # containers within containers; what lies deeper is not compared
 OPAQUE = b"opaque"
+# Those of whose arrays `is_lazy` can tell. Any other `__array__` may load a file of any size.
+LIBRARIES = {"astropy", "pint", "polars", "pyarrow", "xarray"}
+
+
+class Digests(NamedTuple):
+    plain: str = ""
+    full: str = ""
+    unread: int = 0  # lazy arrays, which the full one passes over
+
+
+def digests(data: object) -> Digests:
+    first, second = _Digester(), _FullDigester()
+    with np.errstate(all="ignore"):
+        plain = first.of(data, MOST_NESTED)
+        full = second.of(data, MOST_NESTED) if first.met_container else plain
+    return Digests(plain.hex(), full.hex(), second.unread)
 
 
 def digest(data: object) -> str:
-    with np.errstate(all="ignore"):
-        return _Digester().of(data, MOST_NESTED).hex()
+    return digests(data).full
 
 
 class _Digester:
@@ -35,6 +53,7 @@ class _Digester:
         # By identity, so that shared parts are read once and a cycle ends. Each object is held,
         # or a temporary one could pass its identity on.
         self._seen: dict[int, tuple[object, bytes]] = {}
+        self.met_container = False  # of which only the full digest sees everything
 
     def of(self, value: Any, depth: int) -> bytes:
         try:
@@ -64,6 +83,7 @@ class _Digester:
         return self._seen[id(value)][1] if id(value) in self._seen else OPAQUE
 
     def _parts(self, value: Any, depth: int) -> list[bytes]:
+        self.met_container |= _is_container(value)
         if isinstance(value, enum.Enum):  # a combination of flags may have no name
             return [b"enum", self.of(value._name_ or value._value_, depth)]
         if isinstance(value, slice):
@@ -120,6 +140,37 @@ class _Digester:
         for piece in pieces:  # so that a large array is never copied whole
             hasher.update((np.where(piece != piece, np.nan, piece) if real else piece).tobytes())
         return [hasher.digest()]
+
+
+class _FullDigester(_Digester):
+    """Also reads the arrays and tables of other libraries, with their masks, units and labels."""
+
+    unread = 0
+
+    def _parts(self, value: Any, depth: int) -> list[bytes]:
+        if not _is_container(value):
+            return super()._parts(value, depth)
+        if columns := columns_of(value):  # one by one, so that no table is copied whole
+            return [b"table", *super()._parts(columns, depth)]
+        if is_lazy(value):
+            self.unread += 1
+            return [OPAQUE]
+        if offers(value, "jd1"):  # astropy's times
+            return [b"time", *super()._parts([value.jd1, value.jd2, value.scale], depth)]
+        values, mask, units, labels = take_apart(value)
+        shown = values if mask is None else np.ma.array(values, mask=mask)
+        if not units and all(axis is None for axis in labels):
+            return super()._parts(shown, depth)
+        return [b"column", *super()._parts([shown, units, labels], depth)]
+
+
+def _is_container(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return type(value) not in (np.ndarray, np.ma.MaskedArray, np.ma.mvoid)
+    if offers(value, "__dlpack__"):  # it is in memory, as a tensor is
+        return True
+    known = any(kind.__module__.partition(".")[0] in LIBRARIES for kind in type(value).__mro__)
+    return known and any(offers(value, name) for name in ("__array__", "jd1"))
 
 
 def _pandas_parts(value: Any) -> list[Any] | None:

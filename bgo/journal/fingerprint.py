@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from bgo.journal.digest import digest, hash_of
-from bgo.journal.format import Fingerprint
+from bgo.journal.digest import Digests, hash_of
+from bgo.journal.format import Definition, Fingerprint
 from bgo.model.loss import Loss, OwnLoss
 from bgo.model.plan import Plan
 
 UNDER_CONSTRAINTS = " under constraints"
 
 
-def fingerprint(plan: Plan, data: object) -> Fingerprint:
-    """`data` is None if the run has no functions, and so no `args`."""
+def fingerprint(plan: Plan, data: Digests) -> Fingerprint:
+    """`data` is empty if the run has no functions, and so no `args`."""
     objective, loss = "f", plan.loss
     if plan.problem.residuals:
         scale = "" if loss.name == "linear" else f" and f_scale={float(loss.f_scale)!r}"
@@ -21,7 +21,7 @@ def fingerprint(plan: Plan, data: object) -> Fingerprint:
     if constraints := plan.problem.constraints:
         count = sum(each.matrix is None for each in constraints)
         objective += f"{UNDER_CONSTRAINTS}, {count} of them nonlinear"
-    return Fingerprint(objective, plan.problem.name, "" if data is None else digest(data))
+    return Fingerprint(objective, plan.problem.name, data.plain)
 
 
 def _label(loss: Loss) -> str:
@@ -36,13 +36,18 @@ def _label(loss: Loss) -> str:
     return f"<the function {hash_of([values.tobytes()]).hex()[:8]}>"
 
 
-def change_of_problem(path: Path, stored: list[Fingerprint], given: Fingerprint) -> str | None:
+def change_of_problem(
+    path: Path, stored: list[Fingerprint], definitions: list[Definition], name: str, data: Digests
+) -> str | None:
     """A caution if the journal holds replies for something else. What is empty claims nothing."""
     changes = []
-    if given.data and any(old.data not in ("", given.data) for old in stored):
+    # A lazy array may have been loaded since, and then the full digests differ for no reason.
+    comparable = [old.data for old in definitions if old.unread == data.unread]
+    plain = {old.data for old in stored} - {"", data.plain}
+    if data.plain and (plain or set(comparable) - {"", data.full}):
         changes.append("other args or data")
-    if given.name and (names := [old.name for old in stored if old.name not in ("", given.name)]):
-        changes.append(f"the name {names[0]!r}, not {given.name!r}")
+    if name and (names := [old.name for old in stored if old.name not in ("", name)]):
+        changes.append(f"the name {names[0]!r}, not {name!r}")
     if not changes:
         return None
     return (

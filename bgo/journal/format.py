@@ -89,16 +89,17 @@ class Fingerprint(NamedTuple):
 
     objective: str  # "f", or the loss that makes a cost of the residuals
     name: str
-    data: str  # a digest of `args`; empty if the run had no functions
+    data: str  # the plain digest of `args`; empty if the run had no functions
 
     def row(self) -> tuple[Any, ...]:
         return sealed(self.objective, json.dumps(self.name), self.data)
 
 
 class Definition(NamedTuple):
-    """Which points a run allowed. Its texts are digests, and an empty one claims nothing."""
+    """A run's data, and the points that it allowed. An empty digest claims nothing."""
 
-    data: str  # as in the run's fingerprint
+    data: str  # the full digest, where the run's fingerprint has the plain one
+    unread: int  # lazy arrays among those data
     whole: list[int]  # the variables that are
     ranges: str  # the sides and matrices of all constraints
     # The rest is about the nonlinear constraints.

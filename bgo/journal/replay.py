@@ -23,6 +23,7 @@ from bgo.driver.seeds import Seeds
 from bgo.journal.appendix import Appendix
 from bgo.journal.database import resolve
 from bgo.journal.definition import SALTED, definition
+from bgo.journal.digest import Digests, digests
 from bgo.journal.fingerprint import change_of_problem, fingerprint
 from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
 from bgo.journal.legacy import Legacy, inherit
@@ -74,10 +75,11 @@ class JournalIssuer(Issuer):
         constraints: Sequence[ConstraintFunctions],
     ) -> None:
         """`data` defines the function, for its fingerprint."""
-        frame, mark = frame_for(plan), fingerprint(plan, data)
+        digested = Digests() if data is None else digests(data)
+        frame, mark = frame_for(plan), fingerprint(plan, digested)
         header = Header(plan.problem.name, frame.dtype.name, frame.lower, frame.upper)
         first = _leg(0, seeds, plan, np.empty(0))
-        path, given = resolve(path, "checkpoint"), definition(plan.problem, constraints, mark.data)
+        path, given = resolve(path, "checkpoint"), definition(plan.problem, constraints, digested)
         self._journal = journal = JournalWriter(path, header, first, mark, given)
         self._release = weakref.finalize(self, journal.close)
         self._appendix: Appendix | None = None  # once the search has ended
@@ -89,7 +91,9 @@ class JournalIssuer(Issuer):
         self._asked_anew = False  # whether the user has been asked for an evaluation
         self._first_offered: EvalRequest | None = None  # of the requests beyond the replay
         try:
-            caution = change_of_problem(journal.path, journal.fingerprints, mark)
+            caution = change_of_problem(
+                journal.path, journal.fingerprints, journal.definitions, mark.name, digested
+            )
             if caution is not None:
                 warn(caution, RuntimeWarning)
             self._legacy = Legacy(journal)

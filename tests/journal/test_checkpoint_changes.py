@@ -15,10 +15,7 @@ from helpers import BOX, A, Spy, well, well_hess, well_jac
 from scipy import sparse
 
 import bgo
-from bgo.journal.fingerprint import fingerprint
-from bgo.model.plan import Plan
-
-PLAN = Plan(bgo.Problem([0.0]), bgo.Options())
+from bgo.journal.digest import digests
 
 
 @pytest.fixture
@@ -149,14 +146,14 @@ DIFFERENT = [
 
 @pytest.mark.parametrize("k", range(len(SAME + DIFFERENT)))
 def test_a_fingerprint_follows_the_values_and_nothing_else(k):
-    one, other = (fingerprint(PLAN, (data,)) for data in (SAME + DIFFERENT)[k])
+    one, other = (digests((data,)) for data in (SAME + DIFFERENT)[k])
     assert (one == other) == (k < len(SAME))
 
 
 def test_a_fingerprint_reads_data_frames():
     pandas = pytest.importorskip("pandas")
     frames = [pandas.DataFrame({"t": [1.0, last], "kind": ["a", "b"]}) for last in (2, 2, 3)]
-    first, same, other = (fingerprint(PLAN, (frame, frame.t)) for frame in frames)
+    first, same, other = (digests((frame, frame.t)) for frame in frames)
     assert first == same != other
 
 
@@ -175,7 +172,7 @@ def test_a_fingerprint_reads_the_labels_and_dates_of_pandas():
             ]
             data += [pd.Series([0.0], pd.MultiIndex.from_tuples([("a", k)])), pd.Timedelta(k)]
             data += [pd.period_range(day, periods=2), pd.interval_range(0, k, 1), pd.Timestamp(k)]
-        return [fingerprint(PLAN, (item,)) for item in data]
+        return [digests((item,)) for item in data]
 
     first = marks()
     assert first == marks() and len(set(first)) == len(first)
@@ -183,14 +180,13 @@ def test_a_fingerprint_reads_the_labels_and_dates_of_pandas():
 
 def test_a_fingerprint_is_the_same_in_another_process():
     script = """
-import bgo, bgo.model.plan, bgo.journal.fingerprint as module
-plan = bgo.model.plan.Plan(bgo.Problem([0.0]), bgo.Options())
-print(module.fingerprint(plan, (set("abcdefg"), object())).data)
+from bgo.journal.digest import digests
+print(digests((set("abcdefg"), object())))
 assert "pandas" not in __import__("sys").modules
 """
     root, environment = Path(bgo.__file__).parents[1], os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, env=environment)
-    assert printed.decode().strip() == fingerprint(PLAN, (set("abcdefg"), object())).data
+    assert printed.decode().strip() == str(digests((set("abcdefg"), object())))
 
 
 def until(count):

@@ -350,6 +350,6 @@ def _start(
         issuer = JournalIssuer(plan, seeds, history, checkpoint, data, constraints)
     if plan.asynchronous:
         return AsynchronousRun(Stream(issuer), callback, progress)
-    # A journal files each request by itself, and so does the memory of an integer problem.
-    stacked = vectorized and checkpoint is None and plan.problem._is_plain
+    # A journal files each request by itself.
+    stacked = vectorized and checkpoint is None
     return Run((Stacks if stacked else Batches)(issuer), callback, progress)

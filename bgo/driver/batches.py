@@ -68,5 +68,4 @@ class Batches(Dispatcher):
                 self._cut_short = True
                 break
             self._batch.append(request)
-        if issuer.fresh:
-            issuer.end_batch()
+        self.gate.memory.end_batch()

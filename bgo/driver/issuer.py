@@ -51,19 +51,11 @@ class Issuer:
     def __init__(self, gate: Gate, desk: Desk | None = None) -> None:
         self.gate = gate
         self.desk = desk or Desk(gate.checks, gate.plan.asynchronous)
-        # Among integers a search often comes back to a point, so every reply is remembered.
-        self._seen: dict[tuple[int, bytes], EvalRequest] | None = None
-        if gate.plan.problem.integrality is not None:
-            self._seen = {}
         self._forget()
 
     def _forget(self) -> None:
         self.ready: list[EvalRequest] = []  # for the user
         self.operators: list[OperatorProduct] = []  # for the driver
-        # The latest evaluations by point, as requests or as scaled replies: of the batch that is
-        # being issued, and of the last one before it to have any.
-        self.fresh: dict[bytes, Any] = {}
-        self.recent: dict[bytes, Any] = {}
         self._product_at: Any = None
 
     def issue(self, asked: EvalRequest) -> EvalRequest | None:
@@ -80,21 +72,16 @@ class Issuer:
             gate.idle = 0
             self.operators.append(request)
             return request
-        if self._seen is not None and (earlier := self._seen.get((request.code, key))):
-            return earlier
-        if request._is_evaluation:
-            known = self.fresh.get(key, self.recent.get(key, PENDING))
-            if isinstance(known, EvalRequest):
-                return known
-            if known is not PENDING:
-                request._value, request._scaled = None, known
-                return request
+        known = PENDING if request._takes_vector else gate.memory.recall(type(request), key)
+        if isinstance(known, EvalRequest):
+            return known
+        if known is not PENDING:
+            request._value, request._scaled = None, known
+            return request
         if not self._admit(request):
             return None
-        if self._seen is not None and key:
-            self._seen[request.code, key] = request
-        if request._is_evaluation:
-            self.fresh[key] = request
+        if not request._takes_vector:
+            gate.memory.keep(type(request), key, request)
         elif isinstance(request, PRODUCTS) and gate.plan.batch_size == 1:
             # `got_h` says that the user's last product was at this point. That needs a batch of
             # one, and a product that the user answered, not the journal.
@@ -109,9 +96,6 @@ class Issuer:
 
     def allow(self, eval_timeout: float) -> None:
         """Before the first step: bgo will make the calls, and each may take so long."""
-
-    def end_batch(self) -> None:
-        self.recent, self.fresh = self.fresh, {}
 
     def _admit(self, request: EvalRequest) -> bool:
         """Make the request ready, if the budget allows."""
@@ -137,8 +121,6 @@ class Issuer:
     def leave_search(self) -> list[EvalRequest]:
         """The epilogue begins. Return the search's requests that will never be handed out."""
         withdrawn = [*self.ready, *self.operators]
-        if self._seen is not None:
-            self._seen = {k: each for k, each in self._seen.items() if each._value is not PENDING}
         self._forget()
         return withdrawn
 

@@ -5,10 +5,11 @@ import time
 from collections.abc import Sequence
 
 from bgo.driver.alive import AliveFile
+from bgo.model.books.record import Record
 from bgo.model.plan import Plan
-from bgo.model.record import SEARCH, Record
+from bgo.model.record import SEARCH
 from bgo.model.requests.questions import Part
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.finish.epilogue import share_of
 
 SUSPENDED = (math.inf, math.inf)  # as the time from which the limits count
@@ -16,7 +17,7 @@ LEAST_GRACE = 1.0  # seconds for the epilogue of a fit
 BEFORE_INTERVALS = 2 / 3  # of the time, for a global search that is followed by profiles
 ATTEMPTS_AT_FEASIBILITY = 60  # descents, if the user has set no limit (empirical)
 MAX_IDLE = 1000  # batches in a row that ask only what is already known, before the run gives up
-EXHAUSTED = Ending(Status.SUCCESS, "the search has run out of new points to try", "exhausted")
+EXHAUSTED = Ending(Status.SUCCESS, "the search has run out of new points to try", Rule.EXHAUSTED)
 
 
 class Clock:
@@ -123,34 +124,34 @@ class Limits:
         cpu, wall = self._since
         if time.perf_counter() - wall >= self._share * self._wall:
             rule = f"max_time (clock_time_limit) = {self._wall:g} s"
-            return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}", "max_time")
+            return Ending(Status.TIME_LIMIT, f"reached the time limit, {rule}", Rule.MAX_TIME)
         if self._cpu < math.inf and time.process_time() - cpu >= self._share * self._cpu:
             message = f"reached cpu_time_limit = {self._cpu:g} s"
-            return Ending(Status.TIME_LIMIT, message, "cpu_time_limit")
+            return Ending(Status.TIME_LIMIT, message, Rule.CPU_TIME_LIMIT)
         for alive in self._alive:
             if alive.removed():
                 message = f"the alive file {alive.path} was removed"
-                return Ending(Status.STOPPED_BY_USER, message, "alive_file")
+                return Ending(Status.STOPPED_BY_USER, message, Rule.ALIVE_FILE)
         return None
 
     def verdict(self) -> Ending | None:
         """A reason in the values seen so far to end the run."""
         record, plan = self.record, self._plan
-        if self.low < record.best_f < math.inf:
+        if self.low < record.best.f < math.inf:
             return None
-        if record.best_f == math.inf and record.feasibility and record.feasibility.best:
+        if record.best.is_infeasible:
             return self._without_a_feasible_point()
-        if record.best_f == math.inf:
+        if record.best.f == math.inf:
             most = plan.options.max_initial_failures
             if record.nfev - self.inherited < most:
                 return None
             message = f"reached max_initial_failures={most}"
-            return Ending(Status.NO_FINITE_VALUE, message, "max_initial_failures")
-        if record.best_f < plan.obj_unbounded or record.best_f == -math.inf:
+            return Ending(Status.NO_FINITE_VALUE, message, Rule.MAX_INITIAL_FAILURES)
+        if record.best.f < plan.obj_unbounded or record.best.f == -math.inf:
             rule = f"it fell below obj_unbounded={plan.obj_unbounded:.3g}"
-            return Ending(Status.UNBOUNDED, f"f appears to be unbounded: {rule}", "unbounded")
-        if plan.target is not None and record.best_f <= plan.target:
-            return Ending(Status.SUCCESS, f"reached target={plan.target:g}", "target")
+            return Ending(Status.UNBOUNDED, f"f appears to be unbounded: {rule}", Rule.UNBOUNDED)
+        if plan.target is not None and record.best.f <= plan.target:
+            return Ending(Status.SUCCESS, f"reached target={plan.target:g}", Rule.TARGET)
         return None
 
     def _without_a_feasible_point(self) -> Ending | None:
@@ -159,18 +160,18 @@ class Limits:
         most = most if most is not None else None if plan.budgeted else ATTEMPTS_AT_FEASIBILITY
         if most is None or self.record.attempts < most + len(plan.problem.x0):
             return None
-        return Ending(Status.INFEASIBLE, f"made attempts_max={most} attempts", "attempts_max")
+        return Ending(Status.INFEASIBLE, f"made attempts_max={most} attempts", Rule.ATTEMPTS_MAX)
 
     def spent(self) -> Ending:
         """Using the budget is how a global search normally ends, once it has found a minimum."""
         plan = self._plan
-        message = f"used the evaluation budget, {plan.budget_name}={self.max_evals}"
+        message = f"used the evaluation budget, {plan.ceiling or 'max_evals'}={self.max_evals}"
         if plan.target is not None:
             message += ", without reaching the target"
-            return Ending(Status.ITERATION_LIMIT, message, "max_evals")
+            return Ending(Status.ITERATION_LIMIT, message, Rule.MAX_EVALS)
         if plan.method != "local" and self.record.minima.entries:
-            return Ending(Status.SUCCESS, message, "max_evals")
-        return Ending(Status.ITERATION_LIMIT, f"{message}, before converging", "max_evals")
+            return Ending(Status.SUCCESS, message, Rule.MAX_EVALS)
+        return Ending(Status.ITERATION_LIMIT, f"{message}, before converging", Rule.MAX_EVALS)
 
     def close(self) -> None:
         self.clock.switch([])

@@ -12,10 +12,10 @@ from bgo.driver.report.summary import summarise
 from bgo.driver.serial import Serial
 from bgo.model.requests import PENDING, EvalRequest
 from bgo.model.result import Result
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 
-CLOSED = Ending(Status.STOPPED_BY_USER, "the run was closed", "closed")
-CALLED_OFF = Ending(Status.STOPPED_BY_USER, "the callback raised StopIteration", "callback")
+CLOSED = Ending(Status.STOPPED_BY_USER, "the run was closed", Rule.CLOSED)
+CALLED_OFF = Ending(Status.STOPPED_BY_USER, "the callback raised StopIteration", Rule.CALLBACK)
 
 
 class Run:
@@ -112,7 +112,7 @@ class Run:
         """Run to the end by `Serial`, unless something needs request objects. Say whether so."""
         plan = self._gate.plan
         plain = plan.batch_size == 1 and not plan.asynchronous and type(self._issuer) is Issuer
-        if not plain or self._displays or plan.problem.integrality is not None:
+        if not plain or self._displays:
             return False
         while self._gate.ending is None:
             on_improvement = None if self._callback is None else self._call_back
@@ -173,8 +173,8 @@ class Run:
     def _call_back(self) -> Ending | None:
         """Report an improvement. Return an ending if the callback stops a search by it."""
         gate = self._gate
-        if self._callback is not None and gate.ledger.improved:
-            gate.ledger.improved = False
+        if self._callback is not None and gate.record.best.improved:
+            gate.record.best.improved = False
             try:
                 self._callback(self._snapshot())
             except StopIteration:
@@ -198,7 +198,7 @@ class Run:
     def _abort(self, error: BaseException) -> None:
         """End the run because of `error`, and leave the result on it."""
         self._stop(
-            Ending(Status.STOPPED_BY_USER, f"stopped by {type(error).__name__}", "exception")
+            Ending(Status.STOPPED_BY_USER, f"stopped by {type(error).__name__}", Rule.EXCEPTION)
         )
         attach(self._snapshot(), error)
 

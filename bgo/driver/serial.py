@@ -15,6 +15,7 @@ from bgo.driver.limits import EXHAUSTED
 from bgo.model.arrays import Vector
 from bgo.model.requests import (
     KINDS,
+    PENDING,
     Asked,
     Block,
     Constraints,
@@ -46,8 +47,6 @@ class Serial:
         """`functions` have their `args` bound. `on_improvement` may return an ending."""
         self._gate, self._functions, self._on_improvement = gate, functions, on_improvement
         self._watched = on_improvement is not None or gate.limits.external
-        self._last_key: bytes | None = None  # of the latest evaluation
-        self._last_reply: Any = None
 
     def run(self) -> Ending:
         quietly, value = self._gate.quietly, None
@@ -66,10 +65,10 @@ class Serial:
         spares each of them a generator of its own.
         """
         gate, functions, watched, reply = self._gate, self._functions, self._watched, None
-        holds, admit = gate.holds, gate.admit
+        holds, admit, recall, keep = gate.holds, gate.admit, gate.memory.recall, gate.memory.keep
         frame, checks, ledger = gate.frame, gate.checks, gate.ledger
         record, limits, clock = gate.record, gate.limits, gate.limits.clock
-        low, phase = limits.low, None
+        best, low, phase = record.best, limits.low, None
         points: Iterable[tuple[Vector, Vector]]
         while (asked := resume(reply)) is not None:
             kind = type(asked)
@@ -88,23 +87,24 @@ class Serial:
             replies, is_evaluation = [], kind._is_evaluation
             for y, x in points:
                 key = x.tobytes()
-                if key == self._last_key and is_evaluation:
+                if (reply := recall(kind, key)) is not PENDING:
                     yield from self._skip()
-                    replies.append(reply := self._last_reply)
+                    replies.append(reply)
                     continue
-                if watched and (ledger.improved or limits.interruption()):
+                if watched and (best.improved or limits.interruption()):
                     yield from self._attend()
                 if not is_evaluation:
                     gate.idle = 0
                     reply = enter(ledger, report, check((yield function, x), checks), y, key, 0)
+                    keep(kind, key, reply)
                     # A reply for the constraints may make the point before it the best.
                     if kind is Constraints and (ending := limits.verdict()):
                         raise _Stop(ending)
                 elif serial := admit():
                     value = check((yield function, x), checks)
-                    self._last_reply = reply = enter(ledger, report, value, y, key, serial)
-                    self._last_key = key
-                    if not low < record.best_f < INF and (ending := limits.verdict()):
+                    reply = enter(ledger, report, value, y, key, serial)
+                    keep(kind, key, reply)
+                    if not low < best.f < INF and (ending := limits.verdict()):
                         raise _Stop(ending)
                 else:
                     raise _Stop(limits.spent())
@@ -154,9 +154,9 @@ class Serial:
     def _attend(self) -> Calls:
         """Report an improvement, and stop if the user or the clock says so."""
         gate, ending = self._gate, None
-        if self._on_improvement is not None and gate.ledger.improved:
+        if self._on_improvement is not None and gate.record.best.improved:
             ending = yield operator.call, self._on_improvement
-        gate.ledger.improved = False
+        gate.record.best.improved = False
         ending = ending or (gate.limits.interruption() if gate.limits.external else None)
         if ending is not None:
             raise _Stop(ending)

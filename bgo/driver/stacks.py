@@ -92,8 +92,7 @@ class Stacks(Batches):
             return super()._replies()
         stacks, self.stacks = self.stacks, []
         for stack in stacks:
-            if stack.kind._is_evaluation:
-                self.issuer.recent = dict(zip(stack.keys, stack.replies, strict=True))
+            self.gate.memory.keep_batch(stack.kind, stack.keys, stack.replies)
         if len(stacks) == 1:
             return stacks[0].replies
         rest = {stack.kind: iter(stack.replies) for stack in stacks}
@@ -113,7 +112,7 @@ class Stacks(Batches):
         stacks: list[Stack] = []
         for kind, its_parts in by_kind.items():
             stack = Stack(kind, its_parts)
-            if kind._takes_vector or not stack.build(gate) or self._repeats(stack):
+            if kind._takes_vector or not stack.build(gate) or gate.memory.repeats(kind, stack.keys):
                 return super()._issue(parts)
             # f comes first, so that derivatives are matched with the best point.
             stacks.insert(0 if kind._is_evaluation else len(stacks), stack)
@@ -122,10 +121,3 @@ class Stacks(Batches):
             if not gate.admit(len(stacks[0].keys)):
                 return super()._issue(parts)
         self.stacks, self._parts, gate.idle = stacks, parts, 0
-
-    def _repeats(self, stack: Stack) -> bool:
-        """Whether it holds an evaluation twice, or one that the last batch held."""
-        if not stack.kind._is_evaluation:
-            return False
-        distinct = set(stack.keys)
-        return len(distinct) < len(stack.keys) or not distinct.isdisjoint(self.issuer.recent)

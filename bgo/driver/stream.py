@@ -129,8 +129,7 @@ class Stream(Dispatcher):
                 self._out.setdefault(request, []).append(waiter)
             else:
                 self._count_reply(waiter)
-            if len(issuer.fresh) >= width:
-                issuer.end_batch()
+            self.gate.memory.end_batch(width)
 
     def _count_reply(self, waiter: _Open) -> None:
         waiter.missing -= 1

@@ -16,7 +16,8 @@ from bgo.journal.reader import JournalReader
 from bgo.journal.writer import JournalWriter
 from bgo.model.arrays import Vector
 from bgo.model.books.ledger import Ledger
-from bgo.model.record import Record, Report
+from bgo.model.books.record import Record
+from bgo.model.record import Report
 from bgo.model.requests import Constraints, EvalRequest
 
 
@@ -61,10 +62,11 @@ class Legacy:
             assert first is not None and last is not None
             arrays = unpack(reader.completed(last).derivative, gate.frame.n)
         request._value = value = request._restored(first.f, arrays, gate.checks)
-        scrap = Ledger(gate.plan, gate.frame, Record(gate.frame.box.n), history=False)
+        scrap = Ledger(gate.plan.problem, gate.frame, Record(gate.record.domain, gate.frame))
         request._scaled = request._enter(scrap, Report(), value, request._y, request._key, 0)
-        if request._is_evaluation and request._key == gate.ledger.best_key:
-            gate.record.best_x = request._y  # as if this search had found it
+        best = gate.record.best
+        if request._is_evaluation and request._key == best.key and best.point is not None:
+            best.point.y = request._y  # as if this search had found it
         return True
 
     def is_news(self, request: EvalRequest, digest: bytes) -> bool:
@@ -81,7 +83,7 @@ class Legacy:
 def inherit(gate: Gate, entries: Iterable[Entry], salt: bytes) -> None:
     """Count replies for which this run's solver has not asked."""
     ledger, record, frame = gate.ledger, gate.record, gate.frame
-    best_before = record.best_x
+    best_before = record.best.y
     unmatched: dict[bytes, tuple[Vector, bytes]] = {}  # points whose constraints are yet to come
     with np.errstate(all="ignore"):
         for entry in still_true(entries, salt):
@@ -89,17 +91,17 @@ def inherit(gate: Gate, entries: Iterable[Entry], salt: bytes) -> None:
             if entry.x is not None:
                 x = from_bytes(entry.x)
                 y, key = frame.select(x) / frame.units, x.astype(frame.dtype).tobytes()
-                if record.feasibility is not None and record.feasibility.nonlinear:
+                if record.domain.nonlinear:
                     unmatched[entry.digest] = y, key
             elif entry.kind is Constraints and entry.digest in unmatched:
                 y, key = unmatched.pop(entry.digest)
             elif not entry.kind._is_evaluation:
                 if entry.derivative == NOT_KEPT:
                     continue
-                best = np.frombuffer(ledger.best_key, frame.dtype)
+                best = np.frombuffer(record.best.key, frame.dtype)
                 if entry.digest == digest_of([to_bytes(best)]):
-                    y, key = record.best_x, ledger.best_key
+                    y, key = record.best.y, record.best.key
             gate.serial = max(gate.serial, entry.serial)
             entry.kind._inherit(ledger, entry.value(gate.checks), y, key, entry.serial)
-    if record.best_x is not best_before:
-        record.solution = None
+    if record.best.y is not best_before:
+        record.best.preferred = None

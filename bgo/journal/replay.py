@@ -44,10 +44,10 @@ from bgo.model.plan import Plan
 from bgo.model.reading.constraints import ConstraintFunctions
 from bgo.model.record import LostCall
 from bgo.model.requests import EvalRequest, Hessian
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 
-DIVERGED = Ending(Status.RUNNING, "the requests differ from the journal's", "running")
-FINAL = ("target", "unbounded", "out_of_memory")  # endings that no outage can have caused
+DIVERGED = Ending(Status.RUNNING, "the requests differ from the journal's", Rule.RUNNING)
+FINAL = (Rule.TARGET, Rule.UNBOUNDED, Rule.OUT_OF_MEMORY)  # endings that no outage can have caused
 
 
 class _FilingDesk(Desk):
@@ -194,9 +194,10 @@ class JournalIssuer(Issuer):
 
     def _keep_best_feasible(self) -> None:
         record = self.gate.record
-        y = record.best_x
-        if record.feasibility and y is not None and y is not self._kept and not self._tape.unplayed:
-            self._journal.keep_best_feasible(self.gate.frame.point_out(y), record.best_f)
+        y = record.best.y
+        is_new = y is not self._kept and not self._tape.unplayed
+        if record.domain.constraints and y is not None and is_new:
+            self._journal.keep_best_feasible(self.gate.frame.point_out(y), record.best.f)
             self._kept = y
 
     def _open_appendix(self) -> Appendix:
@@ -325,7 +326,7 @@ class JournalIssuer(Issuer):
     def _is_starved(self) -> bool:
         """Whether a warm start ran out of budget before it had confirmed any minimum."""
         gate = self.gate
-        spent = gate.ending is not None and gate.ending.rule == "max_evals"
+        spent = gate.ending is not None and gate.ending.rule == Rule.MAX_EVALS
         return spent and gate.limits.inherited > 0 and not gate.record.minima.entries
 
     def _is_spent(self) -> bool:

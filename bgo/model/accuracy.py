@@ -25,13 +25,13 @@ REACH = 1e4, 4.0
 
 
 class Accuracy:
-    """The ledger keeps `eps` and `highest` up to date, and the solvers measure the `noise`."""
+    """The ledger keeps `eps` and the range of f up to date, and the solvers measure the `noise`."""
 
-    __slots__ = ("_depth", "_gauged_at", "eps", "highest", "noise")
+    __slots__ = ("_depth", "_gauged_at", "eps", "highest", "lowest", "noise")
 
     def __init__(self) -> None:
         self.eps = EPS  # the precision of f, as far as its values show
-        self.highest = -math.inf  # finite value of f
+        self.lowest, self.highest = math.inf, -math.inf  # finite values of f, feasible or not
         self.noise = Noise()
         self._depth = self._gauged_at = math.inf  # see `depth`; and the f where it was gauged
 

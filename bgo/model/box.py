@@ -21,6 +21,10 @@ class Box:
         # One number for converting a radius: the geometric mean.
         self.unit = 2.0 ** (float(np.log2(self.units).sum()) / self.n) if self.n else 1.0
 
+    @property
+    def continuous(self) -> Mask:
+        return np.ones(self.n, np.bool_) if self.whole is None else ~self.whole
+
     def project(self, x: Vector) -> Vector:
         """The nearest point of the box, as a new array."""
         return np.minimum(np.maximum(x, self.lower), self.upper)

@@ -1,57 +1,61 @@
-"""A run's constraints as rows, lower <= c <= upper, and what counts as meeting them.
+"""Where an answer may lie: whether a point is in the box, whole and feasible, and how it ranks.
 
-The linear rows come first. How many others there are may be unknown until the first reply.
+The constraints are rows, lower <= c <= upper, of which a problem without any has none. The linear
+rows come first. How many others there are may be unknown until the first reply.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bgo.model.accuracy import DEVIATIONS
-from bgo.model.arrays import EPS, Mask, Matrix, Vector
+from bgo.model.accuracy import DEVIATIONS, ROUNDINGS
+from bgo.model.arrays import EPS, EPS32, Mask, Matrix, Vector
+from bgo.model.box_check import BoxCheck
 from bgo.model.constraints import Constraint
 from bgo.model.frame import Frame
-
-
-class Candidate(NamedTuple):
-    """A point of the frame at which f, any residuals, and the rows' values are all known."""
-
-    y: Vector
-    f: float
-    r: Vector | None
-    c: Vector
+from bgo.model.point import UNCONSTRAINED, Point
 
 
 class Balance(NamedTuple):
-    """How the rows hold a minimum: g = A' multipliers + `rest`, in the frame's variables."""
+    """How the constraints hold a minimum: g = A' multipliers + `rest`, in the frame's variables."""
 
     c: Vector
     multipliers: Vector
     rest: Vector
     equalities: Matrix  # their rows of A
 
+    @property
+    def binds(self) -> bool:
+        return bool(len(self.equalities) or self.multipliers.any())
 
-class Feasibility:
+
+class Domain:
+    lower = upper = UNCONSTRAINED
+    noise = UNCONSTRAINED  # the standard deviation of each row, as far as it was measured
+
     def __init__(self, constraints: Sequence[Constraint], frame: Frame, tolerance: float) -> None:
-        self.tolerance = tolerance
-        self._given = constraints
-        self._ordered = sorted(constraints, key=lambda each: each.matrix is None)
+        self._box, check = frame.full_box, BoxCheck(frame.full_box)
+        self.holds, self.holds_all = check.holds, check.holds_all  # whether points are in the box
+        self.tolerance = max(tolerance, ROUNDINGS * EPS32) if frame.single else tolerance
+        self.constraints = constraints
         self.nonlinear = [each for each in constraints if each.matrix is None]
-        matrices = [each.matrix for each in constraints if each.matrix is not None]
+        self.weights: Vector | None = None  # the change in f that a unit of violation is worth
+        self.roughness = 0.0  # the largest noise in a row, as a share of that row's range
+        self.surveys = 0  # of that noise
+        if constraints:
+            self._lay_out(frame)
+
+    def _lay_out(self, frame: Frame) -> None:
+        self._ordered = sorted(self.constraints, key=lambda each: each.matrix is None)
+        matrices = [each.matrix for each in self.constraints if each.matrix is not None]
         whole = np.vstack([np.empty((0, frame.n)), *matrices])
         self.matrix: Matrix = whole[:, frame.free] * frame.units
         fixed = np.where(frame.lower < frame.upper, 0.0, frame.lower)
         self._offset: Vector = whole.dot(fixed)
+        self._magnitudes = np.abs(self.matrix), np.abs(whole).dot(np.abs(fixed))
         self._linear_sizes = [len(matrix) for matrix in matrices]
         self.set_sizes(tuple(each.lower.size for each in self.nonlinear))
-        self.best: Candidate | None = None  # the best feasible point, or else the least infeasible
-        self.weights: Vector | None = None  # the change in f that a unit of violation is worth
-        self.roughness = 0.0  # the largest noise in a row, as a share of that row's range
-        self.surveys = 0  # of that noise
-        self.suspect = ""  # a row whose values contradicted its Jacobian
-        # Offers the ledger a point that is within the tolerance, with its rank.
-        self.vouch: Callable[[Candidate, float], None] = lambda point, rank: None
 
     def set_sizes(self, sizes: Sequence[int]) -> None:
         """The number of values of each nonlinear constraint."""
@@ -60,7 +64,7 @@ class Feasibility:
         pairs = list(zip(self._ordered, counts, strict=True))
         self.lower = np.concatenate([np.broadcast_to(each.lower, k) for each, k in pairs])
         self.upper = np.concatenate([np.broadcast_to(each.upper, k) for each, k in pairs])
-        self.noise: Vector = np.zeros(self.lower.size)  # standard deviations, as far as measured
+        self.noise = np.zeros(self.lower.size)
         lacking = [each.matrix is None and not each.has_jacobian for each in self._ordered]
         self.differenced: Mask = np.repeat(lacking, counts)
 
@@ -69,6 +73,29 @@ class Feasibility:
         linear: Vector = self.matrix.dot(y) + self._offset
         return linear if nonlinear is None else np.concatenate([linear, nonlinear])
 
+    # Is a point allowed?
+
+    def admits(self, y: Vector) -> bool:
+        """Whether y is in the box, and whole where it must be."""
+        box = self._box
+        return self.holds(y) and (box.whole is None or np.array_equal(box.rounded(y), y))
+
+    def is_met(self, point: Point) -> bool:
+        """Whether it breaks no constraint at all."""
+        return not (point.c.size and np.count_nonzero(self._broken(point)))
+
+    def distance(self, point: Point, slopes: Matrix, sizes: Vector) -> float:
+        """The share of its size by which each variable must move to mend the worst row."""
+        violations = self._broken(point)
+        violated = violations > 4 * EPS * np.abs(point.c) + DEVIATIONS * self.noise
+        if not np.count_nonzero(violated):
+            return 0.0
+        return float((violations[violated] / np.abs(slopes[violated]).dot(sizes)).max())
+
+    def is_feasible(self, point: Point, slopes: Matrix, sizes: Vector) -> bool:
+        """Whether the `distance` is within the tolerance, so the rows' units do not matter."""
+        return self.distance(point, slopes, sizes) <= self.tolerance
+
     def violations(self, c: Vector | Matrix) -> Vector:
         violations: Vector = np.maximum(np.maximum(self.lower - c, c - self.upper), 0.0)
         return violations
@@ -76,30 +103,41 @@ class Feasibility:
     def worst(self, c: Vector) -> float:
         return float(self.violations(c).max(initial=0.0))
 
-    def broken(self, y: Vector, c: Vector) -> Vector:
+    def _broken(self, point: Point) -> Vector:
         """The violations, less those that the rounding of our own sums may have caused."""
-        violations: Vector = self.violations(c)
-        count = len(self.matrix)
-        if count:
-            rounding = 4 * EPS * (np.abs(self.matrix).dot(np.abs(y)) + np.abs(self._offset))
+        violations, count = self.violations(point.c), len(self.matrix)
+        if count and np.count_nonzero(violations[:count]):
+            matrix, offset = self._magnitudes
+            rounding = 4 * EPS * (matrix.dot(np.abs(point.y)) + offset)
             violations[:count] *= violations[:count] > rounding
         return violations
 
-    def distance(self, y: Vector, c: Vector, slopes: Matrix, sizes: Vector) -> float:
-        """The share of its size by which each variable must move to mend the worst row.
+    # Which point is better?
 
-        A point is feasible if that is within the tolerance, so the rows' units do not matter.
+    def rank(self, point: Point, best: float) -> float:
+        """One number for a search to go by: f, unless the point breaks a constraint.
+
+        Then it is raised above the `best` feasible value, and further by the violations' worth.
         """
-        violations = self.broken(y, c)
-        violated = violations > 4 * EPS * np.abs(c) + DEVIATIONS * self.noise
-        if not np.count_nonzero(violated):
-            return 0.0
-        return float((violations[violated] / np.abs(slopes[violated]).dot(sizes)).max())
+        violations = self.violations(point.c)
+        if self.weights is None or not np.count_nonzero(violations):
+            return point.f
+        return max(point.f, best) + float(self.weights.dot(violations))
 
-    def by_constraint(self, rows: Vector) -> list[Vector]:
+    def standing(self, point: Point, slopes: Matrix, sizes: Vector) -> tuple[float, float]:
+        """Where slopes are known: how far the point is from being feasible, and then f."""
+        if self.is_feasible(point, slopes, sizes):
+            return 0.0, point.f
+        lengths = np.abs(slopes).dot(sizes)
+        gaps = self.violations(point.c) / np.where(lengths, lengths, 1.0)
+        return float(gaps.sum()), point.f
+
+    # The rows as the user knows them.
+
+    def by_constraint(self, values: Vector) -> list[Vector]:
         """A value for each row, as one array for each constraint in the order given."""
-        parts = np.split(rows, self._ends[:-1])
-        return [parts[self._ordered.index(each)] for each in self._given]
+        parts = np.split(values, self._ends[:-1]) if self.constraints else []
+        return [parts[self._ordered.index(each)] for each in self.constraints]
 
     def name_of(self, row: int) -> str:
         k = int(self._ends.searchsorted(row, side="right"))

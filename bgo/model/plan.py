@@ -46,7 +46,7 @@ class Plan:
     covariance: str = ""  # asked of a fit, whose residuals' errors are "absolute" or "relative"
     full_bounds: Sides | None = None  # the user's, if some are hidden from the search
     replaced_starts: Matrix | None = None  # the user's, if a warm start has others
-    budget_name: str = "max_evals"  # as the user knows it
+    ceiling: str | None = None  # SciPy's name for `max_evals`, if it was given so: a mere limit
     through_scipy: bool = False  # and so the result is for a program that knows only SciPy's
     intervals: float | None = None  # the level of the profile-likelihood intervals, if wanted
 
@@ -186,7 +186,7 @@ def plan_from(
         truth("asynchronous", asynchronous),
         covariance,
         full_bounds,
-        budget_name=budget_name,
+        ceiling=None if budget_name == "max_evals" else budget_name,
         through_scipy=through_scipy,
         intervals=None if intervals is None else confidence_level("intervals", intervals),
     )

@@ -1,6 +1,6 @@
 """How a run ended."""
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum, auto
 from typing import NamedTuple
 
 
@@ -22,12 +22,40 @@ class Status(IntEnum):
     STOPPED_BY_USER = -82
 
 
+class Rule(StrEnum):
+    """What ended a descent or a run. In lower case, it is the result's `stopped_by`."""
+
+    CONVERGED = auto()
+    PATIENCE = auto()
+    EVIDENCE = auto()
+    ATTEMPTS_MAX = auto()
+    TARGET = auto()
+    OBJ_SUFFICIENT = auto()
+    MAX_EVALS = auto()
+    MAX_TIME = auto()
+    CPU_TIME_LIMIT = auto()
+    MAXIT = auto()
+    STALLED = auto()
+    UNBOUNDED = auto()
+    FAILED_START = auto()
+    MAX_INITIAL_FAILURES = auto()
+    INFEASIBLE = auto()
+    CALLBACK = auto()
+    ALIVE_FILE = auto()
+    CLOSED = auto()
+    EXCEPTION = auto()
+    OUT_OF_MEMORY = auto()
+    EXHAUSTED = auto()
+    RUNNING = auto()
+    FINISHED = auto()
+
+
 class Ending(NamedTuple):
-    """A status and the sentence that explains it. `rule` becomes the result's `stopped_by`."""
+    """A status, the sentence that explains it to the user, and the rule behind it."""
 
     status: Status
     message: str
-    rule: str = ""
+    rule: Rule
 
     @property
     def interrupted(self) -> bool:

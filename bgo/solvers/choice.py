@@ -1,18 +1,12 @@
-"""The evaluator and the local method that a problem calls for."""
+"""The local method that a problem calls for."""
 
+from bgo.model.books.record import Record
 from bgo.model.plan import Plan
-from bgo.model.record import Record
 from bgo.model.space import Space
-from bgo.solvers.constrained import ConstrainedEvaluator
-from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.lattice.descent import LatticeDescent
 from bgo.solvers.protocol import Descender
 from bgo.solvers.sqp.solver import SQP
 from bgo.solvers.trb.solver import TRB
-
-
-def evaluator_for(plan: Plan, record: Record, space: Space) -> Evaluator:
-    return (ConstrainedEvaluator if plan.problem.constraints else Evaluator)(plan, record, space)
 
 
 def descender_for(plan: Plan, record: Record, space: Space) -> Descender:

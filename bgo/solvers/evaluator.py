@@ -10,11 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.books.record import Record
 from bgo.model.plan import Plan
+from bgo.model.point import Point
 from bgo.model.problem import Problem
-from bgo.model.record import SEARCH, Estimate, Record
+from bgo.model.record import SEARCH
 from bgo.model.requests import (
     Block,
+    Constraints,
     Gradient,
     Hessian,
     HessianProduct,
@@ -28,6 +31,7 @@ from bgo.model.requests import (
     Solver,
 )
 from bgo.model.space import Space
+from bgo.solvers.linearisation import linearise
 from bgo.solvers.measure.differences import Differences
 
 MOST_RESIDUALS = 4_000_000  # asked for in one block of samples
@@ -37,25 +41,6 @@ KEPT_RESIDUALS = 5000  # per sample; longer vectors are asked for again if a des
 def value_request(problem: Problem) -> type[Objective | ObjectiveAndGradient | Residuals]:
     """The kind of request that gives f."""
     return Residuals if problem.residuals else ObjectiveAndGradient if problem.joint else Objective
-
-
-class Point:
-    """An evaluated point: x in the space, y in the frame. f is +inf if it failed.
-
-    g is None until it is known. A fit also has residuals `r`, and a `jacobian` along with g.
-    """
-
-    __slots__ = ("f", "g", "jacobian", "r", "x", "y")
-
-    def __init__(
-        self, x: Vector, y: Vector, f: float, g: Vector | None = None, r: Vector | None = None
-    ) -> None:
-        self.x = x
-        self.y = y
-        self.f = f
-        self.g = g
-        self.r = r
-        self.jacobian: Any = None
 
 
 class Tally:
@@ -68,18 +53,25 @@ class Tally:
 
 
 class Evaluator:
-    """Asks for whatever the problem has declared, on behalf of one search in one phase."""
+    """Asks for whatever the problem has declared, on behalf of one search in one phase.
+
+    To one that is `confined`, a point that breaks a constraint fails, as one outside the box does.
+    """
 
     __slots__ = (
+        "_constrained",
         "_is_frame",
         "_kind",
         "_mapped",
         "accuracy",
+        "confined",
         "differences",
+        "domain",
         "phase",
         "plan",
         "record",
         "space",
+        "stencil",
         "tally",
     )
 
@@ -90,28 +82,40 @@ class Evaluator:
         space: Space,
         phase: str = SEARCH,
         tally: Tally | None = None,
+        confined: bool = False,
     ) -> None:
         problem = plan.problem
         self.plan, self.record, self.space, self.phase = plan, record, space, phase
-        self.accuracy = record.accuracy
+        self.accuracy, self.domain, self.confined = record.accuracy, record.domain, confined
+        self._constrained = bool(record.domain.constraints)
         self.tally = tally or Tally()
-        self.differences = None if problem.gradient else Differences(space, record)
+        # `differences` are those of f. The `stencil` may also serve the constraints alone.
+        lacking = not problem.gradient or (self._constrained and self.domain.differenced.any())
+        self.stencil = Differences(space, record.accuracy) if lacking else None
+        self.differences = None if problem.gradient else self.stencil
         self._is_frame = space.linear and space.free is None  # so derivatives need no chain rule
         self._mapped = plan.single or not self._is_frame or space.box.whole is not None
         self._kind = value_request(problem)
 
     def branch(self, phase: str, space: Space | None = None) -> "Evaluator":
         """An evaluator for another part of the same search."""
-        return type(self)(self.plan, self.record, space or self.space, phase, self.tally)
+        space = space or self.space
+        return Evaluator(self.plan, self.record, space, phase, self.tally, self.confined)
+
+    def confine(self) -> "Evaluator":
+        """For a solver that knows nothing of constraints."""
+        return Evaluator(self.plan, self.record, self.space, self.phase, self.tally, True)
 
     def value(self, x: Vector, y: Vector | None = None) -> Solver[Point]:
         """Evaluate f, and keep what comes with it. `y` is x's exact image, if that is known."""
+        x, y = self.place(x, y) if self._mapped else (x, x)
+        if self._constrained:
+            return (yield from self._with_constraints(x[None], y[None]))[0]
         self.tally.spent += 1
-        x, y = self._place(x, y) if self._mapped else (x, x)
         reply = yield self._kind(y, self.phase)
-        return Point(x, y, reply) if type(reply) is float else self.from_reply(x, y, reply)
+        return Point(x, y, reply) if type(reply) is float else self._from_reply(x, y, reply)
 
-    def from_reply(self, x: Vector, y: Vector, reply: Any) -> Point:
+    def _from_reply(self, x: Vector, y: Vector, reply: Any) -> Point:
         kind = self._kind
         if reply is None:
             return Point(x, y, math.inf)
@@ -128,19 +132,35 @@ class Evaluator:
 
     def values(self, x: Matrix) -> Solver[tuple[Matrix, Vector, Any]]:
         """Evaluate all rows: their places after rounding, f, and what came with each f."""
+        return self._constrained_values(x) if self._constrained else self._own_values(x)
+
+    def points(self, x: Matrix) -> Solver[tuple[Matrix, list[Point]]]:
+        """Under constraints: the rows' places after rounding, and the point of each."""
+        x, y = self.place(x, None)
+        return x, (yield from self._with_constraints(x, y))
+
+    def _constrained_values(self, x: Matrix) -> Solver[tuple[Matrix, Vector, Any]]:
+        x, points = yield from self.points(x)
+        return x, np.array([point.f for point in points]), [point.r for point in points]
+
+    def _own_values(self, x: Matrix) -> Solver[tuple[Matrix, Vector, Any]]:
         self.tally.spent += len(x)
-        x, y = self._place(x, None) if self._mapped else (x, x)
+        x, y = self.place(x, None) if self._mapped else (x, x)
         reply = yield Block(self._kind, y, self.phase)
         return (x, reply, None) if self._kind is Objective else (x, *reply)
 
     def samples(self, x: Matrix) -> Solver["Samples"]:
         """Evaluate all rows, as points from which few descents will start."""
-        known = self.record.best_residuals
+        if self._constrained:
+            x, points = yield from self.points(x)
+            f, rank = np.array([(point.f, point.rank) for point in points]).T
+            return Samples(self, x, f, points, rank)
+        known = self.record.best.r
         if self._kind is not Residuals or (known is not None and known.size <= KEPT_RESIDUALS):
             return Samples(self, *(yield from self.values(x)))
         parts, done = [], 0
         while done < len(x):  # a few at a time, and without their residuals
-            known = self.record.best_residuals
+            known = self.record.best.r
             rows = 1 if known is None else max(1, MOST_RESIDUALS // known.size)
             rows = max(rows, self.plan.batch_size)
             parts.append((yield from self.values(x[done : done + rows]))[:2])
@@ -148,22 +168,35 @@ class Evaluator:
         places, values = zip(*parts, strict=True)
         return Samples(self, np.vstack(places), np.concatenate(values), None)
 
-    def point(self, x: Vector, f: float, extra: Vector | None) -> Point:
+    def point(self, x: Vector, f: float, extra: Point | Vector | None) -> Point:
         """The point for one row of a block."""
-        x, y = self._place(x, None) if self._mapped else (x, x)
+        if isinstance(extra, Point):
+            return extra
+        x, y = self.place(x, None) if self._mapped else (x, x)
         if self._kind is Residuals:
             return Point(x, y, f, None, extra)
         failed = extra is None or extra[0] != extra[0]
         return Point(x, y, f, None if failed else self._chain(x, extra))
 
     def gradient(self, point: Point) -> Solver[Vector | None]:
-        """Fill in and return `point.g`; None if it fails."""
+        """Fill in and return `point.g`; None if it fails.
+
+        The constraints' slopes come with it, so that differences serve both at the same points.
+        """
+        if self._constrained and not self.confined:
+            return self._with_constraint_slopes(point)
+        return self.own_gradient(point)
+
+    def _with_constraint_slopes(self, point: Point) -> Solver[Vector | None]:
+        return point.g if (yield from linearise(self, point)) else None
+
+    def own_gradient(self, point: Point) -> Solver[Vector | None]:
         if point.g is not None:
             return point.g
         if self._kind is Residuals:
-            yield from self._linearise(point)
+            yield from self._find_jacobian(point)
         elif self.differences is not None:
-            point.g = yield from self.differences.slopes(self.values, point.x, point.f)
+            point.g = yield from self.differences.slopes(self._own_values, point.x, point.f)
             self._keep_estimate(point)
         elif self._kind is Objective:
             self.tally.spent += 1
@@ -174,19 +207,19 @@ class Evaluator:
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows' places after rounding, and the user's gradients there; NaN where they fail."""
         if self._kind is ObjectiveAndGradient:
-            x, _, g = yield from self.values(x)
+            x, _, g = yield from self._own_values(x)
         else:
             self.tally.spent += len(x)
-            x, y = self._place(x, None) if self._mapped else (x, x)
+            x, y = self.place(x, None) if self._mapped else (x, x)
             g = yield Block(Gradient, y, self.phase)
         return x, self.columns(x, g)
 
     def gradient_at(self, x: Vector) -> Solver[Vector | None]:
         """The gradient at a point whose value is not wanted."""
         if self._kind is Objective and self.differences is None:
-            return (yield from self.gradient(self.point(x, math.nan, None)))
+            return (yield from self.own_gradient(self.point(x, math.nan, None)))
         point = yield from self.value(x)
-        return (yield from self.gradient(point)) if point.f < math.inf else None
+        return (yield from self.own_gradient(point)) if point.f < math.inf else None
 
     def hessian(self, point: Point) -> Solver[Any]:
         """An array, a CSR matrix, an `Operator`, or None if it fails."""
@@ -220,7 +253,7 @@ class Evaluator:
         )
         return None if pv is None else self.columns(point.x, pv) / stretch**2
 
-    def estimate(self, point: Point) -> Estimate:
+    def estimate(self, point: Point) -> Point:
         """What is known at a point with a gradient, in the frame's variables."""
         g, jacobian = point.g, point.jacobian
         assert g is not None
@@ -230,7 +263,15 @@ class Evaluator:
         if self.space.free is not None:
             dense = isinstance(jacobian, np.ndarray)
             g, jacobian = self.space.spread(g), self.space.spread(jacobian) if dense else None
-        return Estimate(point.y, point.f, g, point.r, jacobian)
+        known = Point(point.y, point.y, point.f, g, point.r, point.c)
+        known.jacobian = jacobian
+        return known
+
+    def vouch(self, point: Point, rank: float) -> None:
+        """Offer a point that is within the tolerance of the constraints as the best."""
+        self.record.best.vouch(point, rank)
+        if point.y is self.record.best.y and (self._kind is not Objective or self.differences):
+            self._keep_estimate(point, is_feasible=True)
 
     def columns(self, x: Vector, slopes: Any) -> Any:
         """The chain rule: a gradient or a Jacobian of the frame, in the space's variables."""
@@ -246,7 +287,7 @@ class Evaluator:
             point.g, point.jacobian = g, None if point.r is None else jacobian
             self._keep_estimate(point)
 
-    def _place(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector]:
+    def place(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector]:
         """x and y as the user will see them."""
         y = self.space.to_frame(x) if y is None else y
         if self.plan.single or self.space.box.whole is not None:
@@ -254,6 +295,23 @@ class Evaluator:
             y = y.astype(np.float32).astype(np.float64) if self.plan.single else y
             x = self.space.from_frame(y)
         return x, y
+
+    def _with_constraints(self, x: Matrix, y: Matrix) -> Solver[list[Point]]:
+        """Each point's constraints are asked directly after its f, for a simulator to give both."""
+        domain, phase = self.domain, self.phase
+        kinds = (self._kind, Constraints) if domain.nonlinear else (self._kind,)
+        self.tally.spent += len(x)
+        replies = yield [kind(place, phase) for place in y for kind in kinds]
+        nonlinear = replies[1::2] if domain.nonlinear else [np.empty(0)] * len(x)
+        points = []
+        for i, (reply, values) in enumerate(zip(replies[:: len(kinds)], nonlinear, strict=True)):
+            point = self._from_reply(x[i], y[i], None if values is None else reply)
+            if point.f < math.inf:
+                point.c = domain.values(y[i], values)
+                point.rank = domain.rank(point, self.record.best.f)
+            is_barred = self.confined and not domain.is_met(point)
+            points.append(Point(x[i], y[i], math.inf) if is_barred else point)
+        return points
 
     def _chain(self, x: Vector, g: Any) -> Any:
         return g if g is None or self._is_frame else self.columns(x, g)
@@ -263,14 +321,14 @@ class Evaluator:
         assert point.g is not None
         return point.g * self.space.bend(point.x)
 
-    def _linearise(self, point: Point) -> Solver[None]:
+    def _find_jacobian(self, point: Point) -> Solver[None]:
         """Fill in the Jacobian, and the gradient that follows from it."""
         if point.r is None:
             point.r = (yield from self.value(point.x, point.y)).r
         if point.r is None:
             return
         if self.differences is not None:
-            rows = yield from self.differences.slopes(self.values, point.x, point.f, point.r)
+            rows = yield from self.differences.slopes(self._own_values, point.x, point.f, point.r)
             jacobian = None if rows is None else rows.T
         else:
             self.tally.spent += 1
@@ -279,30 +337,31 @@ class Evaluator:
         if jacobian is not None:
             self.set_slopes(point, jacobian)
 
-    def _keep_estimate(self, point: Point) -> None:
+    def _keep_estimate(self, point: Point, is_feasible: bool = False) -> None:
         """Leave derivatives for the result, if no lower point has any."""
-        kept = self.record.estimate
-        lowest = kept is None or point.f <= kept.f
-        if self.record.feasibility is not None:  # where a lower point may be infeasible
-            lowest = abs(point.f - self.record.best_f) <= self.accuracy.unnoticed(point.f)
-        if point.g is not None and lowest:
-            self.record.estimate = self.estimate(point)
+        best = self.record.best
+        wanted = point.g is not None and best.wants_slopes(point) and not self.record.is_aside
+        if wanted and (is_feasible or self.domain.is_met(point)):
+            best.estimate = self.estimate(point)
 
 
 class Samples:
     """A block of evaluated rows. A `Point` is built only for those that are picked."""
 
-    __slots__ = ("_evaluator", "_extras", "f", "x")
+    __slots__ = ("_evaluator", "_extras", "f", "rank", "x")
 
-    def __init__(self, evaluator: Evaluator, x: Matrix, f: Vector, extras: Any) -> None:
+    def __init__(
+        self, evaluator: Evaluator, x: Matrix, f: Vector, extras: Any, rank: Vector | None = None
+    ) -> None:
         self._evaluator, self.x, self.f, self._extras = evaluator, x, f, extras
+        self.rank = f if rank is None else rank
 
     def pick(self, row: int) -> Point:
         extra = None if self._extras is None else self._extras[row]
         return self._evaluator.point(self.x[row].copy(), self.f.item(row), extra)
 
     def lowest(self) -> Point:
-        return self.pick(int(self.f.argmin()))
+        return self.pick(int(self.rank.argmin()))
 
 
 def scale_columns(matrix: Any, factors: Vector) -> Any:

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, Protocol
 from bgo.model.arrays import Vector, norm
 from bgo.model.books.minima import Shape
 from bgo.model.domain import Balance
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.subproblem.matrices import Symmetric
 
 
@@ -50,7 +51,7 @@ class Curvature(Protocol):
 class Outcome(NamedTuple):
     """Where a descent ended and why, the shape of f there, and the step that it did not take.
 
-    If it reached no feasible point, the value of its point is inf.
+    If it reached no feasible point, the rank of its point is inf.
     """
 
     point: Point

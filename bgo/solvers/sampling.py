@@ -7,7 +7,7 @@ import numpy as np
 
 from bgo.model.arrays import Index, Vector
 from bgo.model.options import Options
-from bgo.model.record import Note, Record
+from bgo.model.record import LHSReport, Note
 from bgo.model.status import ProblemError
 
 MAX_HYPERCUBE_WORK = 2e10  # duplication * points^3 * n: a few seconds of arithmetic
@@ -49,26 +49,26 @@ def check_hypercube(n: int, options: Options) -> None:
 
 
 def unit_points(
-    n: int, options: Options, rng: np.random.Generator, record: Record
+    n: int, options: Options, rng: np.random.Generator, report: LHSReport, notes: list[Note]
 ) -> Iterator[Vector]:
     """An endless stream by `sampling_strategy`: uniform (1), cell centres (2), within cells (3)."""
     while options.sampling_strategy == 1:
         yield rng.random(n)
     count = options.hypercube_discretization
     while True:
-        record.lhs.runs += 1
+        report.runs += 1
         if options.lhs.print_level > 0:
-            record.notes.append(Note("lhs", 1, record.lhs.runs, {"points": count, "n": n}))
+            notes.append(Note("lhs", 1, report.runs, {"points": count, "n": n}))
         for cell in distributed_hypercube(n, count, options.lhs.duplication, rng):
             yield (cell + (0.5 if options.sampling_strategy == 2 else rng.random(n))) / count
 
 
 def distinct_points(
-    n: int, options: Options, rng: np.random.Generator, record: Record
+    n: int, options: Options, rng: np.random.Generator, report: LHSReport, notes: list[Note]
 ) -> Iterator[Vector]:
     """Like `unit_points`, but a cell whose centre has been used gives a random point instead."""
     used: set[int] = set()
-    for point in unit_points(n, options, rng, record):
+    for point in unit_points(n, options, rng, report, notes):
         if options.sampling_strategy == 2:
             key = zlib.crc32(point.tobytes())
             if key in used or len(used) >= MOST_CENTRES:

@@ -12,8 +12,9 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from bgo.model.books.record import Record
 from bgo.model.options import UGOOptions
-from bgo.model.record import Note, Record
+from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.model.status import Status
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen, rosen_der
 
 import bgo
 
@@ -52,3 +53,14 @@ def test_a_patience_that_is_given_holds_whatever_the_descents_show(patience):
     options = {"patience": patience}
     result = bgo.minimize(wells(1)[0], bounds=[(-1, 1)] * 3, jac=True, rng=0, options=options)
     assert patience_of(result) == patience
+
+
+@pytest.mark.parametrize("factor", [-1, 0, 0.3])
+@pytest.mark.parametrize("offset", [0, 20])
+def test_small_gains_do_not_keep_a_wrong_gradient_going(factor, offset):
+    def jac(x):
+        return rosen_der(x) * [1, factor] + offset
+
+    given = {"bounds": [(-3, 3)] * 2, "options": {"patience": 200}, "rng": 2}
+    result = bgo.minimize(rosen, jac=jac, **given)
+    assert not result.success and result.nfev + result.njev < 2500

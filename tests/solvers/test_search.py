@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import bgo
-from bgo.model.record import Record
+from bgo.model.record import LHSReport
 from bgo.solvers.sampling import distributed_hypercube, unit_points
 from bgo.solvers.search.auto.quadratic import FULL, Quadratic
 
@@ -33,7 +33,7 @@ def test_the_hypercube_is_better_spaced_than_a_random_one():
 @pytest.mark.parametrize("strategy", [2, 3])
 def test_hypercube_strategies_fill_every_slice(strategy):
     options = bgo.Options(sampling_strategy=strategy, hypercube_discretization=8)
-    stream = unit_points(3, options, np.random.default_rng(0), Record(3))
+    stream = unit_points(3, options, np.random.default_rng(0), LHSReport(), [])
     for _ in range(2):
         cells, within = np.divmod(8 * np.array(list(islice(stream, 8))), 1)
         assert np.sort(cells, axis=0).T.tolist() == [list(range(8))] * 3

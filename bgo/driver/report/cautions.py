@@ -14,7 +14,7 @@ from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.counts import Poisson
 from bgo.model.requests import ReplyChecks
 from bgo.model.result import Minimum
-from bgo.model.status import Ending
+from bgo.model.status import Ending, Rule
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import Uncertainty
 from bgo.solvers.finish.epilogue import near_hidden_bound
@@ -47,7 +47,7 @@ class Facts(NamedTuple):
 
 
 def cautions(facts: Facts) -> list[str]:
-    checks = CHECKS if facts.answer.record.best_f < math.inf else CHECKS_WITHOUT_A_VALUE
+    checks = CHECKS if facts.answer.record.best.f < math.inf else CHECKS_WITHOUT_A_VALUE
     found = [sentence for check in checks for sentence in check(facts)]
     if facts.uncertainty is not None:
         found += [s for check in CHECKS_OF_COVARIANCE for s in check(facts, facts.uncertainty)]
@@ -92,10 +92,12 @@ def _best_point(facts: Facts) -> Iterator[str]:
     """At most one, since each of these explains those after it."""
     record, best, rule = facts.answer.record, facts.minimum, facts.ending.rule
     # A probe never descends to the same minimum twice, so its count says nothing.
-    counted = rule == "patience" or (rule == "attempts_max" and facts.answer.plan.method != "probe")
-    if facts.gradient_is_wrong and record.feasibility and record.feasibility.suspect:
+    counted = rule == Rule.PATIENCE or (
+        rule == Rule.ATTEMPTS_MAX and facts.answer.plan.method != "probe"
+    )
+    if facts.gradient_is_wrong and record.suspect:
         yield (
-            f"The Jacobian seems wrong for {record.feasibility.suspect}, which does not change as "
+            f"The Jacobian seems wrong for {record.suspect}, which does not change as "
             "it says. Test it with bgo.check_derivatives, or leave it out."
         )
     elif facts.gradient_is_wrong:
@@ -103,9 +105,14 @@ def _best_point(facts: Facts) -> Iterator[str]:
             "The gradient seems wrong: f does not change as it says. Test it with "
             "bgo.check_derivatives, or leave jac out."
         )
-    elif not facts.answer.box.n or rule in ("running", "target", "obj_sufficient", "unbounded"):
+    elif not facts.answer.box.n or rule in (
+        Rule.RUNNING,
+        Rule.TARGET,
+        Rule.OBJ_SUFFICIENT,
+        Rule.UNBOUNDED,
+    ):
         return
-    elif record.nfev > 1 and record.best_f == record.accuracy.highest:
+    elif record.nfev > 1 and record.accuracy.lowest == record.accuracy.highest:
         yield (
             "Every value of f was the same: it is constant, or only a penalty was seen. Give an "
             "x0 at which the model works, or narrow the bounds."
@@ -137,22 +144,22 @@ def _best_point(facts: Facts) -> Iterator[str]:
 def _is_lone_misfit(facts: Facts, best: LocalMinimum) -> bool:
     """Whether a search for a fit reached its best just once, and that leaves a pattern."""
     answer, record = facts.answer, facts.answer.record
-    r, searched = record.best_residuals, answer.plan.method not in ("local", "probe")
+    r, searched = record.best.r, answer.plan.method not in ("local", "probe")
     if (
         r is None
         or not searched
-        or facts.ending.rule == "evidence"
+        or facts.ending.rule == Rule.EVIDENCE
         or record.descents_to(best) != 1
     ):
         return False
-    if record.best_f <= answer.cost_resolution():
+    if record.best.f <= answer.cost_resolution():
         return False
     weights = answer.plan.loss.weights(r)
     return leaves_pattern(r if weights is None else weights * r, answer.jacobian())
 
 
 def _roughness(facts: Facts) -> Iterator[str]:
-    accuracy, f = facts.answer.record.accuracy, facts.answer.record.best_f
+    accuracy, f = facts.answer.record.accuracy, facts.answer.record.best.f
     level, given = facts.answer.scatter(), facts.answer.plan.problem.noise
     size = min(accuracy.scale(f), accuracy.highest - f)
     if facts.minimum is not None and facts.minimum.shape is Shape.KINK:
@@ -184,7 +191,7 @@ def _hidden_bound(facts: Facts) -> Iterator[str]:
 
 
 def _failures_in_a_fit(facts: Facts) -> Iterator[str]:
-    if facts.answer.record.tie_unchecked and not facts.answer.plan.problem._own_start:
+    if facts.answer.tie_unchecked and not facts.answer.plan.problem._own_start:
         yield (
             "Calls failed after the search, so a minimum that is nearer to the start and fits "
             "equally well may have been passed over."
@@ -194,7 +201,7 @@ def _failures_in_a_fit(facts: Facts) -> Iterator[str]:
 
 
 def _impossible_counts(facts: Facts) -> Iterator[str]:
-    loss, r = facts.answer.plan.loss, facts.answer.record.best_residuals
+    loss, r = facts.answer.plan.loss, facts.answer.record.best.r
     if isinstance(loss, Poisson) and r is not None and (bins := loss.impossible(r)).any():
         index = np.flatnonzero(bins)
         which = listed([f"ydata[{i}]" for i in index[:LISTED]], index.size)
@@ -208,7 +215,7 @@ def _impossible_counts(facts: Facts) -> Iterator[str]:
 def jacobian_failure(facts: Facts) -> str:
     """Empty unless a fit's `jac` has replied, and never with a usable matrix."""
     record = facts.answer.record
-    worked = record.estimate is not None or record.best_jacobian is not None
+    worked = record.best.estimate is not None or record.best.jacobian is not None
     replied = len(record.lost_calls) < record.njev <= record.nfail
     if worked or not (replied and facts.answer.plan.problem.residuals):
         return ""
@@ -229,13 +236,15 @@ def _not_a_free_minimum(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]
             f"At the fit, {', '.join(places)}. A better fit may lie beyond, and pcov ignores "
             "bounds."
         )
-    rows, balance = answer.record.feasibility, answer.balance()
-    if rows is not None and balance is not None:
-        binding = np.flatnonzero((balance.multipliers != 0) & (rows.lower < rows.upper)).tolist()
+    domain, balance = answer.record.domain, answer.balance()
+    if balance is not None:
+        binding = np.flatnonzero(
+            (balance.multipliers != 0) & (domain.lower < domain.upper)
+        ).tolist()
         if binding:
-            which = listed([rows.name_of(row) for row in binding[:LISTED]], len(binding))
+            which = listed([domain.name_of(row) for row in binding[:LISTED]], len(binding))
             yield f"The fit is held back by {which}, and pcov ignores inequalities."
-    if facts.ending.rule == "target":
+    if facts.ending.rule == Rule.TARGET:
         yield "The fit stopped at its target, so popt and pcov may not be a minimum's."
 
 
@@ -263,7 +272,7 @@ def _no_covariance(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
             f"{unknown}: {facts.checks.m} points leave no residual to judge {answer.box.n} "
             "parameters by. Give sigma, with absolute_sigma=True."
         )
-    elif answer.record.jacobian_failed:
+    elif answer.jacobian_failed:
         yield f"{unknown}: the model or its Jacobian fails beside the fit."
     else:
         yield f"{unknown}: a limit on time or evaluations left no calls for the Jacobian."
@@ -275,7 +284,7 @@ def _rivals(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
     A minimum within the standard errors tells nothing that pcov does not.
     """
     answer, variance, errors = facts.answer, uncertainty.variance, uncertainty.errors
-    x, cost = answer.frame.point_out(answer.place()), answer.record.best_f
+    x, cost = answer.frame.point_out(answer.place()), answer.record.best.f
     resolution = answer.cost_resolution()
 
     def is_within(chi_squared: float, minimum: Minimum) -> bool:

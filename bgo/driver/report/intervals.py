@@ -38,7 +38,7 @@ class IntervalReport(NamedTuple):
 def interval_report(facts: Facts, x: np.ndarray, f: float) -> IntervalReport:
     """x and f are those of the result. A fixed variable's interval is its value."""
     answer, frame, found = facts.answer, facts.answer.frame, facts.answer.profiles
-    if found is not None and answer.record.best_f < found.threshold.floor:
+    if found is not None and answer.record.best.f < found.threshold.floor:
         found = None  # those of an earlier answer
     intervals = np.repeat(x.astype(np.float64)[:, None], 2, axis=1)
     intervals[frame.free] = math.nan
@@ -48,7 +48,7 @@ def interval_report(facts: Facts, x: np.ndarray, f: float) -> IntervalReport:
     for k, i in enumerate(frame.free.tolist()):
         sides = found.sides[2 * k : 2 * k + 2]
         intervals[i] = [side.end * frame.units[k] + 0.0 for side in sides]
-        points = [(y[k] * frame.units[k], value) for side in sides for y, value in side.points]
+        points = [(at.y[k] * frame.units[k], at.rank) for side in sides for at in side.points]
         lowest = dict(sorted([(float(x[i]), f), *points], reverse=True))  # of each value's tries
         profiles[i] = Profile(np.array([*lowest])[::-1], np.array([*lowest.values()])[::-1])
     threshold = found.threshold.least + found.threshold.rise
@@ -62,7 +62,7 @@ def _none_found(facts: Facts) -> Iterator[str]:
     answer = facts.answer
     if not answer.box.n or facts.ending.status == Status.RUNNING:
         return
-    if answer.record.best_f == math.inf:
+    if answer.record.best.f == math.inf:
         yield "The intervals are NaN, as the run found no minimum."
     elif threshold_of(answer) is None:
         yield (

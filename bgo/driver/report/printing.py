@@ -9,7 +9,6 @@ import numpy as np
 
 from bgo.driver.extras import import_extra
 from bgo.driver.gate import Gate
-from bgo.driver.report.summary import projected_norm
 from bgo.model.options import IterationOptions, LayerOptions, Options
 from bgo.model.record import Note
 from bgo.model.requests import EvalRequest, Gradient, Jacobian
@@ -63,10 +62,10 @@ class Printer:
         record.notes.clear()
         # An improvement waits for its gradient, if that is the next thing to be asked.
         waits = len(upcoming) == 1 and isinstance(upcoming[0], Gradient | Jacobian)
-        if record.best_f < self._printed_f and not waits:
-            self._printed_f = f = record.best_f
+        if record.best.f < self._printed_f and not waits:
+            self._printed_f = f = record.best.f
             with np.errstate(all="ignore"):
-                pg = projected_norm(gate.frame, record.best_x, gate.answer.gradient())
+                pg = gate.answer.projected_norm(gate.answer.place(), gate.answer.gradient())
             slope = "-" if math.isnan(pg) else f"{pg:.3e}"
             self._say(
                 1, f"{record.attempts:8} {f:23.15e} {slope:>10} {record.nfev:8} {record.njev:8}"
@@ -115,8 +114,8 @@ class ProgressBar:
 
     def update(self, upcoming: Sequence[EvalRequest] = ()) -> None:
         record = self._gate.record
-        if record.best_f < self._shown:
-            self._shown = record.best_f
+        if record.best.f < self._shown:
+            self._shown = record.best.f
             self._bar.set_postfix_str(f"best={self._shown:.8g}", refresh=False)
         self._bar.update(record.nfev - self._bar.n)
 

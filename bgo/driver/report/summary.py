@@ -14,24 +14,17 @@ from bgo.driver.report.intervals import interval_report
 from bgo.driver.report.verdict import verdict
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.books.minima import LocalMinimum, Shape
-from bgo.model.frame import Frame
 from bgo.model.hessian import DENSE_LIMIT
+from bgo.model.point import Point
 from bgo.model.result import Minimum, Result, Times
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 from bgo.model.table import Legend
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import uncertainty_of
 from bgo.solvers.finish.epilogue import ABORTED
 from bgo.solvers.finish.intervals.method import freedom_of
 
-UNFINISHED = Ending(Status.RUNNING, "the run has not ended", "running")
-
-
-def projected_norm(frame: Frame, y: Vector | None, g: Vector | None) -> float:
-    """The norm of the projected gradient, for a scaled point and the user's gradient."""
-    if y is None or g is None:
-        return math.nan
-    return frame.full_box.gradient_norm(y, frame.select(g) * frame.units) if y.size else 0.0
+UNFINISHED = Ending(Status.RUNNING, "the run has not ended", Rule.RUNNING)
 
 
 def summarise(gate: Gate) -> Result:
@@ -45,14 +38,8 @@ def _summarise(gate: Gate) -> Result:
     if clock.phases:
         clock.switch(clock.phases)
     answer, fitting = gate.answer, gate.plan.problem.residuals
-    y, f, g = answer.place(), record.best_f, answer.gradient()
-    solution = None if fitting else record.solution  # only a fit's best point has its residuals
-    if solution is not None and not projected_norm(frame, y, g) <= record.trb.norm_pg:
-        # The point that met the gradient tolerance, where rounding put another a hair lower.
-        y, f, scaled = solution[:3]
-        g = frame.spread(scaled / frame.units, fill=math.nan)
-    if infeasible := answer.least_infeasible():
-        f = infeasible.f
+    point, g = answer.reported()
+    y, f = point.y, point.f
     minimum = answer.minimum_at(y, f)
     minima = _shown(gate, minimum, y, f)
     stopped = gate.ending or UNFINISHED
@@ -67,12 +54,12 @@ def _summarise(gate: Gate) -> Result:
     result = Result(
         x=x,
         **(_of_a_fit(facts, f, g, has_a_fit) if fitting else {"fun": f, "jac": g}),
-        norm_pg=projected_norm(frame, y, _unbalanced(answer, g)),
-        **_of_constraints(answer),
+        norm_pg=answer.projected_norm(y, _unbalanced(answer, g)),
+        **_of_constraints(answer, point),
         success=ending.status == Status.SUCCESS,
         status=ending.status,
         message="; ".join([ending.message, *gate.remarks]),
-        stopped_by=ending.rule,
+        stopped_by=str(ending.rule),
         cautions=cautions(facts) + (report.cautions if report else []),
         intervals=report and report.intervals,
         profiles=report and report.profiles,
@@ -106,7 +93,7 @@ def _summarise(gate: Gate) -> Result:
 
 def _legend(facts: Facts, threshold: float) -> Legend:
     answer, plan, record = facts.answer, facts.answer.plan, facts.answer.record
-    squares = record.best_residuals is not None and plan.loss.name == "linear"
+    squares = record.best.r is not None and plan.loss.name == "linear"
     hits = 0 if facts.minimum is None else record.descents_to(facts.minimum)
     freedom = freedom_of(answer) if squares else 0
     names = plan.problem.variable_names
@@ -116,26 +103,20 @@ def _legend(facts: Facts, threshold: float) -> Legend:
 def _unbalanced(answer: Answer, g: Vector | None) -> Vector | None:
     """The part of the gradient that neither constraints nor integrality account for."""
     frame, whole = answer.frame, answer.plan.problem.integrality
-    if g is not None and answer.record.feasibility:
+    if g is not None and answer.record.domain.constraints:
         balance = answer.balance()
         g = None if balance is None else frame.spread(balance.rest / frame.units)
     return g if g is None or whole is None else np.where(whole, 0.0, g)
 
 
-def _of_constraints(answer: Answer) -> dict[str, Any]:
-    rows, balance = answer.record.feasibility, answer.balance()
-    if rows is None:
+def _of_constraints(answer: Answer, point: Point) -> dict[str, Any]:
+    domain, balance = answer.record.domain, answer.balance()
+    if not domain.constraints:
         return {"maxcv": 0.0, "multipliers": []}
-    # A fit's answer may have moved from the best point to a minimum that is tied with it.
-    moved = balance is not None and rows.best is not None and rows.best.y is not answer.place()
-    known = balance if moved else rows.best
-    unknown = np.full(rows.lower.size, math.nan)
-    return {
-        "maxcv": math.nan if known is None else rows.worst(known.c),
-        "multipliers": rows.by_constraint(
-            unknown if balance is None else balance.multipliers.copy()
-        ),
-    }
+    unknown = np.full(domain.lower.size, math.nan)
+    multipliers = unknown if balance is None else balance.multipliers.copy()
+    maxcv = domain.worst(point.c) if point.f < math.inf else math.nan
+    return {"maxcv": maxcv, "multipliers": domain.by_constraint(multipliers)}
 
 
 def _for_a_host(result: Result) -> Result:
@@ -169,9 +150,7 @@ def _has_a_fit(ending: Ending, minimum: LocalMinimum | None) -> bool:
 def _of_a_fit(facts: Facts, cost: float, g: Vector | None, found: bool) -> dict[str, Any]:
     """The fields that SciPy's `least_squares` has in place of f and its gradient."""
     answer, free = facts.answer, facts.answer.frame.free
-    r, jacobian, active = answer.record.best_residuals, answer.jacobian(), answer.active_mask()
-    if infeasible := answer.least_infeasible():
-        r = infeasible.r
+    r, jacobian, active = answer.point().r, answer.jacobian(), answer.active_mask()
     g_rest = _unbalanced(answer, g)
     unheld = None if g_rest is None else np.where(active * g_rest < 0, 0.0, np.abs(g_rest))[free]
     return {

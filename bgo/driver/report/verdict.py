@@ -6,26 +6,27 @@ import numpy as np
 
 from bgo.driver.report.cautions import LISTED, Facts, jacobian_failure, listed
 from bgo.model.requests import ReplyChecks
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
+from bgo.solvers.endings import WRONG_GRADIENT
 
 
 def verdict(facts: Facts) -> Ending:
     """The ending, unless what the run found belies it."""
     plan, record = facts.answer.plan, facts.answer.record
     status, message, rule = facts.ending
-    if facts.answer.least_infeasible():
+    if record.best.is_infeasible:
         return _infeasible(facts)
-    if record.best_f == math.inf:
+    if record.best.f == math.inf:
         return _without_a_value(facts)
     if status == Status.INFEASIBLE:  # a descent ended so, but had passed a feasible point
         status = Status.STEP_TOO_SMALL
-    failure = Status.ITERATION_LIMIT if rule == "max_evals" else Status.STEP_TOO_SMALL
+    failure = Status.ITERATION_LIMIT if rule == Rule.MAX_EVALS else Status.STEP_TOO_SMALL
     if facts.gradient_is_wrong:
         status = Status.STEP_TOO_SMALL if status == Status.SUCCESS else status
-        if "check_derivatives" not in message:
+        if facts.ending is not WRONG_GRADIENT:
             message += "; the gradient may be wrong: try bgo.check_derivatives"
-    if status == Status.SUCCESS and rule not in ("target", "obj_sufficient"):
-        if plan.target is not None and record.best_f > plan.target:
+    if status == Status.SUCCESS and rule not in (Rule.TARGET, Rule.OBJ_SUFFICIENT):
+        if plan.target is not None and record.best.f > plan.target:
             status, message = failure, f"{message}, without reaching the target"
         elif not facts.minima and plan.method != "local":
             status, message = failure, f"{message}; no minimum was confirmed"
@@ -35,10 +36,10 @@ def verdict(facts: Facts) -> Ending:
 
 
 def _infeasible(facts: Facts) -> Ending:
-    rows, (status, message, rule) = facts.answer.record.feasibility, facts.ending
-    assert rows is not None and rows.best is not None
-    violations = rows.violations(rows.best.c)
-    worst = f"{rows.name_of(violations.argmax().item())} is violated by {violations.max():.3g}"
+    record, (status, message, rule) = facts.answer.record, facts.ending
+    violations = record.domain.violations(facts.answer.point().c)
+    name = record.domain.name_of(violations.argmax().item())
+    worst = f"{name} is violated by {violations.max():.3g}"
     message = f"no feasible point was found, and at the least infeasible {worst}; {message}"
     unfinished = facts.ending.interrupted or status == Status.RUNNING
     return Ending(status if unfinished else Status.INFEASIBLE, message, rule)

@@ -1,4 +1,4 @@
-"""The books of a run: its values of f, its best point, and what is known there."""
+"""Enters each reply in the record: counts it, scales it, and offers its point as the best."""
 
 import math
 from collections.abc import Callable
@@ -7,31 +7,39 @@ from typing import Any
 import numpy as np
 
 from bgo.model.arrays import EPS, EPS32, Vector, abs_sum
+from bgo.model.books.record import Record
 from bgo.model.frame import Frame
-from bgo.model.plan import Plan
-from bgo.model.record import Record
-from bgo.model.result import Evaluation
+from bgo.model.point import Point
+from bgo.model.problem import Problem
+from bgo.model.result import ConstrainedEvaluation, Evaluation
 
 INF = math.inf
 
 
 class Ledger:
-    """Each kind of request enters its replies here, with floating-point warnings off.
+    """Each kind of request enters its replies here, with floating-point warnings off."""
 
-    The best point never depends on the order of entry: a tie goes to the lower serial number.
-    """
-
-    def __init__(self, plan: Plan, frame: Frame, record: Record, history: bool) -> None:
-        self.frame, self.record, self.problem = frame, record, plan.problem
+    def __init__(
+        self,
+        problem: Problem,
+        frame: Frame,
+        record: Record,
+        history: bool = False,
+        batch_size: int = 1,
+    ) -> None:
+        self.frame, self.record, self.problem = frame, record, problem
         self.history: dict[int, Evaluation] | None = {} if history else None
-        self.improved = False  # since the driver last cleared it
-        self.best_key, self._best_serial = b"", 0
-        self.settled = False  # once a fit has chosen its answer, lower values do not displace it
+        self._constrained = bool(record.domain.constraints)
+        # f and the constraints at a point come as two replies, in either order.
+        self._values: dict[bytes, tuple[Point, int]] = {}
+        self._constraints: dict[bytes, Vector] = {}
+        # A point of differences may be asked for only one of the two, so old halves are dropped.
+        self._most_waiting = 1000 + 4 * batch_size
         # While every value fits in a float32, f is taken to be computed in one.
         # That says nothing where all variables are whole, as f may then be a count.
         counts = frame.box.whole is not None and bool(frame.box.whole.all())
-        self._watch_precision = not (plan.single or counts)
-        record.accuracy.eps = EPS32 if plan.single or not counts else EPS
+        self._watch_precision = not (frame.single or counts)
+        record.accuracy.eps = EPS32 if frame.single or not counts else EPS
 
     def value(
         self, f: float | None, y: Vector | None, key: bytes, serial: int, r: Vector | None = None
@@ -46,10 +54,16 @@ class Ledger:
             return None
         if self.history is not None:
             self.history[serial] = self._evaluation(y, f)
-        if f <= record.best_f and y is not None:
-            self._challenge(f, y, key, serial, r)
-        if f > record.accuracy.highest:
-            record.accuracy.highest = f
+        if y is not None and self._constrained:
+            self._values[key] = Point(y, y, f, None, r), serial
+            self._match(key)
+        elif y is not None and f <= record.best.bar:
+            record.best.offer(Point(y, y, f, None, r), key, serial)
+        accuracy = record.accuracy
+        if f > accuracy.highest:
+            accuracy.highest = f
+        if f < accuracy.lowest:
+            accuracy.lowest = f
         if self._watch_precision and not _fits_float32(f, r):
             self._watch_precision, record.accuracy.eps = False, EPS
         return f
@@ -58,15 +72,16 @@ class Ledger:
         self, fs: list[float], point: Callable[[int], Vector], keys: list[bytes], serial: int
     ) -> list[float | None] | list[float]:
         """Like `value` for each of `fs`, whose serial numbers start at `serial`."""
-        if self.history is not None or self._watch_precision or not abs(sum(fs)) < INF:
+        singly = self._constrained or self.history is not None or self._watch_precision
+        if singly or not abs(sum(fs)) < INF:
             return [self.value(f, point(i), keys[i], serial + i) for i, f in enumerate(fs)]
         record, least = self.record, min(fs)
         record.nfev += len(fs)
-        if (most := max(fs)) > record.accuracy.highest:
-            record.accuracy.highest = most
-        if least <= record.best_f:
-            i = fs.index(least)
-            self._challenge(least, point(i), keys[i], serial + i, None)
+        accuracy = record.accuracy
+        accuracy.lowest, accuracy.highest = min(accuracy.lowest, least), max(accuracy.highest, *fs)
+        if least <= record.best.bar:
+            y = point(i := fs.index(least))
+            record.best.offer(Point(y, y, least), keys[i], serial + i)
         return fs
 
     def gradient(self, value: Vector | None, y: Vector | None, key: bytes) -> Vector | None:
@@ -80,34 +95,35 @@ class Ledger:
             g = self._tamed(g, y)
             if not abs_sum(g) < INF:
                 return None
-        if key == self.best_key:
-            self.record.best_g = value
+        if key == self.record.best.key:
+            self.record.best.g = value
         return g
 
     def constraints(self, reply: Any, y: Vector | None, key: bytes) -> Vector | None:
         """Enter a checked reply. Return the constraints' values, or None if they failed."""
-        self.record.nfail += reply is None
-        values: Vector | None = None if reply is None else reply[1]
-        return values
+        if reply is None:
+            self.record.nfail += 1
+            return None
+        sizes, values = reply
+        if sizes != self.record.domain.sizes:
+            self.record.domain.set_sizes(sizes)
+        self._constraints[key] = values
+        self._match(key)
+        checked: Vector = values
+        return checked
 
-    def choose(self, y: Vector, f: float, r: Vector | None, jacobian: Any) -> None:
-        """Make this the best point of a fit, whatever else is as low."""
-        record, self.settled = self.record, True
-        record.best_f, record.best_x, record.best_residuals = f, y, r
-        record.best_jacobian, record.resolved = jacobian, None
-        self.best_key = self.frame.point_out(y).tobytes()
-
-    def _challenge(self, f: float, y: Vector, key: bytes, serial: int, r: Vector | None) -> None:
-        record = self.record
-        if self.settled:
-            return
-        if f < record.best_f:
-            self.improved = True
-        elif serial > self._best_serial:
-            return
-        record.best_f, record.best_x, record.best_residuals = f, y, r
-        record.best_g = record.best_jacobian = None
-        self.best_key, self._best_serial = key, serial
+    def _match(self, key: bytes) -> None:
+        """Offer the point once it has both halves."""
+        domain = self.record.domain
+        if key in self._values and (key in self._constraints or not domain.nonlinear):
+            point, serial = self._values.pop(key)
+            point.c = domain.values(point.y, self._constraints.pop(key, None))
+            if self.history is not None:
+                self.history[serial].maxcv = domain.worst(point.c)  # type: ignore[attr-defined]
+            self.record.best.offer(point, key, serial)
+        for waiting in (self._values, self._constraints):
+            if len(waiting) > self._most_waiting:
+                del waiting[next(iter(waiting))]
 
     def _tamed(self, g: Vector, y: Vector | None) -> Vector:
         """An infinite slope into a bound, as of sqrt(x) at 0, is no failure: it holds x there."""
@@ -119,10 +135,10 @@ class Ledger:
         return np.where(held, np.copysign(steep, g), g)
 
     def _evaluation(self, y: Vector | None, f: float) -> Evaluation:
-        frame = self.frame
+        frame, kind = self.frame, ConstrainedEvaluation if self._constrained else Evaluation
         if y is None:
-            return Evaluation(np.broadcast_to(np.array(np.nan, frame.dtype), (frame.n,)), f)
-        return Evaluation(frame.point_out(y), f)
+            return kind(np.broadcast_to(np.array(np.nan, frame.dtype), (frame.n,)), f)
+        return kind(frame.point_out(y), f)
 
 
 def _fits_float32(f: float, r: Vector | None) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from bgo.model.arrays import Vector
+from bgo.model.point import Point
 
 
 class Threshold(NamedTuple):
@@ -39,7 +39,7 @@ class Side:
 
     variable: int
     sign: int
-    points: list[tuple[Vector, float]] = field(default_factory=list)  # y and f
+    points: list[Point] = field(default_factory=list)
     end: float = math.nan
     limit: Limit = Limit.THRESHOLD
     doubtful: bool = False  # the descent just beyond the end did not converge

@@ -6,10 +6,11 @@ import numpy as np
 
 from bgo.model.arrays import Index, Vector
 from bgo.model.books.ledger import Ledger
+from bgo.model.books.record import Record
 from bgo.model.frame import Frame, finite_or_none
 from bgo.model.hessian import HessianStructure
 from bgo.model.problem import Problem
-from bgo.model.record import Record, Report
+from bgo.model.record import Report
 from bgo.model.requests.base import EvalRequest
 from bgo.model.requests.checks import Operator, ReplyChecks
 

@@ -172,6 +172,6 @@ class Jacobian(EvalRequest):
         scaled = None if value is None else finite_or_none(ledger.frame.columns_in(value))
         if scaled is None:
             record.nfail += 1
-        elif key == ledger.best_key:
-            record.best_jacobian = value
+        elif key == record.best.key:
+            record.best.jacobian = value
         return scaled

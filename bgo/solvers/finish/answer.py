@@ -1,6 +1,5 @@
 """The point that a run will return, and what is known there. Nothing here evaluates."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,44 +9,42 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import Index, Mask, Vector, norm
-from bgo.model.books.ledger import Ledger
+from bgo.model.arrays import Index, Vector, norm
 from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.books.profiles import Profiles
-from bgo.model.domain import Balance, Candidate
+from bgo.model.books.record import Record
+from bgo.model.domain import Balance
+from bgo.model.frame import Frame
 from bgo.model.plan import Plan
-from bgo.model.record import Estimate
+from bgo.model.point import Point
 from bgo.model.space import Space, typical_sizes
-from bgo.solvers.evaluator import Evaluator, Point, scale_columns
+from bgo.solvers.evaluator import Evaluator, scale_columns
 
 # Shares of the frame's unit, and of f's scale, within which a lower point is in a kink's well.
 BESIDE_KINK, BELOW_KINK = 1e-2, 0.1  # empirical
 # Values that scatter do not come within this share of their scatter of zero by chance.
 NO_CHANCE = 1e-3
-AUDITED_BY_NOW = 100  # descents, after which none tests the user's derivatives without a cause
 
 
 class Answer:
     """A view of the record's best point. Derivatives are in the user's variables, or None."""
 
-    def __init__(self, plan: Plan, ledger: Ledger, affords: Callable[[int], bool]) -> None:
+    def __init__(
+        self, plan: Plan, frame: Frame, record: Record, affords: Callable[[int], bool]
+    ) -> None:
         """`affords` says if the budget has so many evaluations left, lest some be spent in vain."""
         self.affords = affords
-        self.plan, self.ledger, self.frame, self.record = plan, ledger, ledger.frame, ledger.record
+        self.plan, self.frame, self.record, self._best = plan, frame, record, record.best
         self.box = self.frame.full_box
         self.profiles: Profiles | None = None  # once the search for intervals has begun
+        self.resolved: list[int] | None = None  # weak directions that proved real, once checked
+        self.jacobian_failed = False
+        self.tie_unchecked = False  # calls failed while a fit looked for a nearer minimum
 
-    @property
-    def continuous(self) -> Mask:
-        return np.ones(self.box.n, np.bool_) if self.box.whole is None else ~self.box.whole
-
-    def aside(self) -> "Answer":
-        """A view for solvers that work away from the answer, and must leave its record alone."""
-        other, record = copy.copy(self), copy.copy(self.record)
-        other.record, record.accuracy = record, copy.deepcopy(record.accuracy)
-        record.trb = copy.copy(record.trb)
-        record.trb.runs += AUDITED_BY_NOW
-        return other
+    def hold(self, point: Point, jacobian: Any) -> None:
+        """Make this the answer of a fit, whatever else is as low."""
+        self._best.hold(point, jacobian)
+        self.resolved = None
 
     @contextmanager
     def kept_above(self, floor: float) -> Iterator[None]:
@@ -55,43 +52,47 @@ class Answer:
 
         Along a level valley, rounding alone would otherwise carry the best point away.
         """
-        record, rows = self.record, self.record.feasibility
-        point, best = self.point(), None if rows is None else rows.best
-        known = record.best_g, record.best_jacobian, record.resolved
-        self.ledger.settled = False
+        best = self._best
+        point, g, jacobian, best.held = self.point(), best.g, best.jacobian, False
         try:
             yield
         finally:
-            if record.best_f >= floor:
-                self.ledger.choose(point.y, point.f, point.r, None)
-                record.best_g, record.best_jacobian, record.resolved = known
-                if rows is not None:
-                    rows.best = best
+            if best.f >= floor:
+                best.hold(point, jacobian)
+                best.g = g
             else:
-                record.solution = record.resolved = None
+                best.preferred = self.resolved = None
+
+    def point(self) -> Point:
+        """In the frame. If none is feasible it is the least infeasible, and else the start."""
+        if self._best.point is not None:
+            return self._best.point.afresh(self._best.point.y)
+        frame = self.frame
+        y = frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
+        return Point(y, y, math.inf)
 
     def place(self) -> Vector:
-        """In the frame's variables. Until there is a finite value, the start stands in."""
-        frame, y = self.frame, self.record.best_x
-        if y is not None:
-            return y
-        if infeasible := self.least_infeasible():
-            return infeasible.y
-        return frame.starts[0] if len(frame.starts) else frame.box.project(np.zeros(frame.box.n))
+        return (self._best.point or self.point()).y
 
-    def least_infeasible(self) -> Candidate | None:
-        """The point that stands in for an answer, if none is feasible."""
-        rows = self.record.feasibility
-        return None if rows is None or self.record.best_x is not None else rows.best
+    def reported(self) -> tuple[Point, Vector | None]:
+        """The point for the result, and its gradient. A fit has moved to any preferred one."""
+        point, g, met = self.point(), self.gradient(), self._best.preferred
+        if met is None or met.g is None or self.plan.problem.residuals:
+            return point, g
+        if self.projected_norm(point.y, g) <= self.record.trb.norm_pg:
+            return point, g
+        return met, self.frame.spread(met.g / self.frame.units, fill=math.nan)
+
+    def projected_norm(self, y: Vector, g: Vector | None) -> float:
+        """The norm of the projected gradient, for a point of the frame and the user's gradient."""
+        if g is None:
+            return math.nan
+        return self.box.gradient_norm(y, self.frame.select(g) * self.frame.units) if y.size else 0.0
 
     def balance(self) -> Balance | None:
         """How the constraints hold the answer, if it is a minimum."""
-        minimum = self.minimum() if self.record.feasibility else None
+        minimum = self.minimum() if self.record.domain.constraints else None
         return None if minimum is None else minimum.balance
-
-    def point(self) -> Point:
-        record, y = self.record, self.place()
-        return Point(y, y, record.best_f, None, record.best_residuals)
 
     @cached_property
     def space(self) -> Space:
@@ -99,12 +100,11 @@ class Answer:
         return Space(self.box, typical_sizes(self.box, self.frame.starts))
 
     def evaluator(self, space: Space | None = None) -> Evaluator:
-        """Of f alone, as for its derivatives."""
         return Evaluator(self.plan, self.record, space or self.space)
 
     def minimum(self) -> LocalMinimum | None:
         """The listed minimum for which the best point stands."""
-        return self.minimum_at(self.place(), self.record.best_f)
+        return self.minimum_at(self.place(), self.record.best.f)
 
     def minimum_at(self, y: Vector, f: float) -> LocalMinimum | None:
         record = self.record
@@ -120,21 +120,21 @@ class Answer:
 
     def gradient(self) -> Vector | None:
         frame, record = self.frame, self.record
-        if record.best_residuals is not None:
+        if record.best.r is not None:
             jacobian = self.jacobian()
             loss = self.plan.loss
-            return None if jacobian is None else loss.gradient(jacobian, record.best_residuals)
-        if record.best_g is not None:
-            return record.best_g.astype(frame.dtype)
+            return None if jacobian is None else loss.gradient(jacobian, record.best.r)
+        if record.best.g is not None:
+            return record.best.g.astype(frame.dtype)
         estimate = self._estimate()
-        if estimate is None:
+        if estimate is None or estimate.g is None:
             return None
-        g = estimate.g if self.box.whole is None else np.where(self.box.whole, math.nan, estimate.g)
+        g = np.where(self.box.continuous, estimate.g, math.nan)
         return frame.spread(g / frame.units, fill=math.nan)
 
     def jacobian(self) -> Any:
-        if self.record.best_jacobian is not None:
-            return self.record.best_jacobian
+        if self.record.best.jacobian is not None:
+            return self.record.best.jacobian
         estimate = self._estimate()
         return None if estimate is None else self.for_user(estimate.jacobian)
 
@@ -160,7 +160,7 @@ class Answer:
 
         Zero itself shows nothing, as rounded output gives it, unless f is a sum of squares.
         """
-        f = self.record.best_f
+        f = self.record.best.f
         level = self.record.accuracy.noise.measured(f) if f < math.inf else 0.0
         telling = f != 0 or self.plan.problem.residuals
         return 0.0 if telling and abs(f) < NO_CHANCE * level else level
@@ -180,25 +180,25 @@ class Answer:
 
     def cost_resolution(self) -> float:
         """In a fit, the least difference in cost that is neither rounding nor noise."""
-        record, r = self.record, self.record.best_residuals
+        record, r = self.record, self.record.best.r
         assert r is not None
         weights = self.plan.loss.weights(r)
         slope = norm(r if weights is None else weights * r) / math.sqrt(r.size)
         rounding = float(np.finfo(self.frame.dtype).eps) * self.largest_term()
-        return record.accuracy.cost_resolution(record.best_f, slope, rounding, self.noise())
+        return record.accuracy.cost_resolution(record.best.f, slope, rounding, self.noise())
 
-    def _estimate(self) -> Estimate | None:
+    def _estimate(self) -> Point | None:
         """Derivatives that a solver worked out, if they hold at the best point.
 
         A descent's last trial, or a point of its differences, is often a rounding error lower
         than the point at which it took them.
         """
-        record, estimate, y = self.record, self.record.estimate, self.record.best_x
+        record, estimate, y = self.record, self.record.best.estimate, self.record.best.y
         if estimate is None or y is None:
             return None
         if estimate.y is y or np.array_equal(estimate.y, y):
             return estimate
-        accuracy, f, space, gap = record.accuracy, record.best_f, self.space, estimate.y - y
+        accuracy, f, space, gap = record.accuracy, record.best.f, self.space, estimate.y - y
         if estimate.f - f <= accuracy.resolution(f) + accuracy.cancellation(f):
             return estimate if accuracy.same_place(space, y, estimate.y) else None
         # On a slope too, a Jacobian holds over the step of a forward difference.

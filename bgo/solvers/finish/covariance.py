@@ -100,12 +100,12 @@ def uncertainty_of(answer: Answer) -> Uncertainty:
     variance, jacobian = math.nan, _jacobian(answer)
     if jacobian is not None:
         sensitivity = Sensitivity(jacobian, _held(answer))
-        weak = [k for k in _weak(answer, sensitivity) if k not in (record.resolved or ())]
+        weak = [k for k in _weak(answer, sensitivity) if k not in (answer.resolved or ())]
         idle[free] = sensitivity.idle
         undetermined[free] = bool(weak) and sensitivity.involved(np.array(weak))
         freedom = len(jacobian) - sensitivity.rank
         if answer.plan.covariance == "absolute" or freedom > 0:
-            variance = 1.0 if answer.plan.covariance == "absolute" else 2 * record.best_f / freedom
+            variance = 1.0 if answer.plan.covariance == "absolute" else 2 * record.best.f / freedom
             covariance[block] = blurred = sensitivity.covariance(variance)
             if (least := answer.cost_resolution()) > variance:
                 blurred = sensitivity.covariance(least)
@@ -120,8 +120,7 @@ def check_weak_directions(answer: Answer) -> Solver[None]:
     redundant parameter, once differences have added their error. Only in the first do the
     residuals change along the weak direction as the Jacobian says.
     """
-    record = answer.record
-    due = answer.plan.covariance and record.resolved is None
+    due = answer.plan.covariance and answer.resolved is None
     if not due or (jacobian := _jacobian(answer)) is None:
         return
     sensitivity = Sensitivity(jacobian, _held(answer))
@@ -130,16 +129,16 @@ def check_weak_directions(answer: Answer) -> Solver[None]:
         jacobian = _jacobian(answer)
         assert jacobian is not None
         sensitivity = Sensitivity(jacobian, _held(answer))
-    record.resolved = []
+    answer.resolved = []
     weak = _weak(answer, sensitivity).tolist()
     for k in weak if len(weak) <= _MOST_CHECKED else ():
         if (yield from _is_real(answer, jacobian, *sensitivity.direction(k))):
-            record.resolved.append(k)
+            answer.resolved.append(k)
 
 
 def _jacobian(answer: Answer) -> Matrix | None:
     """Its free columns, scaled for the loss."""
-    jacobian, r, free = answer.jacobian(), answer.record.best_residuals, answer.frame.free
+    jacobian, r, free = answer.jacobian(), answer.record.best.r, answer.frame.free
     if jacobian is None or r is None or not free.size:
         return None
     return np.asarray(answer.plan.loss.scaled(jacobian[:, free], r), np.float64)

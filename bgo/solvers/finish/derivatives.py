@@ -7,10 +7,10 @@ import numpy as np
 
 from bgo.model.accuracy import Noise
 from bgo.model.arrays import Vector, norm
+from bgo.model.point import Point
 from bgo.model.record import SEARCH
 from bgo.model.requests import Gradient, Jacobian, Solver
 from bgo.model.space import Space, typical_sizes
-from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer, column_lengths
 from bgo.solvers.measure.noise import survey_roughness
 
@@ -27,9 +27,10 @@ def find_gradient(answer: Answer) -> Solver[None]:
     n = point.y.size
     if answer.affords(CENTRAL_CALLS * n):
         evaluator.differences.refine()
-    if answer.affords(n) and (yield from evaluator.gradient(point)) is not None:
+    if answer.affords(n) and (yield from evaluator.own_gradient(point)) is not None:
         # If a point of the differences was lower by rounding or noise, it is the answer.
-        record.estimate = evaluator.estimate(point)._replace(y=answer.place(), f=record.best_f)
+        record.best.estimate = estimate = answer.point()
+        estimate.g = point.g
 
 
 def move_to(answer: Answer, point: Point) -> Solver[None]:
@@ -38,14 +39,14 @@ def move_to(answer: Answer, point: Point) -> Solver[None]:
     Differences come before the move, so that a limit which cuts them short spoils nothing.
     """
     if answer.plan.problem.gradient:
-        answer.ledger.choose(point.y, point.f, point.r, None)
+        answer.hold(point, None)
         yield Jacobian(point.y, SEARCH)  # which the ledger keeps
     elif answer.affords(point.y.size):
         jacobian = yield from _differenced(answer, point)
-        answer.ledger.choose(point.y, point.f, point.r, answer.for_user(jacobian))
+        answer.hold(point, answer.for_user(jacobian))
     else:
         return
-    answer.record.jacobian_failed = answer.record.best_jacobian is None
+    answer.jacobian_failed = answer.record.best.jacobian is None
 
 
 def confirm_noise(answer: Answer) -> Solver[None]:
@@ -74,7 +75,7 @@ def refine_jacobian(answer: Answer) -> Solver[None]:
     if not answer.plan.problem.gradient and answer.affords(CENTRAL_CALLS * point.y.size):
         jacobian = yield from _differenced(answer, point, central=True)
         if jacobian is not None:
-            answer.ledger.choose(point.y, point.f, point.r, answer.for_user(jacobian))
+            answer.hold(point, answer.for_user(jacobian))
 
 
 def _differenced(answer: Answer, point: Point, central: bool = False) -> Solver[Any]:
@@ -89,11 +90,11 @@ def _differenced(answer: Answer, point: Point, central: bool = False) -> Solver[
         return np.empty((r.size, 0))
 
     def with_sizes(sizes: Vector) -> Solver[Any]:
-        fresh = Point(y, y, point.f, None, r)
+        fresh = point.afresh(y)
         evaluator = answer.evaluator(Space(answer.box, sizes))
         if central and evaluator.differences is not None:
             evaluator.differences.refine()
-        yield from evaluator.gradient(fresh)
+        yield from evaluator.own_gradient(fresh)
         return fresh.jacobian
 
     declared = Space(answer.box, typical_sizes(answer.box, answer.frame.starts[:0])).sizes(y)

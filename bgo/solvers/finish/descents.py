@@ -8,7 +8,7 @@ from bgo.model.arrays import Vector
 from bgo.model.books.minima import LocalMinimum
 from bgo.model.requests import Solver
 from bgo.model.space import WarpedSpace, typical_sizes
-from bgo.solvers.choice import evaluator_for
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.listing import enlist
@@ -29,7 +29,7 @@ def descend_from(answer: Answer, y: Vector) -> Solver[tuple[Outcome, LocalMinimu
     sizes = np.maximum(np.abs(y), typical)
     space = WarpedSpace(box, typical, box.upper - box.lower > sizes, sizes, np.ones(box.n))
     view = view_of(answer.plan.as_local(MAXIT), answer.record, space, y[None])
-    evaluator = evaluator_for(answer.plan, answer.record, space)
+    evaluator = Evaluator(answer.plan, answer.record, space)
     start = yield from evaluator.value_at(y)
     radius = RADIUS * math.sqrt(box.n)
     outcome = yield from view.descender.descend(evaluator, start, radius, thorough=True)

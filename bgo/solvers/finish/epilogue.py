@@ -11,8 +11,7 @@ import numpy as np
 from bgo.model.books.minima import Shape
 from bgo.model.plan import Plan
 from bgo.model.requests import Solver
-from bgo.model.status import Ending, Status
-from bgo.solvers.evaluator import Point
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import check_weak_directions
 from bgo.solvers.finish.derivatives import confirm_noise, find_gradient, move_to
@@ -26,8 +25,12 @@ NEAR = 1e-2  # share of a hidden bound, from which on it may have stopped the se
 FOR_INTERVALS = 0.1, 0.5  # the least and the most of a global search's budget that they get
 MOST_MOVES = 20  # to lower minima that the profiles lead to
 
-FINISHED = Ending(Status.SUCCESS, "the epilogue has ended", "finished")
-ABORTED = ("closed", "exception", "out_of_memory")  # rules after which nothing more is asked
+FINISHED = Ending(Status.SUCCESS, "the epilogue has ended", Rule.FINISHED)
+ABORTED = (
+    Rule.CLOSED,
+    Rule.EXCEPTION,
+    Rule.OUT_OF_MEMORY,
+)  # rules after which nothing more is asked
 
 
 def share_of(budget: float, plan: Plan, n: int) -> int:
@@ -55,16 +58,16 @@ def share_of(budget: float, plan: Plan, n: int) -> int:
 def lacks_gradient(answer: Answer) -> bool:
     """Whether the answer is a smooth minimum, and its gradient is unknown but can be had."""
     record = answer.record
-    if record.best_g is not None or record.solution is not None or answer.plan.problem.joint:
+    if record.best.g is not None or record.best.preferred is not None or answer.plan.problem.joint:
         return False
-    continuous = answer.box.n and not (answer.box.whole is not None and answer.box.whole.all())
+    continuous = answer.box.continuous.any()
     minimum = answer.minimum() if continuous and answer.gradient() is None else None
     return minimum is not None and minimum.shape is not Shape.KINK
 
 
 def near_hidden_bound(answer: Answer) -> bool:
     """Whether the answer is near a huge bound that the search took for no bound."""
-    y, full, known = answer.record.best_x, answer.box, answer.frame.box
+    y, full, known = answer.record.best.y, answer.box, answer.frame.box
     if y is None or full is known:
         return False
     low = (known.lower < full.lower) & (y <= NEAR * full.lower)
@@ -81,12 +84,16 @@ class Epilogue:
     def has_work(self) -> bool:
         """After an interruption, only what a fit cannot do without is worth another call."""
         answer, rule = self._answer, self.ending.rule
-        if rule in ABORTED or not abs(answer.record.best_f) < math.inf:
+        if rule in ABORTED or not abs(answer.record.best.f) < math.inf:
             return False
         if self._wants_intervals():
             return True
         if not answer.plan.problem.residuals:
-            at_once = self._interrupted or rule in ("target", "obj_sufficient", "unbounded")
+            at_once = self._interrupted or rule in (
+                Rule.TARGET,
+                Rule.OBJ_SUFFICIENT,
+                Rule.UNBOUNDED,
+            )
             return not at_once and lacks_gradient(answer)
         if not self._interrupted:
             return True
@@ -114,7 +121,7 @@ class Epilogue:
             return False
         if status in (Status.STOPPED_BY_USER, Status.UNBOUNDED):
             return False
-        cut_short = answer.plan.method != "local" and (self._interrupted or rule == "max_evals")
+        cut_short = answer.plan.method != "local" and (self._interrupted or rule == Rule.MAX_EVALS)
         return cut_short or status == Status.SUCCESS or answer.minimum() is not None
 
     def _find_intervals(self) -> Solver[None]:
@@ -132,21 +139,26 @@ class Epilogue:
 
     def _descend_from_best(self) -> Solver[None]:
         answer = self._answer
-        answer.ledger.settled = False
+        answer.record.best.held = False
         outcome, found = yield from descend_from(answer, answer.place())
-        unfinished = self.ending.rule == "max_evals" and self.ending.status != Status.SUCCESS
+        unfinished = self.ending.rule == Rule.MAX_EVALS and self.ending.status != Status.SUCCESS
         if found is not None and unfinished:
             message = f"{self.ending.message}; from the best point, {outcome.ending.message}"
             self.ending = self.ending._replace(status=outcome.ending.status, message=message)
         yield from self._finish()
 
     def _finish_fit(self) -> Solver[None]:
-        answer, may_descend = self._answer, not self._interrupted and self.ending.rule != "target"
+        answer, may_descend = (
+            self._answer,
+            not self._interrupted and self.ending.rule != Rule.TARGET,
+        )
         point = answer.point()
-        answer.ledger.choose(point.y, point.f, point.r, answer.jacobian())
-        met = answer.record.solution  # which met gtol, though another may be lower by rounding
+        answer.hold(point, answer.jacobian())
+        met = (
+            answer.record.best.preferred
+        )  # which met gtol, though another may be lower by rounding
         if met is not None and not np.array_equal(met.y, point.y):
-            yield from move_to(answer, Point(met.y, met.y, met.f, None, met.residuals))
+            yield from move_to(answer, met.afresh())
         elif answer.jacobian() is None:  # first, as it shows the size of rounding errors
             yield from move_to(answer, point)
         if may_descend and near_hidden_bound(answer):
@@ -162,7 +174,7 @@ class Epilogue:
 
     def _settles_ties(self) -> bool:
         plan = self._answer.plan
-        searched = plan.method != "local" and self.ending.rule != "target" and self._answer.box.n
+        searched = plan.method != "local" and self.ending.rule != Rule.TARGET and self._answer.box.n
         return bool(searched and len(plan.users_starts) and self._answer.record.minima.entries)
 
     def _descend_to_hidden_bound(self) -> Solver[None]:
@@ -174,7 +186,7 @@ class Epilogue:
             onto = np.where(np.arange(box.n) == i, bound, y)
             y = onto if answer.record.accuracy.same_place(space, y, onto) else y
         outcome, found = yield from descend_from(answer, y)
-        if outcome.point.f > answer.record.best_f + answer.cost_resolution():
+        if outcome.point.rank > answer.record.best.f + answer.cost_resolution():
             return
         if found is None and self.ending.status == Status.SUCCESS:
             return

@@ -22,7 +22,7 @@ class Ties:
 
     def __init__(self, answer: Answer) -> None:
         self._answer, self._resolution = answer, answer.cost_resolution()
-        self._lowest = answer.record.best_f
+        self._lowest = answer.record.best.f
 
     def nearer(self) -> list[LocalMinimum]:
         """Those that are nearer to a start than the answer is, the nearest first."""
@@ -38,7 +38,7 @@ class Ties:
         answer = self._answer
         for entry in self.nearer():
             point = yield from answer.evaluator().value_at(entry.y)
-            answer.record.tie_unchecked |= point.f == math.inf
+            answer.tie_unchecked |= point.f == math.inf
             if point.f <= entry.f + 2 * self._resolution:  # each value may be off by that
                 yield from move_to(answer, point)
                 return (yield from confirm_noise(answer))
@@ -51,7 +51,7 @@ class Ties:
         nearest, failures = _distances(answer, answer.place()[None]).argmin(), record.nfail
         _, found = yield from descend_from(answer, _starts(answer)[nearest])
         if found is None:
-            record.tie_unchecked |= record.nfail > failures
+            answer.tie_unchecked |= record.nfail > failures
         elif found.proven:
             self._lowest = min(self._lowest, found.f)
             yield from self.move_to_nearest()

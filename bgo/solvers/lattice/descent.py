@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector, abs_max
+from bgo.model.point import Point
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.slices import Slice
 from bgo.model.space import NEAR_ZERO, Space
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers import endings
-from bgo.solvers.constrained import ConstrainedPoint
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.lattice.poll import Poll
 from bgo.solvers.lattice.trend import MOST_PAIRED, Steps
 from bgo.solvers.protocol import Curvature, Descender, Outcome, Step, Watch
@@ -39,7 +39,7 @@ HOPE = 100.0  # such a descent may yet gain this many times what it promises
 MAXIT = 1000  # polls; this only guards against a descent that never ends
 
 AT_BEST_NEIGHBOUR = Ending(
-    Status.SUCCESS, "converged: no move of the integers nearby lowers f", "converged"
+    Status.SUCCESS, "converged: no move of the integers nearby lowers f", Rule.CONVERGED
 )
 
 
@@ -63,9 +63,7 @@ class LatticeDescent:
         lengths = radius / math.sqrt(start.x.size) * space.stretch(start.x)
         walk = _Walk(evaluator, self._continuous, start, lengths)
         outcome = yield from walk.run(watch, thorough)
-        point = outcome.point
-        shown = walk.in_space(point, space)
-        shown.f, shown.g = point.f, np.zeros(shown.x.size)
+        shown = _shown(outcome.point, space, outcome.point.rank)
         return Outcome(shown, outcome.ending, outcome.shape, balance=outcome.balance)
 
 
@@ -85,10 +83,10 @@ class _Walk:
         self._whole, self._ones = box.whole, 1 / box.units
         self._frame = Space(box, evaluator.space.typical)
         self._evaluator = evaluator.branch(LOCAL, self._frame)
-        self._point = self.in_space(start, self._frame)
+        self._point = _in_space(start, self._frame)
         self._lengths, self._reach = lengths, REACH
         self._cross: Matrix | None = None
-        self._row_slopes: Matrix | None = None
+        self._constraint_slopes: Matrix | None = None
 
     def run(self, watch: Watch | None, thorough: bool) -> Solver[Outcome]:
         report, maxit = self._evaluator.record.trb, self._evaluator.plan.options.trb.maxit
@@ -98,7 +96,7 @@ class _Walk:
             report.iter += 1
             poll = Poll(self._evaluator, self._point, self._strides())
             yield from poll.along_axes()
-            self._row_slopes = poll.row_slopes
+            self._constraint_slopes = poll.constraint_slopes
             if (yield from self._improve(poll)):
                 if abs_max(self._point.y * self._frame.box.units) > self._evaluator.plan.infinity:
                     return Outcome(self._point, endings.UNBOUNDED)
@@ -108,12 +106,6 @@ class _Walk:
                 return (yield from self._end(watch, thorough))
         outcome = yield from self._end(watch, thorough)
         return outcome._replace(ending=endings.too_many_iterations(maxit))
-
-    def in_space(self, point: Point, space: Space) -> Point:
-        """The same evaluation, with no derivatives, in the variables of another space."""
-        if isinstance(point, ConstrainedPoint):
-            return ConstrainedPoint(self.in_space(point.plain, space), point.c, point.plain.f)
-        return Point(space.from_frame(point.y), point.y, point.f, None, point.r)
 
     def _is_coarse(self) -> bool:
         return bool((self._strides() > self._ones)[self._whole].any())
@@ -196,25 +188,22 @@ class _Walk:
         outcome = yield from self._descend(point, _Above(rival), thorough=False)
         if outcome.ending is endings.FAILED_START:
             return point
-        return self.in_space(outcome.point, self._frame)
+        return _in_space(outcome.point, self._frame)
 
     def _descend(self, point: Point, watch: Watch | None, thorough: bool) -> Solver[Outcome]:
         part = Slice(self._outer.space, point.y, np.flatnonzero(~self._whole))
-        evaluator, start = self._outer.branch(LOCAL, part), self.in_space(point, part)
+        evaluator, start = self._outer.branch(LOCAL, part), _in_space(point, part)
         radius = 0.1 * abs_max(part.sizes(start.x))
         return self._continuous(part).descend(evaluator, start, radius, watch, None, thorough)
 
     def _end(self, watch: Watch | None, thorough: bool) -> Solver[Outcome]:
-        point, rows = self._point, self._evaluator.record.feasibility
-        distance, f = self._rank(point)
-        shown = self.in_space(point, self._outer.space)
-        shown.f, shown.g = f, np.zeros(shown.x.size)
+        point, (distance, f) = self._point, self._rank(self._point)
+        shown = _shown(point, self._outer.space, math.inf if distance else f)
         if distance:
-            shown.f = math.inf
             return Outcome(shown, endings.INFEASIBLE)
-        if rows is not None and isinstance(point, ConstrainedPoint) and self._whole.all():
-            rows.vouch(point.candidate, f)
         if self._whole.all():
+            if point.c.size:
+                self._evaluator.vouch(point, f)
             return Outcome(shown, AT_BEST_NEIGHBOUR)
         if watch is not None and watch.is_done_with(shown):
             return Outcome(shown, endings.ABANDONED)
@@ -222,17 +211,12 @@ class _Walk:
 
     def _rank(self, point: Point) -> tuple[float, float]:
         """How far the point is from being feasible, and f."""
-        rows = self._evaluator.record.feasibility
-        if rows is None or not isinstance(point, ConstrainedPoint) or self._row_slopes is None:
-            return 0.0, point.f
-        if point.plain.f == math.inf:
+        if point.f == math.inf:
             return math.inf, math.inf
+        if self._constraint_slopes is None or not point.c.size:
+            return 0.0 if self._evaluator.domain.is_met(point) else math.inf, point.f
         sizes = np.where(self._whole, self._ones, self._frame.sizes(self._point.y, NEAR_ZERO))
-        if rows.distance(point.y, point.c, self._row_slopes, sizes) <= rows.tolerance:
-            return 0.0, point.plain.f
-        lengths = np.abs(self._row_slopes).dot(sizes)
-        gaps = rows.violations(point.c) / np.where(lengths, lengths, 1.0)
-        return float(gaps.sum()), point.plain.f
+        return self._evaluator.domain.standing(point, self._constraint_slopes, sizes)
 
     def _is_better(self, point: Point, other: Point) -> bool:
         (distance, f), (others, rival) = self._rank(point), self._rank(other)
@@ -241,13 +225,22 @@ class _Walk:
         return self._evaluator.accuracy.beats(f, rival)
 
 
+def _in_space(point: Point, space: Space) -> Point:
+    return point.afresh(space.from_frame(point.y))
+
+
+def _shown(point: Point, space: Space, rank: float) -> Point:
+    """To the search, no slope is left at the end."""
+    return _in_space(point, space).ranked(rank, np.zeros(space.box.n))
+
+
 class _Above(NamedTuple):
     """Watches a descent that needs no review, and gives it up if it cannot pass a `rival`."""
 
     rival: float
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
-        hopeless = step.interior and HOPE * step.decrease < point.f - self.rival
+        hopeless = step.interior and HOPE * step.decrease < point.rank - self.rival
         return endings.ABANDONED if hopeless else None
 
     def is_done_with(self, point: Point) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.constrained import ConstrainedPoint
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.lattice.trend import Trend
 
 
@@ -52,19 +52,17 @@ class Poll:
         cross[i, j] = cross[j, i] = np.nan_to_num(mixed / areas, posinf=0.0, neginf=0.0)
 
     @property
-    def row_slopes(self) -> Matrix:
-        """Of the constraints, per unit of y."""
+    def constraint_slopes(self) -> Matrix:
+        """Per unit of y."""
         slopes: Matrix = self._slopes[:, 1:].T / self.strides
         return slopes
 
     def trend(self, cross: Matrix | None) -> Trend:
         """`cross` may come from an earlier poll."""
-        h, rows = np.diag(self._curvature), self._evaluator.record.feasibility
+        h, domain = np.diag(self._curvature), self._evaluator.domain
         if cross is not None:
             h += cross * self.strides * self.strides[:, None]
-        low = high = np.empty(0)
-        if rows is not None and isinstance(self.centre, ConstrainedPoint):
-            low, high = rows.lower - self.centre.c, rows.upper - self.centre.c
+        low, high = domain.lower - self.centre.c, domain.upper - self.centre.c
         # Only the shape of the quadratic counts, and its own size could overflow in products.
         g, h = np.nan_to_num(self._slopes[:, 0]), np.nan_to_num(h)
         size = np.ldexp(0.5, np.frexp(max(np.abs(g).max(), np.abs(h).max()))[1])
@@ -79,11 +77,5 @@ class Poll:
 
     def _changes(self, points: Sequence[Point]) -> Matrix:
         """A row for each point, of f and then the constraints. It is NaN if the point failed."""
-        own = _values(self.centre)
-        return np.array([_values(p) - own if p.f < math.inf else own * math.nan for p in points])
-
-
-def _values(point: Point) -> Vector:
-    if isinstance(point, ConstrainedPoint):
-        return point.values
-    return np.array([point.f])
+        own = self.centre.values
+        return np.array([p.values - own if p.f < math.inf else own * math.nan for p in points])

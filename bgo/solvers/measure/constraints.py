@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Mask, Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.noise import SPACINGS, is_flat, noise_level, table
 from bgo.solvers.measure.section import section
 from bgo.solvers.subproblem.direct import generic_direction
@@ -19,9 +20,7 @@ STEADY = 1.1  # the factor within which misses count as proportional
 EXACT = 1e-11  # errors below this share of a row's change over the variables' sizes do no harm
 
 
-def wrong_row(
-    evaluator: ConstrainedEvaluator, point: ConstrainedPoint, given: Mask
-) -> Solver[int | None]:
+def wrong_row(evaluator: Evaluator, point: Point, given: Mask) -> Solver[int | None]:
     """Of the `given` ones among f and then the rows, the first whose slope is wrong, if any."""
     box, x = evaluator.space.box, point.x
     d = max(LENGTH, 1e3 * evaluator.accuracy.eps) * evaluator.space.sizes(x)
@@ -30,7 +29,7 @@ def wrong_row(
     points = [line.point(side, step) for side in (0, 1) for step in range(STEPS.size)]
     if not d.any() or not (line.f < math.inf).all():
         return None
-    changes = np.array([each.values for each in points if isinstance(each, ConstrainedPoint)])
+    changes = np.array([each.values for each in points])
     wrong = given & _misses_steadily(changes - point.values, np.vstack(point.slopes), d)
     return int(wrong.argmax()) if wrong.any() else None
 
@@ -45,32 +44,30 @@ def _misses_steadily(changes: Matrix, slopes: Matrix, d: Vector) -> Mask:
     return steady
 
 
-def survey_rows(
-    evaluator: ConstrainedEvaluator, end: ConstrainedPoint, x: Vector, share: float
-) -> Solver[bool]:
+def survey_constraints(evaluator: Evaluator, end: Point, x: Vector, share: float) -> Solver[bool]:
     """Whether the rows prove noisier than was known.
 
     They are sampled around x, which is that share of each size from the end of a descent, and so
     clear of any kink there.
     """
-    rows, point = evaluator.rows, (yield from evaluator.value(x))
+    domain, point = evaluator.domain, (yield from evaluator.value(x))
     if point.f == math.inf:
         return False
     slopes, levels = np.abs(point.c - end.c) / share, np.zeros(point.c.size)
-    waiting = np.arange(len(rows.matrix), point.c.size)
+    waiting = np.arange(len(domain.matrix), point.c.size)
     for spacing in SPACINGS[:-1]:  # a row that is printed to few digits is level close up
         line = yield from table(evaluator, point, spacing * evaluator.space.sizes(x))
         points = [line.point(0, k) for k in range(line.f.size)]
         if not (line.f < math.inf).all():
             return False
-        values = np.array([each.c for each in points if isinstance(each, ConstrainedPoint)]).T
+        values = np.array([each.c for each in points]).T
         flat = np.array([is_flat(values[i]) for i in waiting])
         levels[waiting[~flat]] = [noise_level(values[i]) for i in waiting[~flat]]
         waiting = waiting[flat]
         if not waiting.size:
             break
     shares = levels / np.maximum(slopes, np.abs(point.c))
-    new = (shares > EXACT) & (levels > 3 * rows.noise)
-    rows.noise = np.where(new, levels, rows.noise)
-    rows.roughness = shares[new].max(initial=rows.roughness)
+    new = (shares > EXACT) & (levels > 3 * domain.noise)
+    domain.noise = np.where(new, levels, domain.noise)
+    domain.roughness = shares[new].max(initial=domain.roughness)
     return bool(new.any())

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bgo.model.arrays import EPS, Mask, Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.stencil import Stencil, both_sides
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Products, Symmetric, parity
 

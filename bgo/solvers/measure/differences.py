@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import EPS, Vector
-from bgo.model.record import Record
 from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers.measure.stencil import Secants, Stencil, Values, both_sides, parabola_slope
@@ -43,8 +43,8 @@ class Differences:
         "steps",
     )
 
-    def __init__(self, space: Space, record: Record) -> None:
-        self._space, self._accuracy = space, record.accuracy
+    def __init__(self, space: Space, accuracy: Accuracy) -> None:
+        self._space, self._accuracy = space, accuracy
         self.central = False
         self.steps: Vector | None = None  # those of the latest estimate
         self.curvature: Vector | None = None  # from the latest central estimate

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import EPS, Vector, dot, norm
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.curvature import FLOOR_FROM_GRADIENTS, convexify, measure_hessian
 from bgo.solvers.measure.differences import Differences
 from bgo.solvers.measure.noise import survey_wide_noise
@@ -98,7 +99,7 @@ def _harm(evaluator: Evaluator, point: Point) -> Solver[tuple[float, float]]:
     space, accuracy, x = evaluator.space, evaluator.accuracy, point.x
     if x.size > MOST_VARIABLES[1]:
         return math.inf, 0.0
-    differences = Differences(space, evaluator.record)
+    differences = Differences(space, evaluator.accuracy)
     differences.refine()
     g = yield from differences.slopes(evaluator.values, x, point.f)
     if g is None or differences.curvature is None:

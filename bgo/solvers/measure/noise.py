@@ -16,9 +16,10 @@ import numpy as np
 
 from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.section import Section, section
 from bgo.solvers.subproblem.direct import generic_direction
 

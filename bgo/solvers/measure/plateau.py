@@ -6,8 +6,9 @@ import numpy as np
 
 from bgo.model.arrays import Vector
 from bgo.model.books.minima import Shape
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.section import section
 
 # All empirical.

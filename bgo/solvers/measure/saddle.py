@@ -13,8 +13,9 @@ from scipy.linalg import eigh_tridiagonal, lapack
 from bgo.model.arrays import Index, Mask, Matrix, Vector, dot, gram, norm, times
 from bgo.model.books.minima import Shape
 from bgo.model.hessian import DENSE_LIMIT
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.curvature import gradient_differences, least_eigenpair
 from bgo.solvers.measure.section import section
 from bgo.solvers.subproblem.direct import generic_vector

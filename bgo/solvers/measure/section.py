@@ -3,14 +3,15 @@
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point, Samples
+from bgo.solvers.evaluator import Evaluator, Samples
 
 
 class Section:
     """`f[i, j]` is the value at `x[i, j]`, step j along direction i. It is +inf where f failed."""
 
-    __slots__ = ("_origin", "_rows", "_samples", "f", "x")
+    __slots__ = ("_origin", "_rows", "_samples", "f", "rank", "x")
 
     def __init__(self, origin: Point, x: Matrix, samples: Samples | None) -> None:
         """`samples` holds those of the places x that differ from the origin, in order."""
@@ -20,13 +21,17 @@ class Section:
         self.x, self.f = x, np.full(moved.shape, origin.f)
         if samples is not None:
             self.x[moved], self.f[moved] = samples.x, samples.f
+        self.rank = self.f
+        if samples is not None and samples.rank is not samples.f:
+            self.rank = np.full(moved.shape, origin.rank)
+            self.rank[moved] = samples.rank
 
     def point(self, direction: int, step: int) -> Point:
         row = self._rows.item(direction, step)
         return self._origin if self._samples is None or row < 0 else self._samples.pick(row)
 
     def lowest(self) -> Point:
-        return self.point(*divmod(int(self.f.argmin()), self.f.shape[1]))
+        return self.point(*divmod(int(self.rank.argmin()), self.f.shape[1]))
 
 
 def section(

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.noise import survey_wide_noise
 from bgo.solvers.measure.section import section
 

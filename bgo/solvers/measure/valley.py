@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.curvature import FLOOR_FROM_VALUES, equilibrate, least_eigenpair
 from bgo.solvers.measure.stencil import Stencil
 

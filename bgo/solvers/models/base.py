@@ -3,8 +3,9 @@
 import math
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver, at_once
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.subproblem.matrices import Symmetric
 
 

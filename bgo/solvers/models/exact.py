@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.requests import Operator, Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.models.base import Model
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Products, Symmetric
 from bgo.solvers.subproblem.sparse import SparseMatrix, pattern_of

@@ -13,8 +13,9 @@ from scipy import sparse
 
 from bgo.model.arrays import Matrix, Vector, dot
 from bgo.model.hessian import DENSE_LIMIT
+from bgo.model.point import Point
 from bgo.model.requests import Solver, at_once
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.models.base import Model
 from bgo.solvers.subproblem.factored import Factored, triangle
 from bgo.solvers.subproblem.matrices import DenseMatrix, Products, Symmetric

@@ -1,13 +1,15 @@
 """Curvature learnt from changes in the gradient."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dger
 
 from bgo.model.arrays import Matrix, Vector, dot, norm, scale
+from bgo.model.point import Point
 from bgo.model.space import sizes_in_start
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.models.base import Model
 from bgo.solvers.subproblem.matrices import DenseMatrix
 
@@ -149,3 +151,17 @@ class DenseBFGS(Secant):
     def _scale(self, factor: float) -> None:
         scale(factor, self._entries)
         self._dense.factor = None
+
+
+class Known(NamedTuple):
+    """A Hessian for a descent to start from, if it has no derivatives to give it a better one."""
+
+    h: Matrix
+
+    def diagonal(self) -> Vector:
+        return self.h.diagonal()
+
+    def copy(self, evaluator: Evaluator) -> DenseBFGS | None:
+        plan = evaluator.plan
+        exact = plan.problem.residuals or plan.hessian
+        return None if exact else DenseBFGS.measured(evaluator, self.h)

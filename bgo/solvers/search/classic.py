@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.endings import WRONG_GRADIENT
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.sampling import distinct_points
 from bgo.solvers.search.kinks import check_lesser_kinks, pass_best_kink
 from bgo.solvers.search.lines import LineProbe, unit_direction
@@ -28,7 +29,9 @@ class Classic:
 
     def __init__(self, search: Search) -> None:
         self._search, self._view, self._window = search, search.view, search.view.window
-        self._points = distinct_points(search.n, search.options, search.rng, search.record)
+        self._points = distinct_points(
+            search.n, search.options, search.rng, search.record.lhs, search.record.notes
+        )
         given = search.options.attempts_max
         self._most = (math.inf if search.plan.budgeted else ATTEMPTS) if given is None else given
         self._failures = 0
@@ -37,8 +40,8 @@ class Classic:
         plan = self._search.plan
         sweep, record = Sweep(self._search), self._search.record
         yield from side_by_side(sweep.between(self._jobs()), plan.batch_size, plan.asynchronous)
-        if sweep.ending and record.best_x is not None:  # so that its best point is listed
-            yield from self._descend_from_start(record.best_x)
+        if sweep.ending and record.best.y is not None:  # so that its best point is listed
+            yield from self._descend_from_start(record.best.y)
         outcome = yield from pass_best_kink(self._search, self._view)
         if outcome is not None:
             yield from enlist(self._search.evaluator(), self._view, outcome)
@@ -48,12 +51,16 @@ class Classic:
     def _jobs(self) -> Iterator[Solver[None]]:
         search = self._search
         yield from map(self._descend_from_start, search.starts)
-        # Until there is a champion, attempts are not counted: the gate has a rule for that case.
-        while self._failures < self._most or search.champion.point.f == math.inf:
-            if search.plan.method == "probe" and search.champion.point.f < math.inf:
-                yield self._probe_round(search.champion.point)
+        # Until there is an answer, attempts are not counted: the gate has a rule for that case.
+        while self._failures < self._most or not self._has_an_answer():
+            if search.plan.method == "probe" and search.standing.champion.point.rank < math.inf:
+                yield self._probe_round(search.standing.champion.point)
             else:
                 yield self._descend_from(self._window.place(next(self._points)))
+
+    def _has_an_answer(self) -> bool:
+        search = self._search
+        return search.standing.champion.point.rank < math.inf or search.record.has_an_answer
 
     def _descend_from_start(self, y: Vector) -> Solver[None]:
         evaluator = self._search.evaluator()
@@ -67,16 +74,16 @@ class Classic:
     def _descend(self, evaluator: Evaluator, start: Point, move: str) -> Solver[bool]:
         """Descend, and say whether it found a better minimum, which resets the attempts."""
         search, view = self._search, self._view
-        if start.f == math.inf:
+        if start.rank == math.inf:
             return False
-        before = search.champion.point.f
+        before = search.standing.champion.point.rank
         outcome = yield from search.descend(
             evaluator, view, start, RADIUS, thorough=move == "start"
         )
         minimum = yield from enlist(evaluator, view, outcome)
-        search.note(move, outcome.point.f)
+        search.note(move, outcome.point.rank)
         search.record.descents += 1
-        gained = search.accuracy.beats(outcome.point.f, before) and (
+        gained = search.accuracy.beats(outcome.point.rank, before) and (
             minimum is None or minimum.hits == 1
         )
         # A wrong gradient ends each descent at a random height, so some would always be lower.
@@ -92,9 +99,9 @@ class Classic:
                 break
             self._failures += 1
             found = yield from self._probe(evaluator, champion)
-            search.note("probe", found.f)
-            best = min(best, found, key=lambda point: point.f)
-        if search.accuracy.beats(best.f, champion.f):
+            search.note("probe", found.rank)
+            best = min(best, found, key=lambda point: point.rank)
+        if search.accuracy.beats(best.f, champion.rank):
             yield from self._descend(evaluator, best, "descent")
 
     def _probe(self, evaluator: Evaluator, origin: Point) -> Solver[Point]:

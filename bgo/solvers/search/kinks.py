@@ -6,10 +6,11 @@ import numpy as np
 
 from bgo.model.arrays import Vector, norm
 from bgo.model.books.minima import LocalMinimum, Shape
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.endings import AT_KINK
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.cma.distribution import MOST_VARIABLES, default_population
 from bgo.solvers.search.cma.run import CMARun
@@ -29,7 +30,7 @@ CLOSED_IN = 0.03  # of the first spread: a run that shrinks to this has found a 
 DOUBTED = 10  # of the lowest entries, among which kinks are worth the cost of a check
 
 PAST_KINKS = Ending(
-    Status.SUCCESS, "converged: f is not smooth here, but no sample nearby is lower", "converged"
+    Status.SUCCESS, "converged: f is not smooth here, but no sample nearby is lower", Rule.CONVERGED
 )
 
 
@@ -49,9 +50,11 @@ def past_kinks(search: Search, view: View, start: Point) -> Solver[Outcome]:
         before = outcome.point
         spread = yield from _first_spread(evaluator, before)
         run = yield from _sample(search, evaluator, before, spread)
-        enough = max(GAIN * search.accuracy.scale(before.f), search.accuracy.resolution(before.f))
-        if run.best.f >= before.f - enough:
-            lowest = min(before, run.best, key=lambda point: point.f)
+        enough = max(
+            GAIN * search.accuracy.scale(before.rank), search.accuracy.resolution(before.rank)
+        )
+        if run.best.rank >= before.rank - enough:
+            lowest = min(before, run.best, key=lambda point: point.rank)
             return Outcome(lowest, PAST_KINKS, Shape.KINK) if is_at_kink(outcome) else outcome
         outcome = Outcome(run.best, PAST_KINKS, Shape.KINK)
         if norm(run.spread / spread) > 1:  # it has not closed in
@@ -61,12 +64,12 @@ def past_kinks(search: Search, view: View, start: Point) -> Solver[Outcome]:
 
 def pass_best_kink(search: Search, view: View) -> Solver[Outcome | None]:
     """Sample on from the lowest point seen, which may have edged below the stalled descent."""
-    if not is_at_kink(search.champion):
+    if not is_at_kink(search.standing.champion):
         return None
-    assert search.record.best_x is not None
+    assert search.record.best.y is not None
     evaluator = search.evaluator(view)
-    start = yield from evaluator.value_at(search.record.best_x)
-    return (yield from past_kinks(search, view, start)) if start.f < math.inf else None
+    start = yield from evaluator.value_at(search.record.best.y)
+    return (yield from past_kinks(search, view, start)) if start.rank < math.inf else None
 
 
 def check_lesser_kinks(search: Search) -> Solver[None]:
@@ -80,12 +83,12 @@ def _check_kink(search: Search, view: View, kink: LocalMinimum) -> Solver[None]:
     """Sample around it, and enter the bottom if there is one nearby."""
     evaluator = search.evaluator(view)
     start = yield from evaluator.value_at(kink.y)
-    if start.f == math.inf:
+    if start.rank == math.inf:
         return
     spread = yield from _first_spread(evaluator, start)
     run = yield from _sample(search, evaluator, start, spread, STRAYED)
     if (run.spread < CLOSED_IN * spread).all() and _is_within(run, start, STRAYED * spread):
-        lowest = min(start, run.best, key=lambda point: point.f)
+        lowest = min(start, run.best, key=lambda point: point.rank)
         yield from enlist(evaluator, view, Outcome(lowest, PAST_KINKS, Shape.KINK))
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector, add_to, dot, norm
+from bgo.model.point import Point
 from bgo.model.record import LINE
 from bgo.model.requests import Operator, Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.noise import survey_roughness
 from bgo.solvers.measure.stencil import Stencil
 from bgo.solvers.ugo import UGO, Sample

@@ -27,7 +27,7 @@ def enlist(evaluator: Evaluator, view: View, outcome: Outcome) -> Solver[LocalMi
     point, shape, minima = outcome.point, outcome.shape, evaluator.record.minima
     if outcome.ending.status != Status.SUCCESS and shape is not Shape.KINK:
         return None
-    new = entry = LocalMinimum(point.y, point.f, _slack(evaluator, outcome), shape)
+    new = entry = LocalMinimum(point.y, point.rank, _slack(evaluator, outcome), shape)
     new.balance = outcome.balance
     new.pinned = shape is Shape.KINK and outcome.ending.status == Status.SUCCESS  # by sampling
     apart: dict[LocalMinimum, float] = {}
@@ -103,12 +103,14 @@ def _slack(evaluator: Evaluator, outcome: Outcome) -> float:
     point, model = outcome.point, outcome.model
     promise = 0.0 if outcome.step is None else abs(outcome.step.decrease)
     promise *= 1.0 if outcome.ending is endings.SMALL_GRADIENT else PROMISES  # that step was taken
-    if outcome.balance is not None:  # a chord between two ends leaves curved constraints
-        size = max(abs(point.f), 0.01 * evaluator.accuracy.depth(point.f))
+    if (
+        outcome.balance is not None and outcome.balance.binds
+    ):  # a chord between two ends leaves curved constraints
+        size = max(abs(point.rank), 0.01 * evaluator.accuracy.depth(point.rank))
         promise = max(promise, evaluator.accuracy.unnoticed(size))
     # The change in f between neighbouring floats counts where x is a large offset.
     grain = FLOATS * np.spacing(np.abs(point.y)) / evaluator.space.stretch(point.x)
     diagonal = None if model is None else model.diagonal()
-    change = 0.0 if point.g is None else float(np.abs(point.g).dot(grain))
+    change = 0.0 if point.rest is None else float(np.abs(point.rest).dot(grain))
     change += 0.0 if diagonal is None else 0.5 * np.abs(diagonal).dot(grain**2)
-    return max(evaluator.accuracy.margin(point.f), promise, change if change < math.inf else 0)
+    return max(evaluator.accuracy.margin(point.rank), promise, change if change < math.inf else 0)

@@ -3,11 +3,12 @@
 import math
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
-from bgo.model.status import Ending
+from bgo.model.status import Ending, Rule
 from bgo.solvers.endings import FAILED_START, SMALL_GRADIENT, WRONG_GRADIENT
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.kinks import is_at_kink, past_kinks
 from bgo.solvers.search.listing import enlist
@@ -44,11 +45,11 @@ def search_locally(search: Search) -> Solver[Ending]:
     yield from side_by_side(map(descend, starts), plan.batch_size, plan.asynchronous)
     if not outcomes:
         return FAILED_START
-    (point, ending, *_), evaluator = min(outcomes, key=lambda pair: pair[0].point.f)
+    (point, ending, *_), evaluator = min(outcomes, key=lambda pair: pair[0].point.rank)
     accuracy = record.accuracy
-    tied = point.f - record.best_f <= accuracy.faint(point.f) and not accuracy.noise.notable
+    tied = point.rank - record.best.f <= accuracy.faint(point.rank) and not accuracy.noise.notable
     if ending == SMALL_GRADIENT and tied and point.g is not None:
-        record.solution = evaluator.estimate(point)
+        record.best.preferred = evaluator.estimate(point)
     return ending
 
 
@@ -61,7 +62,7 @@ def _descend(
     """
     view, start = yield from _resized(search, search.view, evaluator, start)
     outcome = yield from search.descend(search.evaluator(view), view, start, radius, thorough=True)
-    if outcome.ending in (SMALL_GRADIENT, WRONG_GRADIENT) or outcome.ending.rule == "maxit":
+    if outcome.ending in (SMALL_GRADIENT, WRONG_GRADIENT) or outcome.ending.rule == Rule.MAXIT:
         return view, outcome
     last, end = yield from _resized(search, view, search.evaluator(view), outcome.point)
     if last is not view:
@@ -87,11 +88,11 @@ def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Poi
     window, evaluator = search.view.window, evaluator.branch(LOCAL)
     first = point = yield from evaluator.value_at(y)
     for attempt in range(1, RESCUES + 1):
-        needs_slope = point.f < math.inf and search.box.whole is None
+        needs_slope = point.rank < math.inf and search.box.whole is None
         if (
             (yield from evaluator.gradient(point)) is not None
             if needs_slope
-            else point.f < math.inf
+            else point.rank < math.inf
         ):
             return point
         if attempt < RESCUES:

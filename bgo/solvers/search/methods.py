@@ -6,11 +6,13 @@ import numpy as np
 
 from bgo.model.accuracy import Noise
 from bgo.model.books.minima import LocalMinimum
+from bgo.model.books.record import Record
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan
-from bgo.model.record import SEARCH, Record
+from bgo.model.record import SEARCH
 from bgo.model.requests import Constraints, Solver
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
+from bgo.solvers.endings import WRONG_GRADIENT
 from bgo.solvers.evaluator import value_request
 from bgo.solvers.sampling import check_hypercube
 from bgo.solvers.search.auto.method import Auto
@@ -33,11 +35,11 @@ def solver_for(
 
 def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
     yield value_request(plan.problem)(np.zeros(0), SEARCH)
-    if record.feasibility is not None and record.feasibility.nonlinear:
+    if record.domain.nonlinear:
         yield Constraints(np.zeros(0), SEARCH)
-    if record.best_f < math.inf:
-        record.minima.add(LocalMinimum(np.zeros(0), record.best_f, 0.0))
-    return Ending(Status.SUCCESS, "all variables are fixed", "converged")
+    if record.best.f < math.inf:
+        record.minima.add(LocalMinimum(np.zeros(0), record.best.f, 0.0))
+    return Ending(Status.SUCCESS, "all variables are fixed", Rule.CONVERGED)
 
 
 def _solve(search: Search) -> Solver[Ending]:
@@ -53,12 +55,17 @@ def _solve(search: Search) -> Solver[Ending]:
                 return ending
             # The method proper follows only if the user has asked for more, or UGO found nothing.
             more = plan.budgeted or plan.options.attempts_max or plan.options.patience
-            if not (more or plan.method == "multistart" or search.champion.point.f == math.inf):
+            if not (
+                more
+                or plan.method == "multistart"
+                or search.standing.champion.point.rank == math.inf
+            ):
                 return ending
         ending = yield from method(search).run()
         if search.record.minima.entries:
             return ending
-        status, cause, _ = search.champion.ending
+        status, cause, _ = last = search.standing.champion.ending
+        cause = "the gradient was of no use" if last is WRONG_GRADIENT else cause
         return Ending(status, f"{ending.message}; no descent converged: {cause}", ending.rule)
     except Unbounded as runaway:
         return runaway.ending

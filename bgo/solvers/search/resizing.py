@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Mask, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.section import section
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View, view_of

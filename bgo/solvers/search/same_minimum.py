@@ -12,10 +12,11 @@ import numpy as np
 
 from bgo.model.arrays import Vector, norm
 from bgo.model.books.minima import LocalMinimum, Shape
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.endings import ABANDONED
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.section import section
 from bgo.solvers.protocol import Step
 from bgo.solvers.search.view import View
@@ -56,10 +57,10 @@ def are_one(evaluator: Evaluator, view: View, one: Place, other: Place) -> Solve
     if accuracy.same_place(view.space, a, b):
         # Their own difference shows how uneven f is here.
         top = level.ceiling + accuracy.unnoticed(high.f) + high.f - low.f
-        return bool((yield from _between(evaluator, a, b, high.f, FIRST)).f <= top)
+        return bool((yield from _between(evaluator, a, b, high.f, FIRST)).rank <= top)
     if high.shape is Shape.KINK:  # its value is only an upper bound
         beside = yield from _between(evaluator, a, b, high.f, BESIDE)
-        if beside.f < high.f - accuracy.resolution(high.f):
+        if beside.rank < high.f - accuracy.resolution(high.f):
             return True
     elif high.f - low.f > slack + accuracy.unnoticed(high.f):
         return False
@@ -67,7 +68,7 @@ def are_one(evaluator: Evaluator, view: View, one: Place, other: Place) -> Solve
     uneven = yield from _uneven_point(evaluator, a, b, level, bend)
     if uneven is None:
         return True
-    hill = uneven.f - high.f
+    hill = uneven.rank - high.f
     if Shape.VALLEY not in shapes or not 0 < hill < math.inf or high.f - low.f > slack:
         return False
     path = yield from _follow_valley(evaluator, view, (a, uneven, b), level, FLATTENED * hill)
@@ -87,10 +88,10 @@ def _uneven_point(
     """A point of the chord where f is not level, allowing for hills as high as `bend`."""
     for shares in (FIRST, OTHERS):
         found = yield from section(evaluator, Point(a, a, level.f), b - a, shares)
-        if found.f.min() < level.floor:
+        if found.rank.min() < level.floor:
             return found.lowest()
-        if found.f.max() > level.ceiling + bend:
-            return found.point(0, int(found.f.argmax()))
+        if found.rank.max() > level.ceiling + bend:
+            return found.point(0, int(found.rank.argmax()))
     return None
 
 
@@ -108,12 +109,12 @@ def _follow_valley(
     chords, path = [chord], list[Vector]()
     while chords:
         a, hill, b = chords.pop()
-        if len(path) == MOST_DESCENTS or not level.f < hill.f < math.inf:
+        if len(path) == MOST_DESCENTS or not level.f < hill.rank < math.inf:
             return []
         radius, watch = 0.1 * norm(b - a), _ToTheFloor(level.ceiling + FLATTENED * bend)
         end = (yield from view.descender.descend(evaluator, hill, radius, watch)).point
         longest = max(norm(end.x - a), norm(end.x - b))
-        if not level.floor <= end.f <= watch.f or longest > PROGRESS * norm(b - a):
+        if not level.floor <= end.rank <= watch.f or longest > PROGRESS * norm(b - a):
             return []
         path.append(end.y)
         for start, stop in (a, end.x), (end.x, b):
@@ -128,7 +129,7 @@ class _ToTheFloor(NamedTuple):
     f: float
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
-        return ABANDONED if point.f <= self.f else None
+        return ABANDONED if point.rank <= self.f else None
 
     def is_done_with(self, point: Point) -> bool:
-        return point.f <= self.f
+        return point.rank <= self.f

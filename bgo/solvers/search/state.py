@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 
+from bgo.model.books.minima import LocalMinimum
+from bgo.model.books.record import Record
 from bgo.model.frame import Frame
 from bgo.model.plan import Plan
-from bgo.model.record import Note, Record
+from bgo.model.point import Point
+from bgo.model.record import Note
 from bgo.model.requests import Solver
 from bgo.model.space import Decades, expected_decades, first_space
-from bgo.model.status import Ending, Status
-from bgo.solvers.choice import evaluator_for
-from bgo.solvers.endings import FAILED_START
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.model.status import Ending, Rule, Status
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.protocol import Curvature, Outcome, Watch
+from bgo.solvers.search.standing import Standing
 from bgo.solvers.search.view import View, view_of
 
 
@@ -34,11 +36,15 @@ class Search:
         self.unscaled = self.scale == "auto"
         space = first_space(self.box, self.starts, self.scale == "log")
         self.view = view_of(plan, record, space, self.starts)  # as the user declared it
-        self.champion = Outcome(Point(self.box.lower, self.box.lower, math.inf), FAILED_START)
+        self.standing = Standing(record, self.box.lower)
 
     def evaluator(self, view: View | None = None) -> Evaluator:
         """For a new search, which has spent nothing."""
-        return evaluator_for(self.plan, self.record, (view or self.view).space)
+        return Evaluator(self.plan, self.record, (view or self.view).space)
+
+    def is_held_at(self, minimum: LocalMinimum | None) -> bool:
+        """Whether a constraint binds there. Until it is a listed minimum, one may."""
+        return bool(self.record.domain.constraints) if minimum is None else minimum.is_held
 
     def expected_decades(self) -> Decades:
         """Of the variables whose scale the user has left to us."""
@@ -66,8 +72,11 @@ class Search:
     ) -> Solver[Outcome]:
         """The champion is the descent that has ended lowest."""
         outcome = yield from view.descender.descend(evaluator, start, radius, watch, like, thorough)
-        if outcome.point.f <= self.champion.point.f and outcome.point.f < math.inf:
-            self.champion = outcome
+        if (
+            outcome.point.rank <= self.standing.champion.point.rank
+            and outcome.point.rank < math.inf
+        ):
+            self.standing.champion = outcome
             view.window.follow(outcome.point.x)
         if outcome.ending.status == Status.UNBOUNDED:
             raise Unbounded(outcome.ending)
@@ -75,13 +84,13 @@ class Search:
 
     def attempts_used(self, count: float) -> Ending:
         message = f"attempts_max={count} attempts in a row found nothing lower"
-        return Ending(Status.SUCCESS, message, "attempts_max")
+        return Ending(Status.SUCCESS, message, Rule.ATTEMPTS_MAX)
 
     def note(self, move: str, f: float) -> None:
         """Count one attempt at a better minimum, and report it at print level 2."""
         record = self.record
         record.attempts += 1
         if self.options.print_level > 1:
-            values: dict[str, float | str] = {"move": move, "f": f, "best": record.best_f}
+            values: dict[str, float | str] = {"move": move, "f": f, "best": record.best.f}
             values |= {"minima": len(record.minima.entries), "f_evals": record.nfev}
             record.notes.append(Note("bgo", 2, record.attempts, values))

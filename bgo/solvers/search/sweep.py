@@ -8,12 +8,12 @@ import numpy as np
 
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.search.state import Search
 
 HANDFUL = 16  # points in one turn of the sweep
-SEEN_WHOLE = Ending(Status.SUCCESS, "every point of the box has been evaluated", "exhausted")
-SEEN_NEARBY = Ending(Status.SUCCESS, "every point near the best has been evaluated", "exhausted")
+SEEN_WHOLE = Ending(Status.SUCCESS, "every point of the box has been evaluated", Rule.EXHAUSTED)
+SEEN_NEARBY = Ending(Status.SUCCESS, "every point near the best has been evaluated", Rule.EXHAUSTED)
 
 
 class Sweep:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.accuracy import Noise
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import Decades
-from bgo.model.status import Ending, Status
-from bgo.solvers.evaluator import Point
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.measure.noise import survey_roughness
 from bgo.solvers.search.lines import LineProbe
 from bgo.solvers.search.listing import enlist
@@ -28,12 +28,14 @@ MOST_RIVALS = 20  # other wells that are descended, so that they can be listed
 NEAR = 0.1  # a best sample within this share of the interval from zero may have a smaller neighbour
 BESIDE_ZERO = 1e-30  # share of the interval at which that is looked for, as f often fails at zero
 
-SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", "obj_sufficient")
+SUFFICIENT = Ending(Status.SUCCESS, "f fell below ugo.obj_sufficient", Rule.OBJ_SUFFICIENT)
 GAVE_UP = Ending(
-    Status.SUCCESS, f"UGO stopped after {MAXIT} samples, with intervals left to search", "patience"
+    Status.SUCCESS,
+    f"UGO stopped after {MAXIT} samples, with intervals left to search",
+    Rule.PATIENCE,
 )
 COVERED = Ending(
-    Status.SUCCESS, "UGO found no interval left that could hold a lower value", "converged"
+    Status.SUCCESS, "UGO found no interval left that could hold a lower value", Rule.CONVERGED
 )
 
 
@@ -73,9 +75,9 @@ def search_one_variable(search: Search) -> Solver[Ending]:
         if view.window.extent == width:
             break
         yield from survey.cover(view)  # the minimum has pushed an open edge of the window out
-    if search.accuracy.beats(search.record.best_f, search.champion.point.f):
-        assert search.record.best_x is not None
-        start = yield from search.evaluator(view).value_at(search.record.best_x)
+    if search.accuracy.beats(search.record.best.f, search.standing.champion.point.f):
+        assert search.record.best.y is not None
+        start = yield from search.evaluator(view).value_at(search.record.best.y)
         yield from _descend(search, view, Well(start, RADIUS * view.window.extent, view, True))
     for well in survey.rivals():
         yield from _descend(search, view, well)
@@ -144,10 +146,10 @@ class Survey:
             if maxit is None and search.record.minima.entries:
                 return GAVE_UP
             message = f"reached the iteration limit, ugo.maxit={MAXIT if maxit is None else maxit}"
-            return Ending(Status.ITERATION_LIMIT, message, "maxit")
-        if search.record.minima.entries or search.champion.point.f == math.inf:
+            return Ending(Status.ITERATION_LIMIT, message, Rule.MAXIT)
+        if search.record.minima.entries or search.standing.champion.point.f == math.inf:
             return COVERED
-        status, cause, rule = search.champion.ending
+        status, cause, rule = search.standing.champion.ending
         message = f"UGO has searched the interval, but no descent converged: {cause}"
         return Ending(status, message, rule)
 

@@ -1,8 +1,8 @@
 """One way of looking at the box: a space, the window to sample in it, and a descender for it."""
 
 from bgo.model.arrays import Matrix
+from bgo.model.books.record import Record
 from bgo.model.plan import Plan
-from bgo.model.record import Record
 from bgo.model.space import Space
 from bgo.solvers.choice import descender_for
 from bgo.solvers.search.window import Window

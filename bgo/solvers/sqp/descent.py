@@ -16,11 +16,15 @@ import numpy as np
 
 from bgo.model.arrays import Vector, abs_max, dot, norm
 from bgo.model.books.minima import Shape
+from bgo.model.point import Point
 from bgo.model.record import Note
 from bgo.model.requests import Solver
+from bgo.model.space import NEAR_ZERO
 from bgo.model.status import Ending
 from bgo.solvers import endings
-from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
+from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.linearisation import linearise
+from bgo.solvers.models.secant import Known
 from bgo.solvers.protocol import Outcome, Step, Watch
 from bgo.solvers.sqp import landing
 from bgo.solvers.sqp.curvature import Lagrangian
@@ -38,7 +42,7 @@ CORRECTIONS = 3  # of one step. Each costs a point, and a new iteration n of the
 
 class Trial(NamedTuple):
     proposal: Proposal
-    point: ConstrainedPoint
+    point: Point
     ratio: float
 
 
@@ -47,19 +51,19 @@ class Descent:
 
     def __init__(
         self,
-        evaluator: ConstrainedEvaluator,
-        start: ConstrainedPoint,
+        evaluator: Evaluator,
+        start: Point,
         radius: float,
         watch: Watch | None,
         maxit: float,
     ) -> None:
-        self._evaluator, self._rows, self._space = evaluator, evaluator.rows, evaluator.space
+        self._evaluator, self._domain, self._space = evaluator, evaluator.domain, evaluator.space
         self._watch, self._maxit = watch, maxit
         self.point, self._radius = start, radius
         self._model = Lagrangian(evaluator, start, radius)
         self._multipliers = np.zeros(start.c.size)
         self._weights = np.zeros(start.c.size)
-        self._visited = [(start.x, start.plain.f)]
+        self._visited = [(start.x, start.f)]
         self._stuck: deque[Vector] = deque(maxlen=CRAWL[0])  # violations, at inconsistent steps
 
     def run(self) -> Solver[Outcome]:
@@ -68,7 +72,7 @@ class Descent:
             if moved:
                 yield from self._model.prepare(self.point)
                 g, box = self.point.slopes[0], self._space.box
-                subproblem = Subproblem(self.point, g, self._model.b, self._rows, box)
+                subproblem = Subproblem(self.point, g, self._model.b, self._domain, box)
             proposal = self._propose(subproblem)
             if proposal is None:
                 return (yield from self._end(endings.OUT_OF_RANGE, None))
@@ -79,7 +83,7 @@ class Descent:
             trial = yield from self._try(subproblem, proposal, step.decrease)
             if trial.ratio >= GOOD and not proposal.interior:
                 trial = yield from self._lengthen(subproblem, trial)
-            moved = trial.ratio >= ACCEPTED and (yield from self._evaluator.linearise(trial.point))
+            moved = trial.ratio >= ACCEPTED and (yield from linearise(self._evaluator, trial.point))
             self._resize(abs_max(trial.proposal.s), trial.ratio if moved else -math.inf)
             if moved:
                 self._move_to(trial)
@@ -88,23 +92,23 @@ class Descent:
 
     def _propose(self, subproblem: Subproblem) -> Proposal | None:
         """Rows that contradict one another by less than the tolerance are taken as met."""
-        point, rows = self.point, self._rows
+        point, domain = self.point, self._domain
         proposal = subproblem.step(point.c, self._radius)
         if proposal and not proposal.consistent and landing.is_feasible(self._evaluator, point):
-            return subproblem.step(np.clip(point.c, rows.lower, rows.upper), self._radius)
+            return subproblem.step(np.clip(point.c, domain.lower, domain.upper), self._radius)
         return proposal
 
-    def _merit(self, point: ConstrainedPoint) -> float:
-        if point.plain.f == math.inf:
+    def _merit(self, point: Point) -> float:
+        if point.f == math.inf:
             return math.inf
-        return point.plain.f + float(self._weights.dot(self._rows.violations(point.c)))
+        return point.f + float(self._weights.dot(self._domain.violations(point.c)))
 
     def _error(self, merit: float) -> float:
-        return self._evaluator.accuracy.error(merit) + float(self._weights.dot(self._rows.noise))
+        return self._evaluator.accuracy.error(merit) + float(self._weights.dot(self._domain.noise))
 
     def _promise(self, s: Vector) -> float:
         """The fall in merit by the model."""
-        c, (g, a), violations = self.point.c, self.point.slopes, self._rows.violations
+        c, (g, a), violations = self.point.c, self.point.slopes, self._domain.violations
         mended = violations(c) - violations(c + a.dot(s))
         return float(self._weights.dot(mended)) - dot(s, g + 0.5 * self._model.b.dot(s))
 
@@ -124,9 +128,13 @@ class Descent:
     def _judge(self, step: Step, iterations: int) -> Ending | None:
         """A reason not to take the step."""
         evaluator, point, merit = self._evaluator, self.point, self._merit(self.point)
-        share = max(SMALL_STEP[evaluator.differences is not None], 4 * evaluator.accuracy.eps)
+        share = max(SMALL_STEP[evaluator.stencil is not None], 4 * evaluator.accuracy.eps)
         tiny = self._space.is_small(step.s, step.length, point.x, share)
-        if tiny or step.decrease <= self._error(merit):
+        # A gain that is lost in the error of f is no reason to stop short of the constraints.
+        lost = step.decrease <= self._error(merit)
+        if tiny or (
+            lost and not (step.interior and landing.distance(evaluator, point) > NEAR_ZERO)
+        ):
             return endings.CONVERGED if step.interior else endings.NOT_STATIONARY
         if step.interior and (self._meets_gtol(step) or self._creeps(merit)):
             return endings.CONVERGED
@@ -165,14 +173,14 @@ class Descent:
         too_soon = ending is endings.PAUSED and not landing.is_feasible(self._evaluator, point)
         return None if too_soon else ending
 
-    def _shown(self, f: float) -> ConstrainedPoint:
+    def _shown(self, f: float) -> Point:
         """The current point with the value f, and the gradient of the Lagrangian."""
         g, a = self.point.slopes
-        return self.point.valued(f, g - self._multipliers.dot(a))
+        return self.point.ranked(f, g - self._multipliers.dot(a))
 
     def _try(self, subproblem: Subproblem, proposal: Proposal, promise: float) -> Solver[Trial]:
         """Evaluate the step. If the constraints' curvature has spoilt it, correct for that."""
-        a, violations = self.point.slopes[1], self._rows.violations
+        a, violations = self.point.slopes[1], self._domain.violations
         foreseen = self.point.c + a.dot(proposal.s)
         trial = yield from self._evaluate(proposal, promise)
         for _ in range(CORRECTIONS):
@@ -201,7 +209,7 @@ class Descent:
 
     def _lengthen(self, subproblem: Subproblem, trial: Trial) -> Solver[Trial]:
         """Widen the region while that pays. Each try costs one point, and an iteration many."""
-        differenced = self._evaluator.differences is not None
+        differenced = self._evaluator.stencil is not None
         while differenced and trial.ratio >= GOOD and not trial.proposal.interior:
             radius = GROW * abs_max(trial.proposal.s)
             longer = subproblem.step(self.point.c, radius) if radius < 1 else None
@@ -225,7 +233,7 @@ class Descent:
             self._model.update(self.point, trial.point, trial.proposal.multipliers)
             self._stuck.clear()
         else:
-            self._stuck.append(self._rows.violations(trial.point.c))
+            self._stuck.append(self._domain.violations(trial.point.c))
         self.point = trial.point
         self._visited.append((self.point.x, self._merit(self.point)))
 
@@ -237,32 +245,32 @@ class Descent:
         if not landing.is_feasible(evaluator, point):
             return (yield from self._end_outside(ending))
         landing.offer(evaluator, point, self._multipliers)
-        if self._rows.roughness and ending is endings.CONVERGED:  # the least f is as uncertain
-            accuracy.add_noise(
-                point.plain.f, np.abs(self._multipliers).dot(self._rows.noise).item()
-            )
-        if accuracy.is_new_low(point.plain.f):
+        if self._domain.roughness and ending is endings.CONVERGED:  # the least f is as uncertain
+            accuracy.add_noise(point.f, np.abs(self._multipliers).dot(self._domain.noise).item())
+        if accuracy.is_new_low(point.f):
             places, values = map(np.array, zip(*self._visited, strict=True))
-            accuracy.gauge_depth(self._space, point.x, point.plain.f, places, values)
+            accuracy.gauge_depth(self._space, point.x, point.f, places, values)
         balance = landing.balance(evaluator, point, self._multipliers)
-        return Outcome(self._shown(point.plain.f), ending, step=step, balance=balance)
+        return Outcome(
+            self._shown(point.f), ending, Shape.BOWL, step, Known(self._model.b), balance
+        )
 
     def _end_outside(self, ending: Ending) -> Solver[Outcome]:
         """Steps that fail however short they are, and yet lead to feasibility, have met a kink."""
         stalled = ending is endings.NOT_STATIONARY
         inside = (yield from landing.regained(self._evaluator, self.point)) if stalled else None
         if inside is None:
-            return Outcome(self.point.valued(math.inf), endings.INFEASIBLE)
+            return Outcome(self.point.ranked(math.inf), endings.INFEASIBLE)
         landing.offer(self._evaluator, inside, self._multipliers)
-        return Outcome(inside.valued(inside.plain.f), endings.AT_KINK, Shape.KINK)
+        return Outcome(inside.ranked(inside.f), endings.AT_KINK, Shape.KINK)
 
     def _count(self, iterations: int, trial: Trial) -> None:
         record, point = self._evaluator.record, self.point
         record.trb.iter += 1
         if self._evaluator.plan.options.trb.print_level > 0:
             values: dict[str, float | str] = {
-                "f": point.plain.f,
-                "maxcv": self._rows.worst(point.c),
+                "f": point.f,
+                "maxcv": self._domain.worst(point.c),
                 "ratio": trial.ratio,
                 "radius": self._radius * self._space.box.unit,
             }

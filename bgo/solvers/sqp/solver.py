@@ -1,8 +1,9 @@
 """A descent under constraints, and the check of its end.
 
 Small steps do not prove a minimum: the point may be a saddle, or the model too stiff, or f noisy.
-So unless the constraints alone pin the point down, a second descent with a new model sets out from
-beside it. The end stands if that comes back, or finds nothing lower.
+Where no constraint binds, TRB takes over with its review. Elsewhere, unless the constraints alone
+pin the point down, a second descent with a new model sets out from beside it. The end stands if
+that comes back, or finds nothing lower.
 """
 
 import math
@@ -12,22 +13,25 @@ import numpy as np
 
 from bgo.model.arrays import Vector, abs_max
 from bgo.model.books.minima import Shape
+from bgo.model.books.record import Record
 from bgo.model.box import Box
 from bgo.model.plan import Plan
-from bgo.model.record import LOCAL, Record
+from bgo.model.point import Point
+from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.space import Space
-from bgo.model.status import Ending
+from bgo.model.status import Ending, Rule
 from bgo.solvers import endings
-from bgo.solvers.constrained import ConstrainedEvaluator, ConstrainedPoint
-from bgo.solvers.evaluator import Evaluator, Point
-from bgo.solvers.measure.constraints import survey_rows, wrong_row
+from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.linearisation import linearise
+from bgo.solvers.measure.constraints import survey_constraints, wrong_row
 from bgo.solvers.measure.noise import survey_roughness
 from bgo.solvers.protocol import Curvature, Outcome, Step, Watch
 from bgo.solvers.sqp.descent import Descent
-from bgo.solvers.sqp.landing import is_vertex
+from bgo.solvers.sqp.landing import is_clear, is_vertex, unheld
 from bgo.solvers.subproblem.direct import generic_direction
 from bgo.solvers.subproblem.matrices import Symmetric
+from bgo.solvers.trb.solver import TRB
 
 # All empirical.
 ASIDE = 1e-3  # share of each variable's size, at which the second descent starts
@@ -41,6 +45,7 @@ MOST_SURVEYS = 3  # of the noise in the constraints, in one run
 class SQP:
     def __init__(self, plan: Plan, record: Record, space: Space) -> None:
         self._options, self._report, self._space = plan.options.trb, record.trb, space
+        self._unconstrained = TRB(plan, record, space)
         given, usual = self._options.maxit, MAXIT + 10 * space.box.n
         self._maxit = given if given is not None else usual * (10 if plan.method == "local" else 1)
 
@@ -54,7 +59,6 @@ class SQP:
         thorough: bool = False,
     ) -> Solver[Outcome]:
         evaluator, report = evaluator.branch(LOCAL), self._report
-        assert isinstance(evaluator, ConstrainedEvaluator) and isinstance(start, ConstrainedPoint)
         report.runs += 1
         audited = thorough or evaluator.record.doubts_derivatives
         if self._options.initial_radius is not None:
@@ -65,92 +69,116 @@ class SQP:
             outcome = yield from self._run(evaluator, start, radius, watch)
         if audited and start.a is not None and (wrong := (yield from _audit(evaluator, start))):
             outcome = outcome._replace(ending=wrong)
-        elif outcome.point.f < math.inf or thorough:  # the user's start may be a point of symmetry
-            outcome = yield from self._review(evaluator, outcome, watch)
-        report.status, report.obj = outcome.ending.status, min(report.obj, outcome.point.f)
+        elif (
+            outcome.point.rank < math.inf or thorough
+        ):  # the user's start may be a point of symmetry
+            outcome = yield from self._review(evaluator, outcome, radius, watch, thorough)
+        report.status, report.obj = outcome.ending.status, min(report.obj, outcome.point.rank)
         return outcome
 
     def _run(
         self,
-        evaluator: ConstrainedEvaluator,
-        start: ConstrainedPoint,
+        evaluator: Evaluator,
+        start: Point,
         radius: float,
         watch: Watch | None,
     ) -> Solver[Outcome]:
-        if start.plain.f == math.inf or not (yield from evaluator.linearise(start)):
-            return Outcome(start.valued(math.inf), endings.FAILED_START)
+        if start.f == math.inf or not (yield from linearise(evaluator, start)):
+            return Outcome(start.ranked(math.inf), endings.FAILED_START)
         descent = Descent(evaluator, start, radius, watch, self._maxit)
         try:
             return (yield from descent.run())
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
-            return Outcome(descent.point.valued(math.inf), endings.OUT_OF_RANGE)
+            return Outcome(descent.point.ranked(math.inf), endings.OUT_OF_RANGE)
 
-    def _meets_noise(
-        self, evaluator: ConstrainedEvaluator, end: Point, ending: Ending
-    ) -> Solver[bool]:
+    def _meets_noise(self, evaluator: Evaluator, end: Point, ending: Ending) -> Solver[bool]:
         """Whether the descent went badly, and the constraints prove noisier than it assumed."""
-        assert isinstance(end, ConstrainedPoint)
-        rows, went_badly = evaluator.rows, ending.rule in ("stalled", "infeasible", "maxit")
-        if not (went_badly and rows.nonlinear and rows.surveys < MOST_SURVEYS and end.c.size):
+        domain, went_badly = (
+            evaluator.domain,
+            ending.rule in (Rule.STALLED, Rule.INFEASIBLE, Rule.MAXIT),
+        )
+        if not (went_badly and domain.nonlinear and domain.surveys < MOST_SURVEYS and end.c.size):
             return False
-        rows.surveys += 1
+        domain.surveys += 1
         x = _beside(self._space.box, end.x, ASIDE * self._space.sizes(end.x))
-        return (yield from survey_rows(evaluator, end, x, ASIDE))
+        return (yield from survey_constraints(evaluator, end, x, ASIDE))
 
     def _review(
-        self, evaluator: ConstrainedEvaluator, outcome: Outcome, watch: Watch | None
+        self,
+        evaluator: Evaluator,
+        outcome: Outcome,
+        radius: float,
+        watch: Watch | None,
+        thorough: bool,
     ) -> Solver[Outcome]:
         for _ in range(MOST_CHECKS):
             point = outcome.point
-            if outcome.ending.rule not in ("converged", "stalled", "infeasible"):
+            if outcome.ending.rule not in (Rule.CONVERGED, Rule.STALLED, Rule.INFEASIBLE):
                 return outcome
             if outcome.shape is Shape.KINK:  # the search goes on from there by sampling
                 return outcome
-            if watch is not None and point.f < math.inf and watch.is_done_with(point):
+            if watch is not None and point.rank < math.inf and watch.is_done_with(point):
                 return outcome._replace(ending=endings.ABANDONED)
+            if outcome.balance is not None and is_clear(evaluator, point, ASIDE):
+                outcome = yield from self._hand_over(evaluator, outcome, radius, watch, thorough)
+                if outcome.ending is not endings.BLOCKED or not outcome.point.f < point.f:
+                    return outcome
+                outcome = yield from self._run(evaluator, outcome.point.afresh(), radius, watch)
+                continue
             outcome = yield from self._check(evaluator, outcome)
             if outcome.point is point:
                 return outcome
         return outcome._replace(ending=endings.NOT_STATIONARY)
 
-    def _check(self, evaluator: ConstrainedEvaluator, first: Outcome) -> Solver[Outcome]:
+    def _hand_over(
+        self, evaluator: Evaluator, end: Outcome, radius: float, watch: Watch | None, thorough: bool
+    ) -> Solver[Outcome]:
+        """To TRB, which is `BLOCKED` if it runs into a constraint after all."""
+        confined, start = evaluator.confine(), end.point.ranked(end.point.f)
+        outcome = yield from self._unconstrained.descend(
+            confined, start, radius, watch, end.model, thorough
+        )
+        if outcome.point.g is None:
+            return outcome
+        return outcome._replace(balance=unheld(evaluator, outcome.point))
+
+    def _check(self, evaluator: Evaluator, first: Outcome) -> Solver[Outcome]:
         """The outcome of a second descent if that is lower, and else the verdict on the first."""
         point, accuracy, space = first.point, evaluator.accuracy, self._space
-        assert isinstance(point, ConstrainedPoint)
         converged = first.ending is endings.CONVERGED
         if converged and first.balance and is_vertex(space, point, first.balance.multipliers):
             return first
-        if not converged and point.f < math.inf:  # noise or coarse differences may be the cause
-            if not accuracy.noise.is_known_at(point.f):
-                yield from survey_roughness(evaluator.plain, point.plain)
-            if evaluator.differences is not None:
-                evaluator.differences.refine()
+        if not converged and point.rank < math.inf:  # noise or coarse differences may be the cause
+            if not accuracy.noise.is_known_at(point.rank):
+                yield from survey_roughness(evaluator, point)
+            if evaluator.stencil is not None:
+                evaluator.stencil.refine()
         reach = ASIDE * space.sizes(point.x)
         # In logarithms, a descent may crawl through the first end on its way down.
         watch = _Back(point.x, BACK * reach) if converged and space.linear else None
         x = _beside(space.box, point.x, reach)
         second = yield from self._run_from(evaluator, point, x, watch)
-        if point.f == math.inf:
-            return second if second.point.f < math.inf else first
+        if point.rank == math.inf:
+            return second if second.point.rank < math.inf else first
         # Two stalls that agree so well are at a minimum too, as in noise or at a kink.
-        tie = accuracy.margin(point.f) + accuracy.cancellation(point.f)
-        tie += accuracy.unnoticed(accuracy.scale(point.f)) * (0.01 if converged else 1.0)
-        if second.ending is endings.ABANDONED or second.point.f > point.f + tie:
+        tie = accuracy.margin(point.rank) + accuracy.cancellation(point.rank)
+        tie += accuracy.unnoticed(accuracy.scale(point.rank)) * (0.01 if converged else 1.0)
+        if second.ending is endings.ABANDONED or second.point.rank > point.rank + tie:
             return first
-        if second.point.f < point.f - tie:
+        if second.point.rank < point.rank - tie:
             return second
         away = (np.abs(second.point.x - point.x) > AWAY * reach).any()
-        if away and not space.linear:  # the logarithm of a tiny variable hides the slope of f
+        if away and space.warped.any():  # the logarithm of a tiny variable hides the slope of f
             box = space.frame_box
             y = _beside(box, point.y, AFAR * np.minimum(box.upper - box.lower, 1 / box.units))
             x = np.where(space.warped, space.from_frame(y), point.x)
             third = yield from self._run_from(evaluator, point, x, None)
-            if third.point.f < point.f - tie:
+            if third.point.rank < point.rank - tie:
                 return third
         return first._replace(ending=endings.CONVERGED, shape=Shape.VALLEY if away else Shape.BOWL)
 
     def _run_from(
-        self, evaluator: ConstrainedEvaluator, end: Point, x: Vector, watch: Watch | None
+        self, evaluator: Evaluator, end: Point, x: Vector, watch: Watch | None
     ) -> Solver[Outcome]:
         start = yield from evaluator.value(x)
         return (yield from self._run(evaluator, start, 10 * abs_max(x - end.x), watch))
@@ -161,18 +189,18 @@ def _beside(box: Box, x: Vector, reach: Vector) -> Vector:
     return box.project(np.where(box.project(x + aside) == x + aside, x + aside, x - aside))
 
 
-def _audit(evaluator: ConstrainedEvaluator, point: ConstrainedPoint) -> Solver[Ending | None]:
+def _audit(evaluator: Evaluator, point: Point) -> Solver[Ending | None]:
     """The ending of a descent whose derivatives, as the user gave them, contradict the values."""
-    rows, problem = evaluator.rows, evaluator.plan.problem
-    given = ~rows.differenced
-    given[: len(rows.matrix)] = False
+    domain, problem = evaluator.domain, evaluator.plan.problem
+    given = ~domain.differenced
+    given[: len(domain.matrix)] = False
     given = np.append(problem.gradient, given)
     row = (yield from wrong_row(evaluator, point, given)) if given.any() else None
     if row is None:
         return None
     evaluator.record.wrong_gradients += 1
     if row:
-        evaluator.rows.suspect = rows.name_of(row - 1)
+        evaluator.record.suspect = domain.name_of(row - 1)
     return endings.WRONG_GRADIENT
 
 

@@ -10,8 +10,8 @@ from scipy.linalg import lapack
 
 from bgo.model.arrays import Matrix, Vector, abs_max, norm
 from bgo.model.box import Box
-from bgo.model.domain import Feasibility
-from bgo.solvers.constrained import ConstrainedPoint
+from bgo.model.domain import Domain
+from bgo.model.point import Point
 from bgo.solvers.subproblem.qp import Programme, solve_qp
 
 LEAST_CURVATURE = (
@@ -33,9 +33,9 @@ class Proposal(NamedTuple):
 class Subproblem:
     """At one point, with the curvature b. Steps for several radii may be asked of it."""
 
-    def __init__(self, point: ConstrainedPoint, g: Vector, b: Matrix, rows: Feasibility, box: Box):
+    def __init__(self, point: Point, g: Vector, b: Matrix, domain: Domain, box: Box):
         assert point.a is not None
-        self._x, self._g, self._b, self._rows, self._box = point.x, g, b, rows, box
+        self._x, self._g, self._b, self._domain, self._box = point.x, g, b, domain, box
         lengths = np.sqrt((point.a * point.a).sum(axis=1))
         self._usable = lengths > 0  # no step changes the other rows
         self._lengths = np.where(self._usable, lengths, 1.0)
@@ -44,8 +44,8 @@ class Subproblem:
     def step(self, c: Vector, radius: float) -> Proposal | None:
         """For rows whose values at s = 0 are c. None if the arithmetic breaks down."""
         x, g, box, usable = self._x, self._g, self._box, self._usable
-        low = np.where(usable, (self._rows.lower - c) / self._lengths, -math.inf)
-        high = np.where(usable, (self._rows.upper - c) / self._lengths, math.inf)
+        low = np.where(usable, (self._domain.lower - c) / self._lengths, -math.inf)
+        high = np.where(usable, (self._domain.upper - c) / self._lengths, math.inf)
         largest = abs_max(self._b.diagonal().copy())
         b = self._b.copy()
         b.ravel()[:: x.size + 1] += LEAST_CURVATURE * norm(g) / radius + 1e-13 * largest
@@ -61,6 +61,7 @@ class Subproblem:
             found = solve_qp(programme, URGENCY * (norm(g) + largest * radius) / missed)
         if found is None:
             return None
+        consistent &= not self._domain.violations(c)[~usable].any()
         s = found.s
         trial = np.where(s == down, box.lower, np.where(s == up, box.upper, box.project(x + s)))
         interior = abs_max(s) < 0.99 * radius

@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from bgo.model.arrays import dot, norm
+from bgo.model.point import Point
 from bgo.model.record import Note
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.models.choice import new_model
 from bgo.solvers.protocol import Outcome, Step
 from bgo.solvers.subproblem.matrices import ProductError

@@ -13,10 +13,11 @@ import numpy as np
 
 from bgo.model.arrays import Vector, norm
 from bgo.model.books.minima import Shape
+from bgo.model.point import Point
 from bgo.model.requests import Solver, at_once
 from bgo.model.status import Ending, Status
 from bgo.solvers import endings
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.curvature import measure_hessian
 from bgo.solvers.measure.gradient import Audit, audit_gradient
 from bgo.solvers.measure.noise import Roughness, survey_roughness
@@ -289,7 +290,7 @@ class Review:
         differences = self._evaluator.differences
         if differences is not None:
             differences.refine()
-            again = Point(point.x, point.y, point.f, None, point.r)
+            again = point.afresh()
             if (yield from self._evaluator.gradient(again)) is not None:
                 point = again
         if model is not None:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Vector, dot, norm
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
 

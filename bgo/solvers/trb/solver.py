@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from bgo.model.arrays import abs_sum
+from bgo.model.books.record import Record
 from bgo.model.plan import Plan
-from bgo.model.record import LOCAL, Record
+from bgo.model.point import Point
+from bgo.model.record import LOCAL
 from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers import endings
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.noise import spoils_differences
 from bgo.solvers.protocol import Curvature, Outcome, Watch
 from bgo.solvers.trb.descent import Descent
@@ -89,7 +91,7 @@ def _clear_of_noise(evaluator: Evaluator, start: Point) -> Solver[Point]:
     if not (yield from spoils_differences(evaluator, start, differences.steps)):
         return start
     differences.forget()
-    again = Point(start.x, start.y, start.f, None, start.r)
+    again = start.afresh()
     return start if (yield from evaluator.gradient(again)) is None else again
 
 

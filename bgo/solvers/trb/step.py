@@ -19,10 +19,11 @@ import numpy as np
 from bgo.model.arrays import Index, Vector, abs_max, dot, norm, scale
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.plan import Plan
+from bgo.model.point import Point
 from bgo.model.record import TRBReport
 from bgo.model.requests import Solver
 from bgo.model.space import Space
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.models.base import Model
 from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.cauchy import Move, cauchy_point, projected_search

@@ -6,9 +6,10 @@ import numpy as np
 
 from bgo.model.arrays import abs_max, norm
 from bgo.model.options import TRBOptions
+from bgo.model.point import Point
 from bgo.model.status import Ending
 from bgo.solvers import endings
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.models.base import Model
 from bgo.solvers.protocol import Step, Watch
 from bgo.solvers.subproblem.matrices import Symmetric

@@ -8,7 +8,8 @@ import numpy as np
 
 from bgo.model.arrays import Vector, norm
 from bgo.model.hessian import DENSE_LIMIT
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.model.point import Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.protocol import Step
 from bgo.solvers.trb.region import POOR
 

@@ -12,10 +12,11 @@ from scipy.linalg import null_space
 
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.books.profiles import Threshold
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.slices import Slice
 from bgo.model.space import Space
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.measure.curvature import convexify, measure_hessian
 from bgo.solvers.measure.stencil import Stencil, both_sides, parabola_slope
@@ -44,7 +45,7 @@ class Bowl:
         self.widths: Vector = np.sqrt(2 * threshold.rise / self.h.diagonal())
         balance = answer.balance()
         self._equalities = np.empty((0, y.size)) if balance is None else balance.equalities
-        self._movable = self._box.inside(y) & answer.continuous
+        self._movable = self._box.inside(y) & answer.box.continuous
 
     def first_step(self, i: int, sign: int) -> tuple[float, Vector]:
         """How far variable i may go, and how all the variables change for each unit of that."""
@@ -73,7 +74,7 @@ class Bowl:
 
 def measure_bowl(answer: Answer, threshold: Threshold, space: Space) -> Solver[Bowl]:
     """A fit's Jacobian gives the model for nothing. Derivatives that fail are taken for zero."""
-    n, free = answer.box.n, np.flatnonzero(answer.continuous)
+    n, free = answer.box.n, np.flatnonzero(answer.box.continuous)
     g, h, block = np.zeros(n), np.zeros((n, n)), np.ix_(free, free)
     point, jacobian = answer.point(), answer.jacobian()
     if jacobian is not None:
@@ -81,8 +82,8 @@ def measure_bowl(answer: Answer, threshold: Threshold, space: Space) -> Solver[B
         columns = (columns.toarray() if sparse.issparse(columns) else columns) * units
         g[free], h[block] = point.r @ columns, columns.T @ columns
     elif free.size and point.r is None:
-        evaluator = answer.aside().evaluator(Slice(space, point.y, free))
-        point = Point(point.y[free], point.y, point.f)
+        evaluator = Evaluator(answer.plan, answer.record.aside(), Slice(space, point.y, free))
+        point = point.afresh(point.y[free])
         if answer.plan.problem.gradient:
             g[free], h[block] = yield from _by_gradients(evaluator, point)
         else:

@@ -13,16 +13,16 @@ import numpy as np
 from bgo.model.arrays import Matrix, Vector, norm
 from bgo.model.books.profiles import Threshold
 from bgo.model.plan import Plan
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.slices import Centred, Slice
 from bgo.model.status import Ending, Status
 from bgo.solvers import endings
-from bgo.solvers.choice import descender_for, evaluator_for
-from bgo.solvers.constrained import ConstrainedPoint
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.choice import descender_for
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.intervals.bowl import Bowl
-from bgo.solvers.models.secant import DenseBFGS
+from bgo.solvers.models.secant import DenseBFGS, Known
 from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
 
@@ -36,12 +36,10 @@ MOST_PAIRED = 4  # integers, up to which they are also moved two at a time
 
 
 class Held(NamedTuple):
-    """f is inf if no feasible point was found, or if it `failed`."""
+    """The point's rank is inf if no feasible one was found, and so is its f if that failed."""
 
-    y: Vector
-    f: float
+    point: Point
     converged: bool = True
-    failed: bool = False
 
 
 class Holder:
@@ -50,10 +48,10 @@ class Holder:
     def __init__(self, answer: Answer, threshold: Threshold, bowl: Bowl, variable: int) -> None:
         self._answer, self._threshold, self._bowl = answer, threshold, bowl
         self._plan = answer.plan.as_inner(MAXIT + 5 * answer.box.n)
-        self._record = answer.aside().record
+        self._record = answer.record.aside()
         others = np.arange(answer.box.n) != variable
-        self._free = np.flatnonzero(others & answer.continuous)
-        self._whole = np.flatnonzero(others & ~answer.continuous)
+        self._free = np.flatnonzero(others & answer.box.continuous)
+        self._whole = np.flatnonzero(others & ~answer.box.continuous)
         self._h = bowl.h[np.ix_(self._free, self._free)]
 
     @property
@@ -63,18 +61,18 @@ class Holder:
     def value(self, y: Vector) -> Solver[Point]:
         """At the nearest point that the box and the integers allow."""
         answer = self._answer
-        return evaluator_for(self._plan, self._record, answer.space).value(answer.box.project(y))
+        return Evaluator(self._plan, self._record, answer.space).value(answer.box.project(y))
 
     def minimise(self, start: Point, way: Vector) -> Solver[Held]:
         """`way` led to the start from the last point of the profile, and bounds the first step."""
         best, stride = (yield from self._descend(start, way)), 1
         while stride and self._whole.size:
             for move in self._moves():
-                y = self._answer.box.project(best.y + stride * move)
-                if (y == best.y).all():
+                y = self._answer.box.project(best.point.y + stride * move)
+                if (y == best.point.y).all():
                     continue
                 trial = yield from self._descend((yield from self.value(y)), way)
-                if trial.f < best.f - ENOUGH * self._threshold.rise:
+                if trial.point.rank < best.point.rank - ENOUGH * self._threshold.rise:
                     best, stride = trial, 2 * stride
                     break
             else:
@@ -92,12 +90,12 @@ class Holder:
     def _descend(self, start: Point, way: Vector) -> Solver[Held]:
         """In the continuous variables."""
         if start.f == math.inf:
-            return Held(start.y, math.inf, failed=True)
+            return _held(Point(start.x, start.y, math.inf))
         if not self._free.size:
-            return Held(start.y, plain(start).f if self._is_feasible(start) else math.inf)
+            return _held(start.ranked(start.f if self._record.domain.is_met(start) else math.inf))
         unit = self._units(start.y, way)
         space = Slice(Centred(self._answer.box, start.y, unit), start.y, self._free)
-        evaluator = evaluator_for(self._plan, self._record, space)
+        evaluator = Evaluator(self._plan, self._record, space)
         scale, unit = np.outer(unit[self._free], unit[self._free]), unit[self._free]
         widths = np.minimum(self._bowl.widths[self._free] / unit, 1.0)
         radius = max(norm(way[self._free] / unit), float(widths.min()))
@@ -105,22 +103,16 @@ class Holder:
         descender = descender_for(self._plan, self._record, space)
         first = _moved(start, np.zeros(unit.size), evaluator)
         outcome = yield from descender.descend(
-            evaluator, first, radius, watch, _Known(self._h * scale)
+            evaluator, first, radius, watch, Known(self._h * scale)
         )
         point, ending = outcome.point, outcome.ending
         if ending is endings.FAILED_START:
-            return Held(start.y, math.inf, failed=True)
-        if isinstance(outcome.model, DenseBFGS) and self._threshold.height(point.f) < 2:
+            return _held(Point(start.x, start.y, math.inf))
+        if isinstance(outcome.model, DenseBFGS) and self._threshold.height(point.rank) < 2:
             assert isinstance(outcome.model.matrix, DenseMatrix)
             self._h = outcome.model.matrix.array / scale
         settled = ending in (endings.ABANDONED, endings.INFEASIBLE, endings.LEVELS_OFF)
-        return Held(point.y, point.f, settled or ending.status == Status.SUCCESS)
-
-    def _is_feasible(self, point: Point) -> bool:
-        rows = self._record.feasibility
-        if rows is None or not isinstance(point, ConstrainedPoint):
-            return True
-        return not rows.broken(point.y, point.c).any()
+        return _held(point, settled or ending.status == Status.SUCCESS)
 
     def _units(self, y: Vector, way: Vector) -> Vector:
         """In proportion to the bowl's widths, and grown or shrunk as the variables have.
@@ -138,31 +130,16 @@ class Holder:
         return np.maximum(units, IN_NOISE * growth * widths) if noisy else units
 
 
-def plain(point: Point) -> Point:
-    """The point as f alone sees it."""
-    return point.plain if isinstance(point, ConstrainedPoint) else point
+def _held(point: Point, converged: bool = True) -> Held:
+    """Without residuals or slopes, since a profile keeps all of its points."""
+    return Held(Point(point.y, point.y, point.f).ranked(point.rank), converged)
 
 
 def _moved(point: Point, x: Vector, evaluator: Evaluator) -> Point:
     """An evaluation in the frame's variables, as one at x in the evaluator's space."""
-    own = plain(point)
-    g = None if own.g is None else evaluator.columns(x, own.g)
-    moved = Point(x, own.y, own.f, g, own.r)
-    if isinstance(point, ConstrainedPoint):
-        return ConstrainedPoint(moved, point.c, own.f)
+    moved = point.afresh(x)
+    moved.g = None if point.g is None else evaluator.columns(x, point.g)
     return moved
-
-
-class _Known(NamedTuple):
-    """A Hessian for a descent to start from, if it has no derivatives to give it a better one."""
-
-    h: Matrix
-
-    def diagonal(self) -> Vector:
-        return self.h.diagonal()
-
-    def copy(self, evaluator: Evaluator) -> DenseBFGS | None:
-        return DenseBFGS.measured(evaluator, self.h) if _guesses(evaluator.plan) else None
 
 
 def _guesses(plan: Plan) -> bool:
@@ -179,14 +156,14 @@ class _Enough:
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
         least, rise, floor = self._threshold
-        away = min(abs((point.f - least) / rise - 1), 1.0)
+        away = min(abs((point.rank - least) / rise - 1), 1.0)
         enough = max(self._share * rise * (1 + LOOSER * away), self._record.accuracy.error(least))
         # A step that the region held back shows that little is left only if it was a long one.
         level = step.length >= 0.5 * self._radius and step.decrease <= GUESSED * enough
         self._has_stepped = True
         done = level or (step.interior and step.decrease <= enough)
-        return endings.ABANDONED if done or self._record.best_f < floor else None
+        return endings.ABANDONED if done or self._record.best.f < floor else None
 
     def is_done_with(self, point: Point) -> bool:
         """A stall within the threshold needs no review: a lower f would be within it too."""
-        return not self._has_stepped or self._threshold.height(point.f) < 1
+        return not self._has_stepped or self._threshold.height(point.rank) < 1

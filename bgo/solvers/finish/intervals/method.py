@@ -15,6 +15,7 @@ from scipy import special
 from bgo.model.arrays import Vector
 from bgo.model.books.profiles import Limit, Profiles, Side, Threshold
 from bgo.model.plan import Plan
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import Space
 from bgo.solvers.finish.answer import Answer
@@ -27,8 +28,6 @@ ROUNDINGS = 1e3  # of the residuals, the least that an interval of a fit to exac
 OUTGROWN = 1e3  # sizes; an interval that reaches further shows that the size was a wrong guess
 MOST_RIVALS = 3  # from which one side is extended
 POINTS = 25  # with their derivatives, that one side takes at most, as a rule (empirical)
-
-Witness = tuple[Vector, float]  # y and f, within the threshold
 
 
 def calls_for_intervals(plan: Plan, n: int) -> int:
@@ -43,12 +42,12 @@ def freedom_of(answer: Answer) -> int:
 
     As for the covariance, integers do not count, and each equality takes one away.
     """
-    r, balance = answer.record.best_residuals, answer.balance()
+    r, balance = answer.record.best.r, answer.balance()
     assert r is not None
-    rows = np.empty((0, 0)) if balance is None else balance.equalities
-    rows = rows[rows.any(axis=1)]
-    tied = np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1)[:, None], 1e-6) if rows.size else 0
-    return r.size - int(np.count_nonzero(answer.continuous) - tied)
+    a = np.empty((0, 0)) if balance is None else balance.equalities
+    a = a[a.any(axis=1)]
+    tied = np.linalg.matrix_rank(a / np.abs(a).max(axis=1)[:, None], 1e-6) if a.size else 0
+    return r.size - int(np.count_nonzero(answer.box.continuous) - tied)
 
 
 def threshold_of(answer: Answer) -> Threshold | None:
@@ -56,7 +55,7 @@ def threshold_of(answer: Answer) -> Threshold | None:
 
     None if too few residuals are left for that.
     """
-    plan, f = answer.plan, answer.record.best_f
+    plan, f = answer.plan, answer.record.best.f
     assert plan.intervals is not None
     rise = 0.5 * float(special.chdtri(1, 1 - plan.intervals))
     error = answer.record.accuracy.resolution(f) + 3 * answer.noise()
@@ -82,24 +81,24 @@ def find_intervals(answer: Answer) -> Solver[bool]:
         reaches = _reaches(answer, sides)
         if (outgrown := reaches > OUTGROWN * sizes).any():
             yield from _walk_all(answer, threshold, np.where(outgrown, reaches, sizes))
-    return answer.record.best_f >= threshold.floor
+    return answer.record.best.f >= threshold.floor
 
 
 def _walk_all(answer: Answer, threshold: Threshold, sizes: Vector) -> Solver[list[Side]]:
     def run(jobs: Iterable[Solver[None]]) -> Solver[None]:
-        current = takewhile(lambda _: answer.record.best_f >= threshold.floor, jobs)
+        current = takewhile(lambda _: answer.record.best.f >= threshold.floor, jobs)
         return side_by_side(current, answer.plan.batch_size, answer.plan.asynchronous)
 
     y, sides = answer.place(), [Side(i, sign) for i in range(answer.box.n) for sign in (-1, 1)]
     answer.profiles = Profiles(threshold, sides)
     bowl = yield from measure_bowl(answer, threshold, Space(answer.box, sizes))
     walks = {side: Walk(answer, threshold, bowl, side) for side in sides}
-    yield from run(walk.from_point(y, threshold.least) for walk in walks.values())
+    yield from run(walk.from_point(Point(y, y, threshold.least)) for walk in walks.values())
     seen = [point for side in sides for point in _within(side, threshold)]
     # Each value of an integer has a valley of its own.
-    steps = [_within(side, threshold) for side in sides if not answer.continuous[side.variable]]
+    steps = [_within(side, threshold) for side in sides if not answer.box.continuous[side.variable]]
     apart = _covered_rivals(answer, threshold, sides)
-    apart += [max(points, key=lambda point: point[1]) for points in steps if points]
+    apart += [max(points, key=lambda point: point.rank) for points in steps if points]
     yield from run(_extend(walks[side], side, apart, seen, y) for side in sides)
     return sides
 
@@ -112,31 +111,31 @@ def _reaches(answer: Answer, sides: list[Side]) -> Vector:
     return np.where(crossed & np.isfinite(nearer), nearer, 0.0)
 
 
-def _within(side: Side, threshold: Threshold) -> list[Witness]:
-    return [(y, f) for y, f in side.points if threshold.height(f) < 1]
+def _within(side: Side, threshold: Threshold) -> list[Point]:
+    return [point for point in side.points if threshold.height(point.rank) < 1]
 
 
 def _extend(
-    walk: Walk, side: Side, apart: list[Witness], seen: list[Witness], centre: Vector
+    walk: Walk, side: Side, apart: list[Point], seen: list[Point], centre: Vector
 ) -> Solver[None]:
     """From valleys that lie `apart`, and from the outermost point `seen` if it is past the end."""
 
-    def reach(witness: Witness) -> float:
-        return side.sign * float(witness[0][side.variable] - centre[side.variable])
+    def reach(witness: Point) -> float:
+        return side.sign * float(witness.y[side.variable] - centre[side.variable])
 
     for witness in sorted(apart, key=reach, reverse=True)[:MOST_RIVALS]:
-        yield from walk.past_end(*witness)
-    outermost = max(seen, key=reach, default=(centre, math.nan))
+        yield from walk.past_end(witness)
+    outermost = max(seen, key=reach, default=Point(centre, centre, math.nan))
     if reach(outermost) > 1.01 * side.sign * (side.end - centre[side.variable]):
-        yield from walk.past_end(*outermost)
+        yield from walk.past_end(outermost)
 
 
-def _covered_rivals(answer: Answer, threshold: Threshold, sides: list[Side]) -> list[Witness]:
+def _covered_rivals(answer: Answer, threshold: Threshold, sides: list[Side]) -> list[Point]:
     """The other minima that are within the threshold and within all the intervals so far."""
     lower, upper = np.reshape([side.end for side in sides], (-1, 2)).T
     own = answer.minimum()
     return [
-        (entry.y, entry.f)
+        Point(entry.y, entry.y, entry.f)
         for entry in answer.record.minima.entries
         if entry is not own
         and threshold.height(entry.f) < 1

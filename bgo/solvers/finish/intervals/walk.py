@@ -14,11 +14,11 @@ import numpy as np
 
 from bgo.model.arrays import Vector
 from bgo.model.books.profiles import Limit, Side, Threshold
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Point
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.intervals.bowl import Bowl
-from bgo.solvers.finish.intervals.holding import Held, Holder, plain
+from bgo.solvers.finish.intervals.holding import Held, Holder
 
 ACCURACY = 5e-3  # of an end, as a share of its distance from the answer
 # The rest are empirical.
@@ -51,14 +51,14 @@ class Walk:
         self._first, self._path = bowl.first_step(i, sign)
         self._origin = sign * float(bowl.y[i])
         self._bound = box.upper[i] if sign > 0 else -box.lower[i]
-        self._whole = 0.0 if answer.continuous[i] else 1 / box.units[i]
+        self._whole = 0.0 if answer.box.continuous[i] else 1 / box.units[i]
         self._one_sign = box.lower[i] >= 0 or box.upper[i] <= 0
         self._inside: list[Stop] = []  # from the start outwards
         self._outside: Stop | None = None  # the nearest
 
-    def from_point(self, y: Vector, f: float) -> Solver[None]:
+    def from_point(self, point: Point) -> Solver[None]:
         """Find the side's end, beyond a point that is within the threshold."""
-        start = self._stop(Held(y, f))
+        start = self._stop(Held(point))
         self._inside, self._outside, self._side.end = [start], None, math.nan
         stops, gaps = [start], list[float]()
         u = start.u + (1 + ACCURACY) * self._first * max(1 - start.z, NEAR)
@@ -66,7 +66,7 @@ class Walk:
             if self._is_open():
                 return self._end(self._bound, Limit.BOUND)
             stops.append((yield from self._visit(u)))
-            if self._answer.record.best_f < self._threshold.floor:
+            if self._answer.record.best.f < self._threshold.floor:
                 return None
             guess, outside = self._crossing(stops), self._outside
             if outside is None:
@@ -82,9 +82,9 @@ class Walk:
                 u = self._between(outside, math.nan if slow else guess)
         return None
 
-    def past_end(self, y: Vector, f: float) -> Solver[None]:
+    def past_end(self, point: Point) -> Solver[None]:
         """Extend the side, if another point within the threshold leads beyond its end."""
-        side = self._side
+        side, y = self._side, point.y
         end = side.sign * side.end
         beyond = end + max(2 * self._tolerance(end), self._whole)
         if not beyond <= self._bound:
@@ -92,10 +92,10 @@ class Walk:
         if side.sign * y[side.variable] < beyond:
             way = self._with_held(y, beyond) - y
             start = yield from self._holder.value(y + way)
-            y, f, *_ = yield from self._holder.minimise(start, way)
-        if self._threshold.height(f) < 1:
-            side.points.append((y, f))
-            yield from self.from_point(y, f)
+            point = (yield from self._holder.minimise(start, way)).point
+        if self._threshold.height(point.rank) < 1:
+            side.points.append(point)
+            yield from self.from_point(point)
 
     def _look_for_dips(self, outside: Stop) -> Solver[None]:
         """A profile that stayed far below its parabola may hide a lower well between its stops."""
@@ -104,14 +104,14 @@ class Walk:
             return
         for _ in range(PROBES):
             k = int(np.diff([stop.u for stop in stops]).argmax())
-            a, b = stops[k].held.y, stops[k + 1].held.y
+            a, b = stops[k].held.point.y, stops[k + 1].held.point.y
             start = yield from self._holder.value(
-                np.where(self._answer.continuous, a / 2 + b / 2, a)
+                np.where(self._answer.box.continuous, a / 2 + b / 2, a)
             )
             held = yield from self._holder.minimise(start, start.y - a)
-            if held.f == math.inf or record.best_f < self._threshold.floor:
+            if held.point.rank == math.inf or record.best.f < self._threshold.floor:
                 return
-            self._side.points.append((held.y, held.f))
+            self._side.points.append(held.point)
             stops.insert(k + 1, self._stop(held))
 
     def _visit(self, u: float) -> Solver[Stop]:
@@ -124,10 +124,10 @@ class Walk:
                 break
             u = self._allowed(0.5 * (inside.u + u))
             start = yield from self._start_at(u)
-        held = yield from self._holder.minimise(start, start.y - inside.held.y)
+        held = yield from self._holder.minimise(start, start.y - inside.held.point.y)
         stop = self._stop(held, u - inside.u)
-        if held.f < math.inf:
-            self._side.points.append((held.y, held.f))
+        if held.point.rank < math.inf:
+            self._side.points.append(held.point)
         if stop.z < 1:
             self._inside.append(stop)
         else:
@@ -135,8 +135,8 @@ class Walk:
         return stop
 
     def _stop(self, held: Held, reach: float = 0.0) -> Stop:
-        u = self._side.sign * float(held.y[self._side.variable])
-        return Stop(u, self._threshold.height(held.f), held, reach)
+        u = self._side.sign * float(held.point.y[self._side.variable])
+        return Stop(u, self._threshold.height(held.point.rank), held, reach)
 
     def _allowed(self, u: float) -> float:
         if self._whole:
@@ -154,25 +154,25 @@ class Walk:
             y = self._answer.box.project(self._with_held(y, u))
             if not any(np.allclose(y, point.y, rtol=1e-12, atol=0) for point in tried):
                 tried.append((yield from self._holder.value(y)))
-                if self._threshold.height(plain(tried[-1]).f) < GOOD_START:
+                if self._threshold.height(tried[-1].f) < GOOD_START:
                     break
-        return min(tried, key=lambda point: plain(point).f)
+        return min(tried, key=lambda point: point.f)
 
     def _predictions(self, u: float) -> Iterator[Vector]:
         """Along a line, by a power law as in a valley a b = constant, and where they were."""
         last, other = self._inside[-1], self._outside
         if other is None or not other.z < GOOD_START:
             other = self._inside[-2] if len(self._inside) > 1 else None
-        y, way = last.held.y, u - last.u
+        y, way = last.held.point.y, u - last.u
         if other is None or other.u == last.u:
             yield y + way * self._path
             rates = np.where(np.abs(y) > self._bowl.widths, self._path / y, math.nan)
             yield _or_else(y * np.exp(way * rates), y + way * self._path)
         else:
-            line = y + way / (other.u - last.u) * (other.held.y - y)
+            line = y + way / (other.u - last.u) * (other.held.point.y - y)
             yield line
             power = np.log(np.divide(u, last.u)) / np.log(np.divide(other.u, last.u))
-            yield _or_else(y * np.exp(power * np.log(other.held.y / y)), line)
+            yield _or_else(y * np.exp(power * np.log(other.held.point.y / y)), line)
         yield y
 
     def _with_held(self, y: Vector, u: float) -> Vector:
@@ -180,9 +180,9 @@ class Walk:
 
     def _is_wild(self, start: Point) -> bool:
         """Whether f is far off after a long step. A descent from there could end in any basin."""
-        y = self._inside[-1].held.y
+        y = self._inside[-1].held.point.y
         far = np.abs(start.y - y) > 0.5 * np.maximum(np.abs(y), self._bowl.widths)
-        return bool(far.any()) and self._threshold.height(plain(start).f) > WILD_START
+        return bool(far.any()) and self._threshold.height(start.f) > WILD_START
 
     # Where the held variable goes next.
 
@@ -264,7 +264,9 @@ class Walk:
         ):  # f breaks down only at 0, as log does
             return self._end(self._bound, Limit.BOUND)
         if outside.z == math.inf:
-            return self._end(inside.u, Limit.FAILURE if held.failed else Limit.CONSTRAINT)
+            return self._end(
+                inside.u, Limit.FAILURE if held.point.f == math.inf else Limit.CONSTRAINT
+            )
         return self._end(inside.u, Limit.THRESHOLD, doubtful=not held.converged)
 
     def _end(self, u: float, limit: Limit, doubtful: bool = False) -> None:

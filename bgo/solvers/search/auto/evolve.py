@@ -34,9 +34,9 @@ class Evolve:
         evaluator = evaluator.branch(evaluator.phase, terrain.view.space)
         standing = terrain.standing
         for _ in range(GENERATIONS):
-            before = min(run.best.f, standing.f)
+            before = min(run.best.rank, standing.f)
             yield from run.advance(evaluator, terrain.search.rng)
-            if run.best.f < before - terrain.resolution():
+            if run.best.rank < before - terrain.resolution():
                 standing.credit(terrain.view.space)
             if run.is_over(evaluator, standing.f):
                 self._run = None

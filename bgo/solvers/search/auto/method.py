@@ -35,9 +35,9 @@ class Auto:
         lead = self._views.lead()
         ending = sweep.ending or self._patience.ending()
         # A sample that still awaits its descent may be the lowest point.
-        if search.accuracy.beats(record.best_f, self._standing.f):
-            assert record.best_x is not None
-            yield from self._descend_from(record.best_x, lead, "screen")
+        if search.accuracy.beats(record.best.f, self._standing.f):
+            assert record.best.y is not None
+            yield from self._descend_from(record.best.y, lead, "screen")
         yield from side_by_side(self._finishers(last=True), plan.batch_size, plan.asynchronous)
         return ending
 
@@ -46,7 +46,8 @@ class Auto:
         yield from (self._descend_from(y, views.first(), "start") for y in self._search.starts)
         lines, finished_at = Lines(views).scheduler(), 0
         while True:
-            if self._has_an_answer() and patience.is_spent():
+            answered = self._standing.y is not None or record.has_an_answer
+            if answered and patience.is_spent():
                 return
             if record.cost > 2 * finished_at and patience.is_quiet():
                 finished_at = record.cost
@@ -58,12 +59,6 @@ class Auto:
                 yield terrain.finish(self._search.evaluator(terrain.view), terrain.best, True)
             else:
                 yield lines.play(self._search.evaluator())
-
-    def _has_an_answer(self) -> bool:
-        """Under constraints, samples may be feasible though no descent ever ends so."""
-        search = self._search
-        sampled = bool(search.plan.problem.constraints) and search.record.best_x is not None
-        return sampled or self._standing.y is not None
 
     def _descend_from(self, y: Vector, terrain: Terrain, move: str) -> Solver[object]:
         evaluator = self._search.evaluator(terrain.view)

@@ -6,8 +6,8 @@ one so far. So the wait is in proportion to 1 / p for that, which holds the risk
 easy minimum and for a rare one. After r hits in N descents, Laplace's rule gives (r + 1) / (N + 2).
 """
 
-from bgo.model.status import Ending, Status
-from bgo.solvers.search.auto.standing import Standing
+from bgo.model.status import Ending, Rule, Status
+from bgo.solvers.search.standing import Standing
 from bgo.solvers.search.state import Search
 
 # All empirical.
@@ -37,7 +37,9 @@ class Patience:
         if self._out_of_attempts():
             return self._search.attempts_used(self._options.attempts_max or 0)
         message = f"the search has stopped finding better minima (patience={self._value():.0f})"
-        return Ending(Status.SUCCESS, f"{message}; set max_evals to search for longer", "patience")
+        return Ending(
+            Status.SUCCESS, f"{message}; set max_evals to search for longer", Rule.PATIENCE
+        )
 
     def _has_waited(self, patience: float) -> bool:
         """No gain for so many calls per variable, nor for as long as the last gain took."""

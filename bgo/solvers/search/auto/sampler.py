@@ -17,7 +17,9 @@ class Sampler:
     def __init__(self, search: Search, view: View) -> None:
         self._search, self._window = search, view.window
         self._sequence = _Kronecker(min(search.n, FEW), search.rng)
-        self._hypercube = distinct_points(search.n, search.options, search.rng, search.record)
+        self._hypercube = distinct_points(
+            search.n, search.options, search.rng, search.record.lhs, search.record.notes
+        )
         self._handfuls = 0
         self._aimed = False
 

@@ -16,8 +16,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from bgo.model.arrays import Index, Matrix, Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point, Samples
+from bgo.solvers.evaluator import Evaluator, Samples
 from bgo.solvers.search.auto.catalogue import Basin
 from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within
 from bgo.solvers.search.auto.sampler import FEW, Sampler
@@ -82,10 +83,10 @@ class Screen:
         return before is not None and terrain.improves(found, before)
 
     def _take_lowest(self) -> None:
-        lowest = min((samples.lowest() for samples in self._fresh), key=lambda point: point.f)
+        lowest = min((samples.lowest() for samples in self._fresh), key=lambda point: point.rank)
         self._fresh, self._reviewed_at = [], self._sampling
-        if lowest.f < math.inf:
-            self._starts = [(lowest.f, 0, lowest, self._terrain.wide_radius)]
+        if lowest.rank < math.inf:
+            self._starts = [(lowest.rank, 0, lowest, self._terrain.wide_radius)]
 
     def _review_is_due(self) -> bool:
         wait = min(self._reviewed_at, MOST_SAMPLES) // REVIEW_GROWTH
@@ -94,17 +95,21 @@ class Screen:
     def _review(self) -> None:
         """Queue those of the fresh samples that stand out."""
         fresh, reached = self._fresh, self._reached
-        rows = [(some, row) for some in fresh for row in (some.f < math.inf).nonzero()[0].tolist()]
+        rows = [
+            (some, row) for some in fresh for row in (some.rank < math.inf).nonzero()[0].tolist()
+        ]
         self._fresh, self._reviewed_at = [], self._sampling
         if not rows:
             return
         self._reached = []
         x = np.vstack([self._x[-MOST_SAMPLES:], *(b.x for b in reached), *(s.x for s in fresh)])
-        f = np.concatenate([self._f[-MOST_SAMPLES:], [b.f for b in reached], *(s.f for s in fresh)])
+        f = np.concatenate(
+            [self._f[-MOST_SAMPLES:], [b.f for b in reached], *(s.rank for s in fresh)]
+        )
         self._x, self._f = x[f < math.inf], f[f < math.inf]
         for i, radius in self._outstanding(len(rows)):
             start = rows[i][0].pick(rows[i][1])
-            heapq.heappush(self._starts, (start.f, next(self._order), start, radius))
+            heapq.heappush(self._starts, (start.rank, next(self._order), start, radius))
         del self._starts[MOST_STARTS:]  # what is left is still a heap
 
     def _outstanding(self, latest: int) -> list[tuple[int, float]]:

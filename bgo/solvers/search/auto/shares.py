@@ -70,7 +70,7 @@ class Lines:
     def _warped_share(self) -> float:
         """The best minimum may confirm or belie what the bounds and the start suggest."""
         search, views, small = self._search, self._views, self._small_variables()
-        decades, best = views.decades, search.record.best_f
+        decades, best = views.decades, search.record.best.f
         if 2 * small > search.n and search.accuracy.highest - best > DECADES * abs(best):
             decades = max(decades, Decades.LIKELY)
         elif decades is Decades.LIKELY and not small and search.record.cost > TRIAL * search.n:
@@ -92,14 +92,14 @@ class Lines:
             return 0.0
         if self._standing.y is None or self._evolve.busy:
             return 0.0
-        noisy = search.accuracy.is_loud(search.record.best_f)
+        noisy = search.accuracy.is_loud(search.record.best.f)
         share = EVOLVE_IF_ROUGH if self._is_rough() else EVOLVE_IF_NOISY * noisy
         return share and share * (1 + self._warped_share() + self._zoom_share())
 
     def _is_rough(self) -> bool:
         """Whether descents end at a kink, or by differences have long found no smooth minimum."""
         search, problem = self._search, self._search.plan.problem
-        if search.champion.shape is Shape.KINK:
+        if search.standing.champion.shape is Shape.KINK:
             return True
         if problem.gradient or problem.residuals or search.record.cost <= SETTLING * search.n:
             return False

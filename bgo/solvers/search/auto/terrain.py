@@ -6,15 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.status import Status
 from bgo.solvers.endings import PAUSED, WRONG_GRADIENT
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.protocol import Curvature, Outcome
 from bgo.solvers.search.auto.catalogue import Basin, Catalogue
-from bgo.solvers.search.auto.standing import Standing
 from bgo.solvers.search.auto.watch import Pause, Watch
 from bgo.solvers.search.listing import enlist
+from bgo.solvers.search.standing import Standing
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 
@@ -102,7 +103,7 @@ class Terrain:
 
         In a wide batch, other lanes may lower that value meanwhile.
         """
-        if start.f == math.inf:
+        if start.rank == math.inf:
             return None
         search, before = self.search, evaluator.tally.spent
         tie = self.resolution() if search.n > FEW else 0.0
@@ -112,9 +113,9 @@ class Terrain:
         outcome = yield from search.descend(
             evaluator, self.view, start, radius, watch, like, thorough=move == "start"
         )
-        search.note(move, outcome.point.f)
+        search.note(move, outcome.point.rank)
         search.record.descents += 1
-        if outcome.point.f == math.inf:  # it reached no feasible point
+        if outcome.point.rank == math.inf:  # it reached no feasible point
             self.standing.failures += 1
             return None
         basin = watch.known
@@ -152,13 +153,13 @@ class Terrain:
         start = self._paused
         if start is None or start.x is not basin.x:
             start = yield from evaluator.value(basin.x)
-        if start.f == math.inf:
+        if start.rank == math.inf:
             return
         like = self._model if basin is self.best else None
         watch = Pause(self._allowance) if may_pause else None
         radius = max(4 * basin.gap, 1e-4 * self.view.window.extent)
         outcome = yield from search.descend(evaluator, self.view, start, radius, watch, like)
-        if outcome.point.f == math.inf:
+        if outcome.point.rank == math.inf:
             return
         self.catalogue.discard(basin)
         ended = yield from self._enter(evaluator, outcome)
@@ -174,7 +175,7 @@ class Terrain:
         self._consider((yield from self._enter(evaluator, outcome)), outcome)
 
     def _pause(self, outcome: Outcome, cost: int) -> None:
-        if outcome.point.f <= self.standing.f:
+        if outcome.point.rank <= self.standing.f:
             self._paused, self.standing.resume_at = (
                 outcome.point,
                 self.search.record.cost + WAIT * cost,
@@ -184,7 +185,7 @@ class Terrain:
         point, finished = outcome.point, outcome.ending.status != Status.RUNNING
         listed = (yield from enlist(evaluator, self.view, outcome)) if finished else None
         gap = 0.0 if outcome.step is None else outcome.step.length
-        basin = Basin(point.x, point.f, gap, finished, listed)
+        basin = Basin(point.x, point.rank, gap, finished, listed)
         return self.catalogue.add(basin, self.view.window.extent)
 
     def _consider(self, basin: Basin, outcome: Outcome) -> None:
@@ -197,7 +198,7 @@ class Terrain:
             standing.y, standing.f = self.view.space.to_frame(basin.x), basin.f
             standing.listed = basin.listed
             if (
-                outcome.point.f == basin.f
+                outcome.point.rank == basin.f
                 and outcome.step is not None
                 and outcome.model is not None
             ):

@@ -7,7 +7,6 @@ import numpy as np
 from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.space import Decades
-from bgo.solvers.search.auto.standing import Standing
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.zoom import Zoom
 from bgo.solvers.search.resizing import resized_view
@@ -20,7 +19,7 @@ class Views:
     """Only the declared view is made before there is a use for it."""
 
     def __init__(self, search: Search) -> None:
-        self.search, self.standing = search, Standing(search)
+        self.search, self.standing = search, search.standing
         self.decades = search.expected_decades()
         self.declared = Terrain(search, search.view, self.standing)
         self.zoom = Zoom(self.declared, loose=self.decades > Decades.UNLIKELY)
@@ -56,7 +55,7 @@ class Views:
         point = yield from evaluator.value_at(y)
         doubted = view.space.may_shrink(y)
         zeroed = yield from evaluator.value_at(search.box.project(np.where(doubted, 0.0, y)))
-        if zeroed.f <= point.f < math.inf:
+        if zeroed.rank <= point.rank < math.inf:
             return zeroed.y, self.lead()
         # The depth of f was gauged with the very sizes that are in doubt, so go by its value.
         new = yield from resized_view(search, view, evaluator, point, doubted, abs(point.f))

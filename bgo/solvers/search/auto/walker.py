@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bgo.model.arrays import Vector, abs_max, norm
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.auto.catalogue import Basin
 from bgo.solvers.search.auto.quadratic import Quadratic, shapes_within, terms
 from bgo.solvers.search.auto.scheduler import Arm
@@ -129,22 +130,24 @@ class Walker:
         If the very first finds nothing, its next best well may still lead somewhere lower.
         """
         search = self._search
-        if not search.plan.problem._is_plain:
-            return False  # along a line, constraints make kinks and integers make stairs
-        if evaluator.differences is not None and search.accuracy.is_loud(search.record.best_f):
+        listed = self.home.listed
+        if search.box.whole is not None or search.is_held_at(listed):
+            return False  # along a line, integers make stairs and constraints cut it short
+        if evaluator.differences is not None and search.accuracy.is_loud(search.record.best.f):
             return False  # UGO needs good slopes
-        origin = point = yield from evaluator.value(self.home.x)
-        if origin.f == math.inf:
+        confined = evaluator.confine()
+        origin = point = yield from confined.value(self.home.x)
+        if origin.rank == math.inf:
             return False
         for _ in range(min(search.n, PROBE_CHAIN)):
             p = unit_direction(evaluator, self._direction())
-            line = LineProbe(evaluator, point.x, p, self._window.chord(point.x, p), second=False)
+            line = LineProbe(confined, point.x, p, self._window.chord(point.x, p), second=False)
             self._probes += 1
             samples = search.options.ugo.maxit
             if samples is None:
                 samples = PROBE_SAMPLES * (1 + (self._probes > search.n))
             yield from line.ugo.search([(yield from line.known(point))], samples, refine=False)
-            if line.best is None or line.best.f >= point.f - self._terrain.resolution():
+            if line.best is None or line.best.rank >= point.rank - self._terrain.resolution():
                 point = (line.other_well() or origin) if point is origin else point
                 break
             point = line.best

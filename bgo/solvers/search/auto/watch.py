@@ -6,9 +6,9 @@ from typing import Protocol
 
 from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import dot, norm
+from bgo.model.point import Point
 from bgo.model.status import Ending
 from bgo.solvers.endings import ABANDONED, PAUSED
-from bgo.solvers.evaluator import Point
 from bgo.solvers.protocol import Step
 from bgo.solvers.search.auto.catalogue import Basin, Catalogue
 from bgo.solvers.search.view import View
@@ -59,7 +59,7 @@ class Watch:
         self.known: Basin | None = None
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
-        f, values, best = point.f, self._values, self._ground.best
+        f, values, best = point.rank, self._values, self._ground.best
         if values and f >= values[-1]:  # the last trial was rejected
             return None
         self._first = self._first if values else f
@@ -92,13 +92,13 @@ class Watch:
             self._allowance = max(self._allowance, CONFIRMING)
         best = self._ground.best
         if self._tie:
-            slack = self._ground.accuracy.resolution(point.f)
-            self.known = self._twin(point.f - slack, point.f + slack)
-        if best is None or point.f < best.f or self.known is not None:
+            slack = self._ground.accuracy.resolution(point.rank)
+            self.known = self._twin(point.rank - slack, point.rank + slack)
+        if best is None or point.rank < best.f or self.known is not None:
             return self.known is not None
-        if point.f == best.f:
-            return best.finished and point.g is not None and not point.g.any()
-        return self._is_flat(point, self._gap(point.f, best) - self._tie)
+        if point.rank == best.f:
+            return best.finished and point.rest is not None and not point.rest.any()
+        return self._is_flat(point, self._gap(point.rank, best) - self._tie)
 
     def _should_pause(self, f: float, step: Step) -> bool:
         """Whether the lowest descent crawls."""
@@ -122,7 +122,7 @@ class Watch:
 
         A secant model that has met only stiff directions promises far too little along the rest.
         """
-        view, g = self._ground.view, point.g
+        view, g = self._ground.view, point.rest
         assert g is not None
         gap /= view.window.extent
         return norm(g) < gap or norm(g * view.space.box.movable(point.x, g)) < gap
@@ -157,8 +157,8 @@ class Pause:
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
         self._allowance -= 1
-        self._first = point.f if self._first is None else self._first
-        return PAUSED if self._allowance < 0 and point.f < self._first else None
+        self._first = point.rank if self._first is None else self._first
+        return PAUSED if self._allowance < 0 and point.rank < self._first else None
 
     def is_done_with(self, point: Point) -> bool:
         if point.r is not None:  # a pause would undo the checks that confirm a fit's minimum

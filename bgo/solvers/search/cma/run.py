@@ -6,9 +6,10 @@ from collections import deque
 import numpy as np
 
 from bgo.model.arrays import Vector
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
-from bgo.solvers.evaluator import Evaluator, Point
+from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.search.cma.distribution import Distribution
 from bgo.solvers.search.window import Window
 
@@ -36,11 +37,11 @@ class CMARun:
         """One generation. Points beyond the window are reflected into it."""
         z, x = self._distribution.draw(rng)
         samples = yield from evaluator.samples(self._window.fold(x))
-        order = samples.f.argsort(kind="stable")
+        order = samples.rank.argsort(kind="stable")
         self._distribution.learn(z[order])
-        self._lows.append(samples.f.item(order[0]))
-        self._middles.append(samples.f.item(order[order.size // 2]))
-        if self._lows[-1] < self.best.f:
+        self._lows.append(samples.rank.item(order[0]))
+        self._middles.append(samples.rank.item(order[order.size // 2]))
+        if self._lows[-1] < self.best.rank:
             self.best = samples.pick(order[0])
 
     def is_over(self, evaluator: Evaluator, rival: float) -> bool:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Mask, Matrix, Vector, norm
-from bgo.model.record import Estimate
+from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.solvers.measure.pattern import looks_like_noise
 from bgo.solvers.search.fits.trials import Trials, lengths
@@ -51,26 +51,35 @@ class Evidence(NamedTuple):
         return bool(np.all(self.telling))
 
 
-def weigh(search: Search, fit: Estimate) -> Solver[Evidence]:
-    r, jacobian = fit.residuals, fit.jacobian
+def is_held(search: Search) -> bool:
+    """Whether a constraint binds at the lowest end of a descent."""
+    balance = search.standing.champion.balance
+    return balance is not None and balance.binds
+
+
+def weigh(search: Search, fit: Point) -> Solver[Evidence]:
+    """Integers are taken as known, since the descent has tried their neighbours."""
+    r, jacobian = fit.r, fit.jacobian
     if r is None or jacobian is None:
-        return Evidence(exact=fit.f == 0)
-    trials = Trials(search, r)
+        return Evidence(exact=fit.rank == 0)
+    trials, free = Trials(search, r), search.box.continuous
     squares = jacobian**2 if isinstance(jacobian, np.ndarray) else jacobian.power(2)
     effects = np.sqrt(np.ravel(squares.sum(axis=0))) * np.minimum(trials.space.sizes(fit.y), 1.0)
-    if norm(r) <= NOTHING * effects.min():
+    if norm(r) <= NOTHING * effects[free].min():
         return Evidence(exact=True)
-    if search.n > min(MOST_VARIABLES, r.size - 1) or not search.plan.problem._is_plain:
+    if search.n > min(MOST_VARIABLES, r.size - 1) or is_held(search):
         return Evidence()
     dense = jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray()
     columns = dense.T * trials.roots
-    sizes, left = lengths(columns), math.sqrt(2 * abs(fit.f))
+    sizes, left = lengths(columns), math.sqrt(2 * abs(fit.rank))
     live = (left / sizes < math.inf) & (sizes < math.inf)
     alone = np.diag(np.where(live, left / sizes, 0.0))
-    telling = yield from _keeps_up(trials, fit.y, r, columns, alone)
-    if not (live.all() and looks_like_noise(r * trials.roots**2, dense)):
+    telling = ~free
+    telling[free] = yield from _keeps_up(trials, fit.y, r, columns, alone[free])
+    if not (live[free].all() and looks_like_noise(r * trials.roots**2, dense)):
         return Evidence(telling=telling)
-    steps = _standard_errors(columns, sizes) * (ERRORS * left / math.sqrt(r.size - search.n))
+    errors = _standard_errors(columns[free], sizes[free]) @ np.eye(search.n)[free]
+    steps = errors * (ERRORS * left / math.sqrt(r.size - search.n))
     determined = yield from _keeps_up(trials, fit.y, r, columns, steps)
     return Evidence(sound=bool(determined.all()), telling=telling)
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from bgo.model.arrays import Vector
-from bgo.model.record import Estimate
+from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.model.status import Ending, Status
+from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.search.auto.catalogue import Basin
 from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.auto.terrain import Terrain
-from bgo.solvers.search.fits.evidence import Evidence, weigh
+from bgo.solvers.search.fits.evidence import Evidence, is_held, weigh
 from bgo.solvers.search.fits.rounds import ROUNDS_IF_POOR, Rounds
 from bgo.solvers.search.state import Search
 
@@ -24,12 +24,12 @@ HEAD_START = 100  # evaluations per variable that the general search has to itse
 GROWTH, LATER_SHARE, SHARE_IF_PAUSED = 200, 0.1, 0.4
 LINGER = 200  # evaluations in which the twin of a minimum may turn up
 
-EXACT = Ending(Status.SUCCESS, "the residuals are zero, so no fit can be better", "evidence")
+EXACT = Ending(Status.SUCCESS, "the residuals are zero, so no fit can be better", Rule.EVIDENCE)
 CONVINCING = Ending(
     Status.SUCCESS,
     "the fit determines its parameters and leaves residuals that look like noise; "
     "set max_evals to search for longer",
-    "evidence",
+    Rule.EVIDENCE,
 )
 
 
@@ -38,7 +38,7 @@ class Fit(Auto):
         super().__init__(search)
         plan, options = search.plan, search.options
         limited = options.max_evals is not None
-        capped = limited and plan.budget_name != "max_evals"  # SciPy's limits are only ceilings
+        capped = limited and plan.ceiling is not None  # SciPy's limits are only ceilings
         self._is_ours_to_end = not (options.patience or options.attempts_max)
         self._stops_if_exact = (
             self._is_ours_to_end and plan.target is None and (capped or not limited)
@@ -53,7 +53,7 @@ class Fit(Auto):
     def run(self) -> Solver[Ending]:
         """If descents that were still under way overturn a verdict, the search goes on."""
         ending = yield from super().run()
-        while not (self._alone or self._verdict()) and ending.rule == "patience":
+        while not (self._alone or self._verdict()) and ending.rule == Rule.PATIENCE:
             ending = yield from super().run()
         return self._verdict() or ending
 
@@ -81,21 +81,23 @@ class Fit(Auto):
         """Do the job, and weigh the evidence for the best minimum if that is new."""
         yield from job
         while (fit := self._new_minimum()) is not None:
-            self._evidence, self._weighed = Evidence(), fit.f
+            self._evidence, self._weighed = Evidence(), fit.rank
             evidence = yield from weigh(self._search, fit)
-            held = ~self._search.box.inside(fit.y) & evidence.meaningful
+            held = (
+                ~self._search.box.inside(fit.y) & evidence.meaningful & self._search.box.continuous
+            )
             for i in np.flatnonzero(held).tolist():
                 yield from self._rounds.cross(fit.y, i)
-            if self._is_best(fit.f):
+            if self._is_best(fit.rank):
                 self._evidence = evidence
-                self._rounds.note(fit.f, evidence)
+                self._rounds.note(fit.rank, evidence)
 
-    def _new_minimum(self) -> Estimate | None:
-        listed, fit = self._standing.listed, self._search.record.estimate
+    def _new_minimum(self) -> Point | None:
+        listed, fit = self._standing.listed, self._search.record.best.estimate
         if listed is None or fit is None or self._is_best(self._weighed):
             return None
         slack = max(listed.slack, self._search.accuracy.unnoticed(fit.f))
-        return fit._replace(f=self._standing.f) if abs(fit.f - listed.f) <= slack else None
+        return fit.ranked(self._standing.f) if abs(fit.f - listed.f) <= slack else None
 
     def _is_best(self, f: float) -> bool:
         return f <= self._standing.f + self._search.accuracy.unnoticed(self._standing.f)
@@ -122,8 +124,8 @@ class Fit(Auto):
         return rounds.covered and self._is_best(rounds.unbeaten)
 
     def _has_rounds(self) -> bool:
-        search, r = self._search, self._search.record.best_residuals
-        if self._standing.y is None or r is None or not search.plan.problem._is_plain:
+        search, r = self._search, self._search.record.best.r
+        if self._standing.y is None or r is None or is_held(search):
             return False
         return "probe" in search.options.moves and search.n <= min(MOST_VARIABLES, r.size - 1)
 

@@ -50,7 +50,7 @@ def find_structure(trials: Trials, y: Vector) -> Solver[Structure]:
         coupled[i, i:] = coupled[i:, i] = ~(second <= least)
     idle = ~(effects > errors)
     coupled[idle] = coupled[:, idle] = True
-    linear, straight = np.zeros(n, np.bool_), ~coupled.diagonal()
+    linear, straight = np.zeros(n, np.bool_), ~coupled.diagonal() & trials.box.continuous
     for i in np.argsort(coupled[:, straight].sum(axis=1), kind="stable"):
         linear[i] = straight[i] and not coupled[i, linear].any()
     share = STEP * trials.noise / np.median(effects[~idle]) if not idle.all() else 0.0

@@ -46,7 +46,7 @@ class Rounds:
         self._turns = self._all_turns()
 
     def turn(self) -> Solver[None]:
-        fit = self._search.record.estimate
+        fit = self._search.record.best.estimate
         if fit is not None and self.has_gained(self._weighed):
             self.note(self._standing.f, (yield from weigh(self._search, fit)))
         job = next(self._turns)
@@ -60,7 +60,7 @@ class Rounds:
 
     def has_gained(self, f: float) -> bool:
         """Whether the best minimum is further below f than a component fitted to noise gets."""
-        best, r = self._standing.f, self._search.record.best_residuals
+        best, r = self._standing.f, self._search.record.best.r
         assert r is not None
         return f - best > abs(best) * min(CHANCE / r.size, NOTABLE)
 
@@ -76,10 +76,10 @@ class Rounds:
     def _all_turns(self) -> Iterator[Solver[object]]:
         search = self._search
         while True:
-            assert search.record.best_residuals is not None
-            self._trials, before = Trials(search, search.record.best_residuals), self._standing.f
+            assert search.record.best.r is not None
+            self._trials, before = Trials(search, search.record.best.r), self._standing.f
             yield self._survey()
-            waiting, covered = ~self._structure.linear, True
+            waiting, covered = ~self._structure.linear & search.box.continuous, True
             while waiting.any():  # first the parameters that do little where they are
                 i = int(np.argmax(waiting * np.where(self.evidence.meaningful, 1, 2)))
                 waiting[i] = False

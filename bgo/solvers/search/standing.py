@@ -4,14 +4,18 @@ import math
 
 from bgo.model.arrays import Vector
 from bgo.model.books.minima import LocalMinimum
+from bgo.model.books.record import Record
+from bgo.model.point import Point
 from bgo.model.space import Space
-from bgo.solvers.search.state import Search
+from bgo.solvers.endings import FAILED_START
+from bgo.solvers.protocol import Outcome
 
 
 class Standing:
-    def __init__(self, search: Search) -> None:
-        self._record = record = search.record
-        # The lowest end of a descent: its place in the frame, its value, and its entry if any.
+    def __init__(self, record: Record, nowhere: Vector) -> None:
+        self._record = record
+        self.champion = Outcome(Point(nowhere, nowhere, math.inf), FAILED_START)  # the lowest end
+        # The default search's basin for that end: its place in the frame, value, and any entry.
         self.y: Vector | None = None
         self.f = math.inf
         self.listed: LocalMinimum | None = None

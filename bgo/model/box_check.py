@@ -1,4 +1,4 @@
-"""The gate's check that a point is in the box, which overflow or a hidden bound can make fail."""
+"""A quick check that a point is in the box, which overflow or a hidden bound can make fail."""
 
 import numpy as np
 from numpy import fmax, fmin

@@ -196,8 +196,9 @@ def test_separate_kinked_wells_are_listed_once_each(method):
     assert [m.fun for m in result.minima] == pytest.approx([-0.6, 0, 0, 0.6], abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("given", [False, True])
-def test_the_rounding_of_a_large_x_makes_no_copies(given):
+def test_the_rounding_of_a_large_x_makes_no_copies(given, seed):
     offset = np.array([1.7e9, 0])
     result = bgo.minimize(
         lambda x: rosen(x - offset),
@@ -205,7 +206,7 @@ def test_the_rounding_of_a_large_x_makes_no_copies(given):
         bounds=[(1.7e9 - 1000, 1.7e9 + 2000), (-5, 5)],
         jac=(lambda x: rosen_der(x - offset)) if given else None,
         method="multistart",
-        rng=0,
+        rng=seed,
     )
     assert result.fun < 1e-9 and len(result.minima) == 1
 
@@ -221,6 +222,13 @@ def test_the_rounding_of_a_large_x_makes_no_copies(given):
 )
 def test_a_survey_lists_each_known_minimum_once(family, name, gradient):
     found = score(known.landscape(family, name, 1 + gradient), "multistart", gradient, seed=0)
+    assert found == (found.known, found.known, 0, 0)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("name", ["rings", "ring and well"])
+def test_a_ring_is_listed_once_whatever_the_seed(name, seed):
+    found = score(known.landscape("valleys", name, seed), "multistart", seed % 2 == 1, seed=seed)
     assert found == (found.known, found.known, 0, 0)
 
 

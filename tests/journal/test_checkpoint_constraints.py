@@ -131,11 +131,15 @@ def test_a_function_that_is_only_written_differently_is_no_change(path):
     assert result.message.endswith("came from the journal")
 
 
-def test_the_best_point_of_a_journal_is_whole_once_that_is_asked(path):
-    solve(path)
+@pytest.mark.parametrize(
+    ("constraints", "answer"), [(None, [2, 1.4]), (ROW, [2, 1]), (disc(9), [2, 1.4])]
+)
+def test_the_best_point_is_whole_once_that_is_asked(path, constraints, answer):
+    solve(path, constraints)
     with pytest.warns(RuntimeWarning, match="another integrality"):
-        solve(path, integrality=[1, 0], max_evals=200)
-    assert bgo.read_journal(path).x == pytest.approx([2, 1.4], abs=1e-4)
+        result = solve(path, constraints, integrality=[1, 0], max_evals=200)
+    assert result.success and result.x == pytest.approx(answer, abs=1e-4)
+    assert bgo.read_journal(path).x == pytest.approx(answer, abs=1e-4)
 
 
 def test_a_journal_without_definitions_shows_the_sizes_of_its_constraints(tmp_path):

@@ -20,6 +20,7 @@ from bgo.fitting.arguments import (
 from bgo.fitting.data import Curve, Data, read_data
 from bgo.fitting.fit import FitFunctions, fit
 from bgo.fitting.offsets import offset_cautions
+from bgo.journal.fit_data import compared
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix
 from bgo.model.counts import Poisson
@@ -101,7 +102,8 @@ def curve_fit(
     names = _names(f, box.lb.size) if names is None else names
     keywords.update(method=method, intervals=intervals, variable_names=names)
     functions = FitFunctions(curve.residuals, curve.slopes and curve.jacobian)
-    inputs = {"xdata": data.x, "ydata": data.y, "sigma": "poisson" if data.counted else data.sigma}
+    read = data.x, data.y, "poisson" if data.counted else data.sigma
+    inputs = None if keywords.get("checkpoint") is None else compared(xdata, ydata, *read)
     loss = _loss_for(data, keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
     errors = "absolute" if absolute or data.counted else "relative"
     own_start = p0 is None or (isinstance(p0, Mapping) and not p0)

@@ -49,7 +49,7 @@ def fit(
     functions: FitFunctions,
     starts: Matrix | None,
     box: Sides,
-    inputs: Mapping[str, Any],
+    inputs: object,
     loss: Loss,
     keywords: dict[str, Any],
     covariance: str = "",

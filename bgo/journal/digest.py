@@ -30,6 +30,14 @@ OPAQUE = b"opaque"
 LIBRARIES = {"astropy", "pint", "polars", "pyarrow", "xarray"}
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class TwoForms:
+    """Data of which each digest is to see its own form."""
+
+    plain: object
+    full: object
+
+
 class Digests(NamedTuple):
     plain: str = ""
     full: str = ""
@@ -84,6 +92,9 @@ class _Digester:
 
     def _parts(self, value: Any, depth: int) -> list[bytes]:
         self.met_container |= _is_container(value)
+        if isinstance(value, TwoForms):
+            self.met_container = True
+            return self._parts(value.plain, depth)
         if isinstance(value, enum.Enum):  # a combination of flags may have no name
             return [b"enum", self.of(value._name_ or value._value_, depth)]
         if isinstance(value, slice):
@@ -148,6 +159,8 @@ class _FullDigester(_Digester):
     unread = 0
 
     def _parts(self, value: Any, depth: int) -> list[bytes]:
+        if isinstance(value, TwoForms):
+            return self._parts(value.full, depth)
         if not _is_container(value):
             return super()._parts(value, depth)
         if columns := columns_of(value):  # one by one, so that no table is copied whole

@@ -1,6 +1,8 @@
 """A journal compares data in the containers of other libraries, and loads none that are lazy."""
 
+import sqlite3
 import warnings
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -120,3 +122,44 @@ def test_lazy_arrays_are_not_loaded_and_may_be_loaded_later(path):
     assert not loads
     labelled.load()
     assert by_args(path, data).message.endswith("came from the journal")
+
+
+def by_fit(path, x=T, y=2 * T + (-1) ** T, **keywords):
+    def line(x, slope):
+        return slope * np.asarray(x, float)
+
+    given = {"method": "local", "rng": 0, "checkpoint": path, "full_output": True} | keywords
+    return bgo.curve_fit(line, x, y, [1.0], **given)[3]
+
+
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")  # it repeats the caution
+@pytest.mark.parametrize("argument", ["x", "y", "sigma"])
+@pytest.mark.parametrize("name", ["polars", "xarray", "astropy.table"])
+def test_the_columns_of_a_fit_are_compared(path, name, argument):
+    module = library(name)
+    column = getattr(module, {"polars": "Series", "xarray": "DataArray"}.get(name, "Column"))
+    by_fit(path, **{argument: column(T + 1)})
+    assert by_fit(path, **{argument: column(T + 1)}).endswith("came from the journal")
+    with pytest.warns(RuntimeWarning, match="other args or data"):
+        by_fit(path, **{argument: column(T + 2)})
+
+
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
+@pytest.mark.parametrize("argument", ["x", "y"])
+def test_the_units_of_a_fit_are_compared(path, argument):
+    units = library("astropy.units")
+    by_fit(path, **{argument: (T + 1) * units.s})
+    with pytest.warns(RuntimeWarning, match="other args or data"):
+        by_fit(path, **{argument: (T + 1) * units.h})
+
+
+# Release 0.3 stored these, for a column that it did not read, and for one with a point omitted.
+@pytest.mark.parametrize(
+    ("gap", "stored"),
+    [(0, "a0c658f72323cd1c352138460e2584ab"), (3, "6daf4cfe297e3018c3885f97ab37ba9e")],
+)
+def test_a_column_of_integers_has_the_plain_digest_that_it_always_had(path, gap, stored):
+    index = library("pandas").Index(T.astype(int)) if gap else Tensor(T.astype(int))
+    by_fit(path, index, np.where(hidden(gap), np.nan, 2 * T + (-1) ** T), nan_policy="omit")
+    with closing(sqlite3.connect(path)) as db:
+        assert db.execute("SELECT data FROM fingerprints").fetchall() == [(stored,)]

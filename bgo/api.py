@@ -222,7 +222,7 @@ def minimize(
     fun, jac = undo_memoising(fun, jac)
     callbacks = Callbacks(fun, args, jac, hess, hess_structure, hessp, sparse_hessp, precond)
     described, functions = read_constraints(constraints)
-    through_scipy = is_through_scipy(constraints)
+    through_scipy = is_through_scipy()
     chosen = Options._coerce("options", {} if options is None else options)
     known = minimize.__kwdefaults__ or ()
     chosen, callback = translate(from_scipy, chosen, callback, known, through_scipy)

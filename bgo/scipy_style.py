@@ -75,10 +75,8 @@ def missing_bounds(x0: Any) -> str:
     )
 
 
-def is_through_scipy(constraints: object) -> bool:
-    """SciPy passes an empty `constraints` unless there are some. Then only the stack can tell."""
-    if isinstance(constraints, tuple | list) and not constraints:
-        return True
+def is_through_scipy() -> bool:
+    """Only the stack can tell, since SciPy passes nothing that a direct call could not."""
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and frame.f_globals.get("__name__") == "bgo.api":
         frame = frame.f_back

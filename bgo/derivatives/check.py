@@ -66,7 +66,9 @@ def check_derivatives(
         raise ValueError(f"dtype must be float64 or float32, got {dtype!r}")
     args = args if isinstance(args, tuple) else (args,)
     if jac is not True and not second:
-        bounds = _bounds_of_either_kind(lambda x: fun(x.astype(dtype), *args), x0, bounds, dtype)
+        bounds = _bounds_of_either_kind(
+            lambda x: fun(x.astype(dtype), *args), x0, bounds, dtype, variable_names
+        )
     problem = Problem(x0, bounds, hess_structure, variable_names=variable_names)
     frame = Frame(problem, Options.infinity, dtype, local=True)
     user = User({"fun": fun, "jac": jac, **second}, args, problem, frame)
@@ -85,12 +87,14 @@ def _check_callable(functions: dict[str, Any]) -> None:
             raise TypeError(f"{name} must be callable{extra}; got {given!r:.60}")
 
 
-def _bounds_of_either_kind(fun: Function, x0: Any, bounds: Any, dtype: Any) -> Any:
+def _bounds_of_either_kind(
+    fun: Function, x0: Any, bounds: Any, dtype: Any, names: Sequence[str] | None
+) -> Any:
     """Bounds that look like (lower, upper) are taken so if one call of `fun` gives residuals."""
     sides = sides_if_meant(bounds, None if x0 is None else read_starts(x0))
     if sides is None:
         return bounds
-    problem = Problem(x0, sides)
+    problem = Problem(x0, sides, variable_names=names)
     x = _points(problem, Frame(problem, Options.infinity, dtype, local=True))[0]
     if np.shape(sides.lb) == np.shape(sides.ub) == (2,):
         low, high = np.array(bounds, dtype=np.float64).T

@@ -6,6 +6,7 @@ from typing import Any
 
 from bgo.evaluation.worker import own_copy
 from bgo.model.arrays import Vector
+from bgo.model.reading.columns import rows_of
 from bgo.model.reading.constraints import ConstraintFunctions
 
 
@@ -29,7 +30,8 @@ class ConstraintCalls:
                     "with vectorized=True, each constraint must return one result for each row of "
                     f"x, which had shape {x.shape}; got {part!r:.60}"
                 )
-        return list(zip(*parts, strict=True))
+        rows = (part if isinstance(part, list | tuple) else rows_of(part) for part in parts)
+        return list(zip(*rows, strict=True))
 
     def _part(self, each: ConstraintFunctions, x: Vector) -> Any:
         function = each.jac if self.derivative else each.fun

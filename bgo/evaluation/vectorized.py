@@ -8,8 +8,8 @@ from bgo.driver.gate import Gate
 from bgo.driver.limits import Limits
 from bgo.driver.stacks import Stack
 from bgo.evaluation.callbacks import Callbacks
+from bgo.model.reading.columns import rows_of
 from bgo.model.requests import EvalRequest, ObjectiveAndGradient
-from bgo.model.requests.checks import unmasked
 
 
 class Vectorized:
@@ -64,9 +64,12 @@ def _pairs(values: Any, shape: tuple[int, ...]) -> list[Any]:
 
 def _rows(values: Any, name: str, shape: tuple[int, ...]) -> Any:
     """One value for each point. Matrices that do not stack may come as a list."""
-    listed = isinstance(values, list | tuple)
-    rows = values if listed or type(values) is np.ndarray else np.asarray(unmasked(values))
-    found = (len(rows),) if listed else rows.shape
+    rows = (
+        values
+        if isinstance(values, list | tuple) or type(values) is np.ndarray
+        else rows_of(values)
+    )
+    found = (len(rows),) if isinstance(rows, list | tuple) else rows.shape
     if found[:1] != shape[:1]:
         raise ValueError(
             f"with vectorized=True, {name} must return one result for each row of x: "

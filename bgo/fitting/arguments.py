@@ -14,9 +14,11 @@ from bgo.model.arrays import Matrix
 from bgo.model.loss import ROBUST, Loss, OwnLoss
 from bgo.model.options import Options
 from bgo.model.reading import huge_bounds
-from bgo.model.reading.bounds import Sides, has_sides, read_bounds, read_starts, refuse_masked
+from bgo.model.reading.bounds import Sides, check_size, has_sides, read_bounds, read_starts
 from bgo.model.reading.by_name import completed
+from bgo.model.reading.columns import rows_of
 from bgo.model.reading.controls import real_number, unknown_name, whole_number
+from bgo.model.reading.numbers import unmasked
 from bgo.model.status import ProblemError
 from bgo.scipy_style import is_no_limit, translate
 
@@ -40,8 +42,10 @@ def read_sides(bounds: Any) -> Sides:
         raise ProblemError(
             f"bounds must be (lower bounds, upper bounds), got {bounds!r:.60}; {_AS_PAIRS}"
         )
-    refuse_masked("bounds", bounds)
-    low, high = iter(getattr(bounds, "values", bounds))  # type: ignore[arg-type]
+    low, high = bounds if isinstance(bounds, list | tuple) else rows_of(bounds)
+    for side in (low, high):
+        check_size("bounds", side)
+    low, high = (unmasked(side, "bounds").values for side in (low, high))
     sizes = np.size(low), np.size(high)
     if 1 not in sizes and sizes[0] != sizes[1]:
         raise ProblemError(f"bounds has {sizes[0]} lower bounds but {sizes[1]} upper bounds")

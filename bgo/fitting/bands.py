@@ -11,8 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bgo.model.arrays import Matrix, Vector, real_array
+from bgo.fitting.curves import parameter_names
+from bgo.fitting.predictors import Model, forms_of, read_predictors
+from bgo.model.alerts import warn
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.plan import confidence_level
+from bgo.model.reading.columns import Column, unit_of
+from bgo.model.reading.labels import arranged, names_along
+from bgo.model.reading.numbers import filled, real_array
 
 STEP = 3e-3  # standard errors: long enough for a model in single precision or from an ODE solver
 ROUNDING = 1e-6  # by which a matrix of correlations may miss being symmetric or semidefinite
@@ -29,13 +35,16 @@ def confidence_band(
     """
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
-    x = real_array(xdata, "xdata") if isinstance(xdata, list | tuple) else xdata
-    p = read_parameters(popt)
+    p, pcov = read_parameters(f, popt, pcov)
     steps = band_steps(p, pcov, level)
+    x = xdata if isinstance(xdata, np.ndarray) else read_predictors(xdata)
+    forms = forms_of(x)
+    if isinstance(x, np.ndarray) and unit_of(x) is not None:  # `curve_fit` drops the unit
+        forms.append(read_predictors(x))
+    model = Model(f, forms)
 
     def curve(parameters: Vector) -> Vector:
-        values = f(x.copy() if isinstance(x, np.ndarray) else x, *parameters)
-        values = real_array(values, "the model's value")
+        values = filled(model(*parameters), "the model's value")
         return values if values.ndim or np.ndim(x) != 1 else np.full(len(x), values)
 
     middle = curve(p)
@@ -43,11 +52,21 @@ def confidence_band(
     return middle - half, middle + half
 
 
-def read_parameters(popt: Any) -> Vector:
-    p = np.atleast_1d(real_array(popt, "popt"))
+def read_parameters(f: Callable[..., Any], popt: Any, pcov: Any) -> tuple[Vector, Any]:
+    """Both in the order of the model's parameters, where their labels name those."""
+    names = parameter_names(f) or names_along(popt)
+    ordered = arranged(popt, names, "popt")
+    p = np.atleast_1d(real_array(ordered, "popt"))
     if p.ndim != 1:
         raise ValueError(f"popt must have shape (n,), got {p.shape}")
-    return p
+    if pcov is None:
+        return p, None
+    rows, columns = names_along(pcov, 0), names_along(pcov, 1)
+    if ordered is not popt and not (rows or columns):
+        warn("popt is read by its labels, but pcov has none and is read in the model's order")
+    if columns and not rows and np.shape(pcov) == (p.size, p.size):  # as in a polars table
+        pcov = Column(real_array(pcov, "pcov"), labels=(np.array(columns),) * 2)
+    return p, arranged(pcov, names, "pcov", (0, 1))
 
 
 def band_steps(p: Vector, pcov: Any, level: float) -> tuple[Matrix, float] | None:

@@ -17,7 +17,8 @@ from bgo.fitting.arguments import (
     read_start_and_box,
     size_of,
 )
-from bgo.fitting.data import Curve, Data, read_data
+from bgo.fitting.data import Curve, Data, gaps_in, read_data
+from bgo.fitting.doubts import doubts_about_dates
 from bgo.fitting.fit import FitFunctions, fit
 from bgo.fitting.offsets import offset_cautions
 from bgo.journal.fit_data import compared
@@ -59,7 +60,8 @@ def curve_fit(
         The model, and ``jac(xdata, *parameters)`` with a column for each parameter. With
         `vectorized`, each parameter has shape (k, 1), and k results are returned.
     xdata, ydata
-        Lists, arrays or pandas columns. Several predictors are the rows of `xdata`.
+        Lists, arrays, or columns of pandas, polars, xarray or astropy. Several predictors are the
+        rows of `xdata`, or the columns of a table or dict.
     p0
         Starting values, in order or as a dict by the model's names. Without them, `bounds` or the
         signature of `f` gives the number of parameters. Of minima that fit equally well, the
@@ -93,11 +95,15 @@ def curve_fit(
         raise TypeError(f"curve_fit takes no {name}: {instead}")
     absolute = truth("absolute_sigma", _flag(absolute_sigma))
     full = truth("full_output", _flag(full_output))
-    if keywords.get("vectorized") and hasattr(xdata, "iloc") and xdata.ndim == 1:
-        xdata = xdata.tolist()  # a pandas column does not broadcast against columns of parameters
-    data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy)
-    curve = Curve(f, read_jac(jac), data, truth("col_deriv", _flag(keywords.pop("col_deriv", 0))))
-    start, bounds, names = _by_the_models_names(f, p0, bounds, keywords.get("variable_names"))
+    vectorized = bool(keywords.get("vectorized"))
+    data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy, vectorized)
+    for doubt in data.doubts:
+        warn(doubt, OptimizeWarning)
+    start, bounds, names, labels = _by_the_models_names(
+        f, p0, bounds, keywords.get("variable_names")
+    )
+    transposed = truth("col_deriv", _flag(keywords.pop("col_deriv", 0)))
+    curve = Curve(f, read_jac(jac), data, transposed, labels)
     starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping))
     names = _names(f, box.lb.size) if names is None else names
     keywords.update(method=method, intervals=intervals, variable_names=names)
@@ -107,13 +113,16 @@ def curve_fit(
     loss = _loss_for(data, keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
     errors = "absolute" if absolute or data.counted else "relative"
     own_start = p0 is None or (isinstance(p0, Mapping) and not p0)
-    result = fit(functions, starts, box, inputs, loss, keywords, errors, own_start)
+    result = fit(functions, starts, box, inputs, loss, keywords, labels, errors, own_start)
     result.cautions += offset_cautions(data, loss, box, result)
     pcov = result.covariance
+    if result.cautions or pcov is None:
+        result.cautions += doubts_about_dates(data.x)
     if pcov is None:
-        raise _failure(result)
+        raise _failure(result, data)
     for caution in result.cautions:
         warn(caution, OptimizeWarning)
+    result.cautions += data.doubts
     if not full:
         return result.x, pcov
     infodict = {"nfev": result.nfev, "fvec": result.fun, "result": result}
@@ -135,8 +144,12 @@ def _parameters(f: Callable[..., Any]) -> tuple[list[inspect.Parameter], bool]:
     return named[1:], any(p.kind == p.VAR_POSITIONAL for p in given)
 
 
+def parameter_names(f: Callable[..., Any]) -> list[str]:
+    return [parameter.name for parameter in _parameters(f)[0]]
+
+
 def _names(f: Callable[..., Any], n: int) -> list[str]:
-    named = [parameter.name for parameter in _parameters(f)[0]]
+    named = parameter_names(f)
     return named[:n] + [f"p[{i}]" for i in range(len(named), n)]
 
 
@@ -153,7 +166,7 @@ def _by_the_models_names(
     """As with a short list for `p0`, the last parameters keep their defaults, unless named."""
     named, open_ended = _parameters(f)
     if names is not None or not has_names(p0, bounds) or (open_ended and not named):
-        return in_order(p0, bounds, names, "p0")
+        return in_order(p0, bounds, names, "p0", as_sides=True, labels=parameter_names(f))
     keys = {key for given in (p0, bounds) if isinstance(given, Mapping) for key in given}
     n = len(named)
     if isinstance(p0, Mapping):
@@ -162,7 +175,7 @@ def _by_the_models_names(
         p0 = {p.name: p.default for p in named[:n] if isinstance(p.default, Real)} | dict(p0)
     elif p0 is not None:
         n = read_starts(p0, "p0").shape[1]
-    return in_order(p0, bounds, _names(f, n), "p0")
+    return in_order(p0, bounds, _names(f, n), "p0", as_sides=True)
 
 
 def _has_default(parameter: inspect.Parameter) -> bool:
@@ -190,8 +203,9 @@ def _starts_and_box(
     return starts, box
 
 
-def _failure(result: Result) -> RuntimeError:
-    error = RuntimeError(f"Optimal parameters not found: {result.message}")
+def _failure(result: Result, data: Data) -> RuntimeError:
+    gaps = [] if result.cost < np.inf else gaps_in(data)
+    error = RuntimeError(" ".join([f"Optimal parameters not found: {result.message}", *gaps]))
     for note in result.cautions:
         error.add_note(note)
     attach(result, error)

@@ -1,26 +1,28 @@
 """The data of a curve fit, checked, and the weighted residuals of a model on them."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from bgo.model.arrays import Mask, Matrix, Vector, real_array
+from bgo.fitting import predictors
+from bgo.fitting.doubts import doubts_about, in_unit_of_y
+from bgo.fitting.predictors import Model, numbers_of
+from bgo.model.arrays import Mask, Matrix, Vector
 from bgo.model.counts import deviance_residuals, deviance_slopes
+from bgo.model.reading.columns import columns_of, text_of, unit_of
 from bgo.model.reading.controls import truth, unknown_name
+from bgo.model.reading.labels import arranged
+from bgo.model.reading.numbers import column_of, filled
+from bgo.model.reading.units import conversion, shared_unit
 
 # Rounding leaves a computed covariance this far from symmetric, relative to its diagonal.
 _ASYMMETRY = 1e-6
 _MEANS_KEPT = 32
-_TIMES = (
-    "holds dates or durations, which have no unit as numbers. Choose one, as in "
-    "(t - t.min()) / numpy.timedelta64(1, 'D') for days from the first date, or "
-    "t / numpy.timedelta64(1, 's') for a duration in seconds"
-)
 
 
 class WrongJacobian(ValueError):
@@ -41,6 +43,8 @@ class Data:
     y: Vector
     sigma: Vector | Matrix | None
     counted: bool = False  # y holds counts, with Poisson's distribution
+    unit: str | None = None  # of y
+    doubts: tuple[str, ...] = ()  # about how the data were read
 
     def weigh(self, values: Matrix) -> Matrix:
         """Divide by sigma along the last axis."""
@@ -63,11 +67,17 @@ class Curve:
     slopes: Any
     data: Data
     transposed: bool = False  # `slopes` gives a row for each parameter
+    labels: Sequence[str] | None = None  # of the parameters, for slopes that come as a table
     # The model's latest values, by their parameters. The Jacobian of a deviance needs them again.
     _means: deque[tuple[bytes, Matrix]] = field(default_factory=lambda: deque(maxlen=_MEANS_KEPT))
 
+    @cached_property
+    def _calls(self) -> tuple[Model, Model]:
+        forms = predictors.forms_of(self.data.x)
+        return Model(self.model, forms), Model(self.slopes, forms)
+
     def values(self, p: Matrix) -> Matrix:
-        values = _filled(self._call(self.model, p), "the model's value")
+        values = self._read(self._calls[0](*_spread(p)), "the model's value")
         y = self.data.y
         wanted = (*p.shape[:-1], y.size)
         # As in SciPy, a constant model or a single ydata stands for all points.
@@ -94,8 +104,11 @@ class Curve:
             return self.data.weigh(values - self.data.y)
 
     def jacobian(self, p: Matrix) -> Any:
-        given = self._call(self.slopes, p)
-        slopes = _filled(given.toarray() if sparse.issparse(given) else given, "the value of jac")
+        given, name = self._calls[1](*_spread(p)), "the value of jac"
+        if type(given) is not np.ndarray:
+            given = given.toarray() if sparse.issparse(given) else given
+            given = arranged(given, self.labels, name, (-2 if self.transposed else -1,))
+        slopes = self._read(given, name, is_slope=True)
         if not slopes.ndim and np.isnan(slopes):  # a failure needs no shape
             return slopes
         if self.transposed and slopes.ndim > 1:
@@ -115,107 +128,82 @@ class Curve:
         with np.errstate(all="ignore"):
             return self.data.weigh(np.atleast_2d(slopes).swapaxes(-1, -2)).swapaxes(-1, -2)
 
-    def _call(self, function: Callable[..., Any], p: Matrix) -> Any:
-        x = self.data.x
-        # A model that shifts x in place would otherwise change the data at every call.
-        x = x.copy() if isinstance(x, np.ndarray) else x
-        try:
-            return function(x, *(p if p.ndim == 1 else p.T[:, :, None]))
-        except TypeError as error:
-            if _holds_times(x):
-                raise TypeError(f"the model failed, and xdata {_TIMES}") from error
-            raise
+    def _read(self, given: Any, name: str, is_slope: bool = False) -> Matrix:
+        """In the unit of y. One that cannot be converted is taken to lack the parameters' units."""
+        if type(given) is np.ndarray and given.dtype == np.float64:
+            return given.copy()
+        values, target = _real(given, name), self.data.unit
+        unit = None if target is None else unit_of(given)
+        if target and unit is not None and text_of(unit) != target:
+            factor, offset = conversion(unit, target) or (1.0, 0.0)
+            return factor * values + (0.0 if is_slope else offset)
+        return values
 
 
-def read_data(xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy: Any) -> Data:
-    """Arrays, lists and tuples become float64 arrays. Any other xdata is left for the model."""
+def _spread(p: Matrix) -> Matrix:
+    return p if p.ndim == 1 else p.T[:, :, None]
+
+
+def read_data(
+    xdata: Any,
+    ydata: Any,
+    sigma: Any,
+    check_finite: Any,
+    nan_policy: Any,
+    vectorized: bool = False,
+) -> Data:
+    """The points are matched by position. Whoever calls this passes on the `doubts`."""
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be None, 'raise' or 'omit', got {nan_policy!r}")
     strict = nan_policy is None if check_finite is None else truth("check_finite", check_finite)
-    y = np.atleast_1d(_filled(ydata, "ydata"))
+    y = np.atleast_1d(_real(ydata, "ydata", np.nan))
     if y.ndim != 1 or not y.size:
         raise ValueError(
             f"ydata must be one-dimensional and not empty, got shape {y.shape}"
             + "; pass ydata.ravel(), and have the model do the same" * bool(y.size)
         )
-    x = _predictors(xdata) if isinstance(xdata, list | tuple | np.ndarray) else _widened(xdata)
-    counted = isinstance(sigma, str)
+    # A labelled column does not broadcast against columns of parameters.
+    bare = vectorized and predictors.is_bare_column(xdata)
+    x = filled(xdata, "xdata", np.nan) if bare else predictors.read_predictors(xdata)
+    unit = None if (of_y := shared_unit(ydata)) is None else text_of(of_y)
+    doubts = doubts_about(xdata, ydata, sigma, y.size)
+    counted, spread = isinstance(sigma, str), None
     if counted:
         _check_counts(sigma, y)
-    spread = None if sigma is None or counted else _read_sigma(sigma, y.size)
-    if nan_policy == "omit" and not strict:
-        x, y, spread = _without_nan(x, y, spread)
+    elif sigma is not None:
+        spread = in_unit_of_y(_read_sigma(sigma, y.size), shared_unit(sigma), unit, doubts)
+    given = np.arange(y.size)
+    if nan_policy == "omit" and not strict and not (keep := _complete_points(x, y)).all():
+        x, y, given = predictors.kept(x, keep), y[keep], given[keep]
+        if spread is not None:
+            spread = spread[keep] if spread.ndim == 1 else spread[np.ix_(keep, keep)]
     _refuse("ydata", y, ~np.isfinite(y))  # whatever is asked, since no residual could be finite
     numbers = numbers_of(x)
     if numbers is not None and (strict or nan_policy == "raise"):
         _refuse("xdata", numbers, ~np.isfinite(numbers) if strict else np.isnan(numbers))
-    return Data(x, y, None if spread is None else _factor(spread), counted)
-
-
-def _filled(values: Any, name: str) -> Matrix:
-    """A new float64 array, with NaN for masked and missing entries."""
-    if type(values) is np.ndarray and values.dtype == np.float64:
-        return values.copy()
-    if getattr(getattr(values, "dtype", None), "kind", "") == "c":
-        raise TypeError(f"{name} is complex; fit its real and imaginary parts, joined end to end")
-    if _holds_times(values):
-        raise TypeError(f"{name} {_TIMES}")
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, real_array(values.data, name))
-    if hasattr(values, "isna") and np.any(values.isna()):  # pandas, whose NA is not a float
-        values = values.astype("Float64").to_numpy(np.float64, na_value=np.nan)
-    return real_array(values, name)
-
-
-def _holds_times(values: Any) -> bool:
-    """Whether these are dates or durations, or a table with a column of them."""
-    if hasattr(values, "columns"):
-        return any(
-            getattr(dtype, "kind", "") in ("m", "M") for dtype in getattr(values, "dtypes", ())
+    if spread is not None and spread.ndim == 1 and (spread < 0).any():
+        doubts.append(
+            f"sigma[{given[spread.argmin()]}] is {spread.min():g}, and counts as "
+            f"{-spread.min():g}. If a negative sigma marks an unknown error, leave that point out."
         )
-    kind = getattr(getattr(values, "dtype", None), "kind", "")
-    first = next(iter(values), None) if isinstance(values, list | tuple) else None
-    if kind == "O":
-        first = next(np.asarray(values).flat, None)
-    return kind in ("m", "M") or isinstance(
-        first, date | timedelta | np.datetime64 | np.timedelta64
-    )
+    return Data(x, y, None if spread is None else _factor(spread), counted, unit, tuple(doubts))
 
 
-def _widened(xdata: Any) -> Any:
-    """A column or table with float64 in place of shorter floats.
-
-    pandas would compute the whole model in their precision, which is too coarse for differences.
-    """
-
-    def is_short(dtype: Any) -> bool:
-        return getattr(dtype, "kind", "") == "f" and dtype.itemsize < 8
-
-    if hasattr(xdata, "iloc") and xdata.ndim == 2:
-        short = {name: np.float64 for name, dtype in xdata.dtypes.items() if is_short(dtype)}
-        return xdata.astype(short) if short else xdata
-    labelled = hasattr(xdata, "values") and is_short(getattr(xdata, "dtype", None))
-    return xdata.astype(np.float64) if labelled else xdata
+def gaps_in(data: Data) -> list[str]:
+    """Where a table or dict has NaN. That is no error in itself, as a column may go unused."""
+    return [
+        f"xdata[{name!r}] has NaN or a mask at {np.argwhere(np.isnan(numbers))[0].tolist()}; "
+        "nan_policy='omit' leaves out such points"
+        for name, numbers in predictors.numeric_columns(data.x, data.y.size).items()
+        if np.isnan(numbers).any()
+    ]
 
 
-def _predictors(xdata: Any) -> Matrix:
-    if isinstance(xdata, np.ndarray) or not (len(xdata) and np.ndim(xdata[0])):
-        return _filled(xdata, "xdata")
-    rows = [_filled(row, "xdata") for row in xdata]
-    if len({row.shape for row in rows}) > 1:
-        shapes = str([row.shape for row in rows])
-        raise ValueError(f"the predictors in xdata must have one shape, got {shapes:.80}")
-    return np.array(rows)
-
-
-def numbers_of(x: Any) -> Matrix | None:
-    """xdata as an array, if it is an array or a table of numbers."""
-    if isinstance(x, np.ndarray):
-        return x
-    try:
-        return _filled(x, "xdata") if hasattr(x, "shape") else None
-    except (TypeError, ValueError):
-        return None
+def _real(values: Any, name: str, absent: float | None = None) -> Matrix:
+    column = column_of(values, name)
+    if column.values.dtype.kind == "c":
+        raise TypeError(f"{name} is complex; fit its real and imaginary parts, joined end to end")
+    return filled(column, name, absent)
 
 
 def _of_xdata(x: Any) -> str:
@@ -233,24 +221,28 @@ def _refuse(name: str, values: Matrix, bad: Mask) -> None:
         )
 
 
-def _without_nan(x: Any, y: Vector, sigma: Matrix | None) -> tuple[Any, Vector, Matrix | None]:
-    numbers, missing = numbers_of(x), np.isnan(y)
-    if not missing.any() and (numbers is None or not np.isnan(numbers).any()):
-        return x, y, sigma
-    by_rows = hasattr(x, "iloc")  # a pandas table has a row for each point
-    if numbers is not None and by_rows:
-        numbers = numbers.T
-    if numbers is None or numbers.shape[-1:] != y.shape:
+def _complete_points(x: Any, y: Vector) -> Mask:
+    """Those without NaN. A table's column that holds no number at all cannot be in use."""
+    missing = np.isnan(y)
+    if is_table := columns_of(x) is not None:
+        gaps = [np.isnan(each) for each in predictors.numeric_columns(x, y.size).values()]
+        gaps = [each for each in gaps if not each.all()]
+    else:
+        gaps = [] if (numbers := numbers_of(x)) is None else [np.isnan(numbers)]
+    if not (missing.any() or any(each.any() for each in gaps)):
+        return ~missing
+    labelled = is_table or predictors.is_bare_column(x)
+    lengths = [each.shape[-1:] for each in gaps] or [np.shape(x)[:1] if labelled else ()]
+    if set(lengths) != {y.shape}:
         raise ValueError(
             f"nan_policy='omit' needs xdata of numbers whose last axis has the length of ydata, "
             f"{y.size}; got {getattr(x, 'shape', type(x).__name__)}"
         )
-    keep = ~(missing | np.isnan(numbers).reshape(-1, y.size).any(axis=0))
-    if not keep.any():
+    for each in gaps:
+        missing |= each.reshape(-1, y.size).any(axis=0)
+    if missing.all():
         raise ValueError("every point has NaN in xdata or ydata, so nothing is left to fit")
-    if sigma is not None:
-        sigma = sigma[keep] if sigma.ndim == 1 else sigma[np.ix_(keep, keep)]
-    return x.iloc[keep] if by_rows else numbers[..., keep], y[keep], sigma
+    return ~missing
 
 
 def _check_counts(sigma: str, y: Vector) -> None:
@@ -265,7 +257,7 @@ def _check_counts(sigma: str, y: Vector) -> None:
 
 
 def _read_sigma(sigma: Any, m: int) -> Matrix:
-    given = _filled(sigma, "sigma")
+    given = _real(sigma, "sigma", np.nan)
     if given.size == 1:
         return np.full(m, given.item())
     if given.shape not in ((m,), (m, m)):
@@ -281,9 +273,8 @@ def _factor(sigma: Matrix) -> Matrix:
     bad = np.isnan(sigma) | (sigma == 0) if sigma.ndim == 1 else ~np.isfinite(sigma)
     if bad.any():
         place = np.argwhere(bad)[0]
-        raise ValueError(
-            f"sigma{place.tolist()} is {sigma[tuple(place)]}, which gives no usable weight"
-        )
+        value = "nan or masked" if np.isnan(sigma[tuple(place)]) else sigma[tuple(place)]
+        raise ValueError(f"sigma{place.tolist()} is {value}, which gives no usable weight")
     if sigma.ndim == 1:
         return sigma
     size = np.sqrt(np.abs(sigma.diagonal()))

@@ -20,6 +20,7 @@ from bgo.model.plan import names_infinity
 from bgo.model.problem import Problem
 from bgo.model.reading.bounds import Sides
 from bgo.model.reading.constraints import read_constraints
+from bgo.model.reading.labels import arranged
 from bgo.model.result import Result
 
 _OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise", "integrality")
@@ -52,12 +53,14 @@ def fit(
     inputs: object,
     loss: Loss,
     keywords: dict[str, Any],
+    labels: Sequence[str] | None,
     covariance: str = "",
     own_start: bool = False,
 ) -> Result:
     """`inputs` are the data behind the functions, besides `args`, for a checkpoint to compare.
 
-    `covariance` is that of `Plan`. `own_start` says that the start is not the user's.
+    `labels` are those of `InOrder`, and `covariance` is that of `Plan`. `own_start` says that the
+    start is not the user's.
     """
     drop_hints(keywords, box.lb.size)
     keywords["method"] = arguments.read_method(keywords.get("method"))
@@ -66,12 +69,14 @@ def fit(
         keywords["disp"] = True
     budget_name, budget = arguments.take_budget(keywords)
     described = {name: keywords.pop(name) for name in _OF_THE_PROBLEM if name in keywords}
+    for name in described.keys() & {"scale", "integrality"}:
+        described[name] = arranged(described[name], labels, name)
     described["constraints"], of_constraints = read_constraints(keywords.pop("constraints", None))
     sets_infinity = names_infinity(keywords) or names_infinity(keywords.get("options"))
     keywords = arguments.for_the_run(keywords)
     exact = functions.jac is not None
     problem = Problem(starts, box, gradient=exact, residuals=True, **described)
-    problem._own_start = own_start
+    problem._own_start, problem._labels = own_start, labels
     with np.errstate(over="ignore"):
         inside: Matrix = np.clip(problem.x0, *box).astype(keywords.get("dtype", np.float64))
     fun, jac = functions.tolerant(inside[:0] if own_start else inside, problem.variable_names)

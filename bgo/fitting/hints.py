@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bgo.model.arrays import real_array
 from bgo.model.reading.controls import real_number, unknown_name
+from bgo.model.reading.numbers import column_of, real_array
 
 _INNER_SOLVERS = ("exact", "lsmr")
 
@@ -34,10 +34,10 @@ def _steps(name: str, value: Any, n: int) -> None:
 def _sizes(name: str, value: Any, n: int) -> None:
     if isinstance(value, str) and value == "jac":
         return
-    sizes = np.asarray(value)
+    sizes = column_of(value, name).values
     if sizes.dtype.kind not in "fiu" or not (np.isfinite(sizes) & (sizes > 0)).all():
         raise ValueError(f"{name} must be 'jac' or positive numbers, got {value!r:.60}")
-    _steps(name, sizes, n)
+    _steps(name, value, n)
 
 
 def _inner_solver(name: str, value: Any, n: int) -> None:

@@ -10,7 +10,8 @@ from bgo.driver.report.cautions import LISTED, listed
 from bgo.fitting.data import WrongShape
 from bgo.model.alerts import Hush
 from bgo.model.arrays import Matrix, Vector
-from bgo.model.requests.checks import Failure, unmasked
+from bgo.model.reading.numbers import filled
+from bgo.model.requests.checks import Failure
 
 FAILURES = (OverflowError, ZeroDivisionError, FloatingPointError)
 # How `math`, NumPy and SciPy refuse an argument outside their domain. Subclasses are someone's own.
@@ -54,7 +55,7 @@ class Tolerant:
                 raise
         if self._residuals and not size:
             with suppress(TypeError, ValueError):  # the run's own check names what is wrong
-                finite = np.isfinite(unmasked(value))
+                finite = np.isfinite(filled(value, "the residuals"))
                 self._size = finite.size * x.shape[-1] // x.size if finite.all() else 0
         elif size and x.ndim == 1 and _length(value) not in (size, 1):
             raise ValueError(

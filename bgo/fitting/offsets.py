@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from bgo.fitting.data import Data, numbers_of
+from bgo.fitting.data import Data
+from bgo.fitting.predictors import numbers_of
 from bgo.model.arrays import Matrix, norm
 from bgo.model.loss import Loss
 from bgo.model.reading.bounds import Sides
+from bgo.model.reading.columns import columns_of
 from bgo.model.result import Result
 from bgo.solvers.finish.covariance import Sensitivity
 from bgo.solvers.measure.pattern import looks_like_noise
@@ -42,7 +44,7 @@ def _furthest_predictor(data: Data) -> tuple[float, str, float, float] | None:
     if x is None or not x.ndim or not x.size:
         return None
     m = data.y.size
-    by_rows = hasattr(data.x, "iloc") or x.shape[-1] != m
+    by_rows = columns_of(data.x) is not None or x.shape[-1] != m
     if x.shape[0 if by_rows else -1] != m:
         return None
     rows = x.reshape(m, -1).T if by_rows else x.reshape(-1, m)

@@ -78,10 +78,12 @@ def least_squares(
         raise TypeError(f"kwargs must be a dict, got {kwargs!r:.60}")
     args = tuple(args) if isinstance(args, Iterable) else (args,)
     functions = FitFunctions(fun, read_jac(jac), args, dict(kwargs or {}))
-    start, bounds, names = in_order(x0, bounds, keywords.get("variable_names"))
+    start, bounds, names, labels = in_order(
+        x0, bounds, keywords.get("variable_names"), as_sides=True
+    )
     starts, box = read_start_and_box(start, bounds, isinstance(x0, Mapping), "x0")
     keywords.update(method=method, gtol=gtol, max_nfev=max_nfev)
     keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
     keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
     keywords.update(intervals=intervals, variable_names=names)
-    return fit(functions, starts, box, functions.kwargs, read_loss(loss, f_scale), keywords)
+    return fit(functions, starts, box, functions.kwargs, read_loss(loss, f_scale), keywords, labels)

@@ -9,12 +9,13 @@ import numpy as np
 
 from bgo.api import iterate, minimize
 from bgo.galahad.closing import print_closing, without_closing
-from bgo.model.arrays import Vector, norm, real_vector
+from bgo.model.arrays import Vector, norm
 from bgo.model.hessian import HessianStructure
 from bgo.model.options import Options
 from bgo.model.problem import Problem
-from bgo.model.reading.bounds import MAX_VARIABLES, Sides, refuse_masked
+from bgo.model.reading.bounds import MAX_VARIABLES, Sides
 from bgo.model.reading.controls import unknown_name, whole_number
+from bgo.model.reading.numbers import filled, real_array, with_size
 from bgo.model.result import Result
 from bgo.model.status import ProblemError, Status
 
@@ -84,8 +85,7 @@ def box(n: int, x_l: Any, x_u: Any) -> Sides:
 
 
 def _vector(given: Any, n: int, name: str) -> Vector:
-    refuse_masked(name, given)
-    return real_vector(given, n, name)
+    return with_size(real_array(given, name), n, name)
 
 
 def structure(n: int, kind: Any, ne: Any, row: Any, col: Any, ptr: Any) -> HessianStructure | None:
@@ -135,7 +135,8 @@ def solution(result: Result, x: Any, bounds: Sides, eval_g: Function) -> tuple[V
     best, g = result.x, result.jac
     if result.fun < math.inf and (g is None or np.isnan(g).any()):
         # The run stopped before it asked for this gradient, or had no use for all of it.
-        g = real_vector(eval_g(best.copy()), best.size, "the value of eval_g")
+        name = "the value of eval_g"
+        g = with_size(filled(eval_g(best.copy()), name), best.size, name)
         result.njev += 1
         result.norm_pg = norm(np.clip(g, best - bounds.ub, best - bounds.lb))
     if isinstance(x, np.ndarray) and x.dtype == np.float64 and x.flags.writeable:

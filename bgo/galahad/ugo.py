@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from bgo.galahad import dicts, package
-from bgo.model.arrays import Vector, real_vector
+from bgo.model.arrays import Vector
 from bgo.model.options import Options, UGOOptions
 from bgo.model.reading.bounds import Sides
+from bgo.model.reading.numbers import filled, with_size
 from bgo.model.status import Status
 
 __all__ = ["information", "initialize", "load", "solve", "terminate"]
@@ -79,5 +80,6 @@ class _Values:
     def at(self, point: Vector) -> list[float]:
         x = float(point[0])
         if x not in self.known:
-            self.known[x] = real_vector(self._eval_fgh(x), 3, "the value of eval_fgh").tolist()
+            name = "the value of eval_fgh"
+            self.known[x] = with_size(filled(self._eval_fgh(x), name), 3, name).tolist()
         return self.known[x]

@@ -1,6 +1,6 @@
 """One constraint, as a problem holds it. Pickled problems name this module."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bgo.model.arrays import Matrix, Vector
 
@@ -17,3 +17,6 @@ class Constraint:
     upper: Vector
     matrix: Matrix | None = None
     has_jacobian: bool = False
+    # Of the sides as they were given, for the function's values to be matched with.
+    labels: list[str] | None = field(default=None, compare=False)
+    unit: str | None = field(default=None, compare=False)

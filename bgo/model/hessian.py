@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import Index, Matrix, Vector, index_vector
+from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.reading.controls import whole_number
+from bgo.model.reading.numbers import index_vector
 from bgo.model.status import ProblemError
 
 DENSE_LIMIT = 150  # up to this order, dense factorisation beats the alternatives (empirical)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import EPS, Matrix, Vector, dot, real_array
+from bgo.model.arrays import EPS, Matrix, Vector, dot
+from bgo.model.reading.numbers import filled
 
 Curve = Callable[[Vector], Vector]
 
@@ -84,7 +85,7 @@ class OwnLoss(Loss):
     function: Callable[[Vector], Any] = field(kw_only=True)
 
     def table(self, z: Vector) -> Matrix:
-        rows = real_array(self.function(z.copy()), "the value of loss")
+        rows = filled(self.function(z.copy()), "the value of loss")
         if rows.shape != (3, z.size):
             raise ValueError(
                 f"loss must return shape {(3, z.size)}, with rho(z) and its first two derivatives "

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Mapping, Sequence, Sized
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from bgo.model.constraints import Constraint
 from bgo.model.hessian import HessianStructure
 from bgo.model.reading.bounds import Sides, has_sides, read_bounds, read_starts
 from bgo.model.reading.by_name import completed, in_order
-from bgo.model.reading.constraints import check_against_box, read_constraints, read_sides
+from bgo.model.reading.constraints import between, check_against_box, read_constraints
 from bgo.model.reading.controls import real_number, truth, unknown_name
 from bgo.model.reading.integrality import read_integrality, whole_bounds
+from bgo.model.reading.labels import arranged
 from bgo.model.reading.scales import read_scale
 from bgo.model.status import ProblemError
 
@@ -58,6 +60,7 @@ class Problem:
     noise: float | None = None
     constraints: Sequence[Constraint] = ()
     integrality: Mask | None = None
+    _labels: Sequence[str] | None = None  # the order into which labelled arguments and replies go
 
     _own_start = False  # whether `curve_fit` made up the start, for want of the user's
 
@@ -81,7 +84,7 @@ class Problem:
         integrality: Any = None,
     ) -> None:
         by_name = isinstance(x0, Mapping)
-        x0, bounds, variable_names = in_order(x0, bounds, variable_names)
+        x0, bounds, variable_names, self._labels = in_order(x0, bounds, variable_names)
         if by_name and np.isnan(x0).any():
             x0 = completed(x0, Sides(*read_bounds(bounds, x0[None])))
         starts = None if x0 is None else read_starts(x0)
@@ -93,7 +96,9 @@ class Problem:
                 f"so a point must have shape {(self.n,)}"
             )
         self.x0: Matrix = np.empty((0, self.n)) if starts is None else starts
-        self.integrality = read_integrality(integrality, self.n)
+        self.integrality = read_integrality(
+            arranged(integrality, self._labels, "integrality"), self.n
+        )
         if self.integrality is not None:
             self.lower, self.upper = whole_bounds(self.integrality, self.lower, self.upper)
         self.constraints = _read_constraints(constraints, constraint_bounds, constraint_jacobian)
@@ -105,7 +110,7 @@ class Problem:
         if self.joint and not self.gradient:
             raise ProblemError("joint=True promises a gradient, but gradient=False")
         self.residuals = truth("residuals", residuals)
-        self.scale = read_scale(scale, self.lower, self.upper)
+        self.scale = self._read_scale(scale)
         self.noise = read_noise(noise)
         self.name = str(name)
         self.variable_names = None if variable_names is None else tuple(map(str, variable_names))
@@ -122,9 +127,12 @@ class Problem:
     def _overridden(self, scale: Any, noise: Any) -> "Problem":
         """A copy with these settings, where they are not None."""
         problem = copy.copy(self)
-        problem.scale = self.scale if scale is None else read_scale(scale, self.lower, self.upper)
+        problem.scale = self.scale if scale is None else self._read_scale(scale)
         problem.noise = self.noise if noise is None else read_noise(noise)
         return problem
+
+    def _read_scale(self, scale: Any) -> str | tuple[str, ...]:
+        return read_scale(arranged(scale, self._labels, "scale"), self.lower, self.upper)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: n={self.n}, hessian={self.hessian!r}>"
@@ -148,9 +156,12 @@ def _read_constraints(linear: Any, bounds: Any, jacobian: Any) -> list[Constrain
     sides = (bounds.lb, bounds.ub) if has_sides(bounds) else bounds
     if not isinstance(sides, Sized) or len(sides) != 2:
         raise ProblemError(f"constraint_bounds must be (lower, upper), got {bounds!r:.60}")
-    lower, upper = read_sides("constraint_bounds", *sides)  # type: ignore[misc]
+    lower, upper = cast(Sides, sides)
     exact = truth("constraint_jacobian", jacobian)
-    return [*constraints, Constraint("the constraints", lower, upper, None, exact)]
+    return [
+        *constraints,
+        replace(between("constraint_bounds", lower, upper, exact), name="the constraints"),
+    ]
 
 
 def _read_hessian(hessian: Any, n: int) -> str | HessianStructure | None:

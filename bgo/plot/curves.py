@@ -6,10 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from bgo.driver.extras import import_extra
 from bgo.fitting.bands import band_steps, half_width, read_parameters
 from bgo.fitting.data import Curve, Data, read_data
+from bgo.fitting.predictors import numbers_of
+from bgo.model.alerts import warn
 from bgo.model.arrays import Vector
 from bgo.model.counts import deviance_residuals
 from bgo.model.reading.scales import read_scale
@@ -49,14 +52,17 @@ def fit(
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
     result = popt if isinstance(popt, Result) else None
-    p = read_parameters(popt if result is None else result.x)
+    p, pcov = read_parameters(f, popt if result is None else result.x, pcov)
     steps = None if pcov is None else band_steps(p, pcov, level)
     data = read_data(xdata, ydata, sigma, None, "omit")
+    for doubt in data.doubts:
+        warn(doubt, OptimizeWarning)
     import_extra("matplotlib", "plot", "bgo.plot")  # before the evaluations, which may be slow
     curve = Curve(f, None, data)
     values = curve.values(p)
-    single = np.shape(data.x) == data.y.shape and np.asarray(data.x).dtype.kind in "fiu"
-    x = np.asarray(data.x, np.float64) if single else np.arange(data.y.size, dtype=np.float64)
+    numbers = numbers_of(data.x)
+    single = numbers is not None and numbers.shape == data.y.shape
+    x = numbers if numbers is not None and single else np.arange(data.y.size, dtype=np.float64)
     log = _is_log(x, scale)
     fine = _between_points(curve, p, x, values, log) if single else None
     shown, grid, line = fine or (curve, x, values)
@@ -105,7 +111,7 @@ def _between_points(
         return None
     grid = np.union1d(spaced(x.min(), x.max(), _CURVE_POINTS, log), x)
     with suppress(ValueError, LookupError, AttributeError, TypeError):
-        fine = replace(curve, data=Data(grid, np.zeros(grid.size), None))
+        fine = replace(curve, data=Data(grid, np.zeros(grid.size), None, unit=curve.data.unit))
         values = fine.values(p)
         # A model that convolves or sums along x gives another curve on another grid.
         if np.allclose(values[np.searchsorted(grid, x)], own, 0, _AGREEMENT * np.ptp(own)):

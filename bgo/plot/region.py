@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgo.model.arrays import Matrix, Vector, real_array
-from bgo.model.reading.constraints import read_constraints
+from bgo.model.arrays import Matrix, Vector
+from bgo.model.reading.constraints import doubt_value, read_constraints
+from bgo.model.reading.labels import arranged
+from bgo.model.reading.numbers import filled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +46,11 @@ class Region:
             else:
                 fun, _, args = next(functions)
                 points = grid.reshape(-1, grid.shape[-1])
-                rows = [real_array(fun(x.copy(), *args), each.name).ravel() for x in points]
+                replies = [fun(x.copy(), *args) for x in points]
+                rows = [
+                    filled(arranged(v, each.labels, each.name), each.name).ravel() for v in replies
+                ]
+                doubt_value(each, replies[0])
                 size = max(map(len, rows))  # a failure may be a single NaN
                 c = np.reshape([np.broadcast_to(r, size) for r in rows], (*grid.shape[:-1], size))
             equal = np.broadcast_to(each.lower == each.upper, c.shape[-1])

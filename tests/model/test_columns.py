@@ -1,11 +1,12 @@
 """Anything array-like comes apart into its values, mask, unit and labels."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import importorskip
 
 from bgo.model.reading.columns import columns_of, holds_times, is_lazy, take_apart
+
+pd = importorskip("pandas")
 
 A = np.array([1.0, 2.0, 3.0])
 GAP = [False, True, False]

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Sized
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bgo.model.alerts import warn
-from bgo.model.arrays import Matrix, Vector, real_array
+from bgo.model.arrays import Matrix, Vector
+from bgo.model.reading.columns import columns_of, take_apart
+from bgo.model.reading.numbers import real_array, unmasked
+from bgo.model.reading.units import check_same_units
 from bgo.model.status import ProblemError, Status
 
 MAX_VARIABLES = 100_000_000
 
 _AS_SIDES = "if these are (lower bounds, upper bounds), write scipy.optimize.Bounds(lower, upper)"
-_PLAIN = frozenset({float, int, type(None), np.float64})
 
 
 class Sides(NamedTuple):
@@ -31,7 +33,6 @@ def has_sides(bounds: Any) -> bool:
 def read_starts(x0: Any, name: str = "x0") -> Matrix:
     """The starting points, as rows."""
     check_size(name, x0)
-    refuse_masked(name, x0)
     given = real_array(x0, name)
     if given.ndim > 2 or given.size == 0:
         raise ProblemError(f"{name} must have shape (n,) or (k, n) with n > 0, got {given.shape}")
@@ -88,24 +89,11 @@ def check_size(name: str, points: Any) -> None:
     """Refuse a point, or rows of points, with too many variables, before anything is copied."""
     if isinstance(points, list | tuple) and points and isinstance(points[0], Sized):
         points = points[0]
-    shape: Any = getattr(points, "shape", (len(points),) if isinstance(points, Sized) else ())
+    shape: Any = getattr(points, "shape", None)
+    if shape is None:
+        shape = (len(points),) if isinstance(points, Sized) else ()
     if len(shape) and shape[-1] > MAX_VARIABLES:
         raise ProblemError(f"{name} has {shape[-1]} variables; the limit is {MAX_VARIABLES}")
-
-
-def refuse_masked(name: str, value: Any) -> None:
-    """Conversion to an array would drop a mask, and use whatever lies under it."""
-    if _is_masked(value):
-        raise ProblemError(f"{name} has masked entries; fill them or leave them out")
-
-
-def _is_masked(value: Any) -> bool:
-    if not isinstance(value, list | tuple):
-        return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
-    kinds = set(map(type, value))
-    if kinds <= {list, tuple}:
-        kinds = set(map(type, chain.from_iterable(value)))
-    return not kinds <= _PLAIN and any(map(_is_masked, value))
 
 
 def _size_from(starts: Matrix) -> int:
@@ -123,10 +111,9 @@ def _size_from(starts: Matrix) -> int:
 def _from_sides(low: Any, high: Any, starts: Matrix | None) -> tuple[Vector, Vector]:
     for side in (low, high):
         check_size("bounds", side)
-        refuse_masked("bounds", side)
-    low, high = np.atleast_1d(low), np.atleast_1d(high)
+    low, high = np.atleast_1d(_side(low, -np.inf), _side(high, np.inf))
     if low.shape != high.shape:
-        low, high = np.broadcast_arrays(low, high)
+        low, high = (side.copy() for side in np.broadcast_arrays(low, high))
     if low.ndim != 1 or not low.size:
         raise ProblemError(
             f"bounds must cover 1 to {MAX_VARIABLES} variables, got shape {low.shape}"
@@ -134,7 +121,7 @@ def _from_sides(low: Any, high: Any, starts: Matrix | None) -> tuple[Vector, Vec
     if low.size == 1 and starts is not None:
         n = _size_from(starts)
         low, high = low.repeat(n), high.repeat(n)
-    return _side(low, -np.inf), _side(high, np.inf)
+    return low, high
 
 
 def _pairs(bounds: Any) -> Any:
@@ -149,26 +136,29 @@ def _pairs(bounds: Any) -> Any:
         listed = list(bounds)
     hint = f"; {_AS_SIDES}" if count == 2 else ""
     check_size("bounds", listed)
-    refuse_masked("bounds", listed)
     try:
-        pairs = np.asarray(listed)
+        column = take_apart(listed)
     except ValueError:
         i = next((i for i, pair in enumerate(listed) if np.size(pair) != 2), 0)
         raise ProblemError(
             f"bounds[{i}] = {listed[i]!r:.60} is not a (lower, upper) pair{hint}"
         ) from None
+    pairs = unmasked(column, "bounds").values
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not count:
         raise ProblemError(
             "bounds must be (lower, upper) pairs of shape (n, 2) with n > 0, "
             f"got {pairs.shape}{hint}"
         )
+    if column.units and not isinstance(
+        bounds, list | tuple | np.ndarray
+    ):  # as `in_order` does those
+        lower, upper = [side for _, side in columns_of(listed) or ()] or zip(*listed, strict=True)
+        check_same_units([("a lower bound", lower), ("an upper bound", upper)])
     return pairs
 
 
 def _side(values: Any, absent: float) -> Vector:
-    if values.dtype.kind == "O":
-        values = np.where(values == None, absent, values)  # noqa: E711 (elementwise)
-    return real_array(values, "bounds")
+    return real_array(values, "bounds", absent)
 
 
 def _check_order(lower: Vector, upper: Vector, from_pairs: bool) -> None:

@@ -17,7 +17,7 @@ from bgo.model.arrays import Mask
 
 Labels = NDArray[Any] | None
 
-PLAIN = frozenset({float, int, bool, str, type(None), np.float64, np.int64, np.bool_})
+_PLAIN = frozenset({float, int, bool, str, type(None), np.float64, np.int64, np.bool_})
 _LISTS = frozenset({list, tuple})
 _TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 
@@ -40,6 +40,8 @@ def take_apart(value: Any) -> Column:
 
     A ragged list raises `ValueError`. What is not array-like becomes an array of one object.
     """
+    if isinstance(value, Column):
+        return value
     if is_plain(value):
         return _of_array(np.asarray(value))
     if isinstance(value, list | tuple):
@@ -58,15 +60,24 @@ def take_apart(value: Any) -> Column:
     )
 
 
+def rows_of(value: Any) -> Any:
+    """An array or a list of what lies along the first axis, each with its mask and labels."""
+    values, mask, _, labels = take_apart(value)
+    if all(along is None for along in labels[1:]):
+        return values if mask is None else np.ma.array(values, mask=mask)
+    masks = [None] * len(values) if mask is None else [m if m.any() else None for m in mask]
+    return [Column(row, m, (), labels[1:]) for row, m in zip(values, masks, strict=True)]
+
+
 def is_plain(value: Any) -> bool:
     """Whether this is a bare array, number or list, from which NumPy's conversion loses nothing."""
     kind = type(value)
     if kind not in _LISTS:
-        return kind is np.ndarray or kind in PLAIN or isinstance(value, np.generic)
+        return kind is np.ndarray or kind in _PLAIN or isinstance(value, np.generic)
     kinds = set(map(type, value))
     if kinds <= _LISTS:
         kinds = set(map(type, chain.from_iterable(value)))
-    return kinds <= PLAIN or all(map(is_plain, value))
+    return kinds <= _PLAIN or all(map(is_plain, value))
 
 
 def is_lazy(value: Any) -> bool:
@@ -106,6 +117,8 @@ def columns_of(value: Any) -> list[tuple[Any, Any]] | None:
 
 def labels_of(value: Any) -> tuple[Labels, ...]:
     """The labels along each axis, without reading the values. Empty if there are none."""
+    if isinstance(value, Column):
+        return value.labels
     if offers(value, "isna") and offers(value, "axes"):  # pandas
         return tuple(np.asarray(axis) for axis in value.axes)
     if offers(value, "dims"):  # xarray
@@ -154,7 +167,7 @@ def _contents(value: Any) -> tuple[NDArray[Any], Mask | None]:
         masked = offers(value, "mask") and not value.dtype.names  # NumPy's or astropy's
         mask = np.broadcast_to(np.asarray(value.mask), value.shape) if masked else None  # type: ignore[attr-defined]
         return np.asarray(value), mask
-    if _is_missing(value):
+    if is_missing(value):
         return np.array(np.nan), np.array(True)
     values = np.asarray(value)
     if offers(value, "is_null") and values.ndim == 1:  # polars, Arrow
@@ -169,7 +182,8 @@ def _contents(value: Any) -> tuple[NDArray[Any], Mask | None]:
     return values, None
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
+    """Whether this is the NA of pandas."""
     return type(value).__name__ == "NAType"
 
 
@@ -178,7 +192,7 @@ def _of_array(values: NDArray[Any]) -> Column:
     if values.dtype.kind != "O":
         return Column(values)
     if not any(
-        _is_missing(v) or isinstance(v, np.ndarray) or offers(v, "magnitude") for v in values.flat
+        is_missing(v) or isinstance(v, np.ndarray) or offers(v, "magnitude") for v in values.flat
     ):
         return Column(values)
     flat, mask, units, _ = _joined([_item(item) for item in values.flat], axis=0)

@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from bgo.model.arrays import Matrix, Vector, real_array
+from bgo.model.alerts import warn
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.constraints import Constraint
 from bgo.model.reading.bounds import has_sides
+from bgo.model.reading.columns import text_of
 from bgo.model.reading.controls import unknown_name
+from bgo.model.reading.labels import arranged, names_along
+from bgo.model.reading.numbers import real_array, truths
+from bgo.model.reading.units import check_same_units, shared_unit
 from bgo.model.status import ProblemError, Status
 
 MOST_VARIABLES, MOST_ROWS = 1000, 10_000  # each step solves a dense quadratic programme
@@ -40,8 +45,10 @@ def read_constraints(given: Any) -> tuple[list[Constraint], list[ConstraintFunct
 
 def read_sides(name: str, lower: Any, upper: Any, size: int | None = None) -> tuple[Vector, Vector]:
     """None stands for no bound. `size` is the number of values, if it is known."""
+    check_same_units([(f"the lower side of {name}", lower), ("the upper side", upper)])
+    upper = arranged(upper, names_along(lower), f"the upper side of {name}")
     low, high = (
-        np.atleast_1d(real_array(np.where(np.equal(side, None), absent, side), f"a side of {name}"))  # type: ignore[call-overload]
+        np.atleast_1d(real_array(side, f"a side of {name}", absent))
         for side, absent in ((lower, -np.inf), (upper, np.inf))
     )
     size = max(low.size, high.size) if size is None else size
@@ -57,6 +64,39 @@ def read_sides(name: str, lower: Any, upper: Any, size: int | None = None) -> tu
         message = f"the range of value {i} of {name}, ({low[i]}, {high[i]}), {cause}"
         raise ProblemError(message, Status.INCONSISTENT_BOUNDS)
     return low, high
+
+
+def between(name: str, lower: Any, upper: Any, has_jacobian: bool) -> Constraint:
+    """A nonlinear constraint with these sides."""
+    low, high = read_sides(name, lower, upper)
+    units = [text_of(unit) for unit in map(shared_unit, (lower, upper)) if unit is not None]
+    labels = names_along(lower) or names_along(upper)
+    return Constraint(name, low, high, None, has_jacobian, labels, next(iter(units), None))
+
+
+def doubt_value(constraint: Constraint, value: Any) -> bool:
+    """Warn if the numbers in `value` may not mean what the sides do, and return whether so."""
+    unit = None if constraint.unit is None else shared_unit(value)
+    if unit is None or text_of(unit) == constraint.unit:
+        return _doubt_truths(constraint, value)
+    warn(
+        f"the value of {constraint.name} has the unit {text_of(unit)} and its sides have "
+        f"{constraint.unit}, but their numbers are taken as they are. Convert them to one unit"
+    )
+    return True
+
+
+def _doubt_truths(constraint: Constraint, value: Any) -> bool:
+    """Whether `value` holds True or False. That is refused where both would meet the constraint."""
+    found = truths(value)
+    if found is None:
+        return False
+    said = f"{constraint.name} returned True or False, which count as 1 and 0"
+    advice = "Return a number that says by how much it holds: for a <= b, b - a with 'type': 'ineq'"
+    if (found & (constraint.lower <= 0) & (constraint.upper >= 1)).any():
+        raise TypeError(f"{said}. Both lie in its range, so it would be ignored. {advice}")
+    warn(f"{said} and show the search no way to meet it. {advice}")
+    return True
 
 
 def check_rows(count: int) -> None:
@@ -152,7 +192,7 @@ def _nonlinear(
         given = given._replace(jac=None)
     elif not callable(jac):
         raise TypeError(f"the jac of {name} must be callable, or None; got {jac!r:.60}")
-    return Constraint(name, *read_sides(name, lower, upper), None, given.jac is not None), given
+    return between(name, lower, upper, given.jac is not None), given
 
 
 def _matrix(a: Any, name: str) -> Matrix:

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from bgo.model.arrays import Mask, Vector, real_array
+from bgo.model.alerts import warn
+from bgo.model.arrays import Mask, Vector
+from bgo.model.reading.numbers import real_array, truths
 from bgo.model.status import ProblemError, Status
 
 MOST_VARIABLES = 1000  # each step polls every variable, and solves a dense quadratic programme
+_FLAGS = "It takes no indices: give True or False for each variable"
 
 
 def read_integrality(given: Any, n: int) -> Mask | None:
@@ -16,9 +19,12 @@ def read_integrality(given: Any, n: int) -> Mask | None:
         return None
     flags = real_array(given, "integrality")
     if flags.shape not in ((), (1,), (n,)):
-        raise ProblemError(f"integrality must have shape {(n,)}, got {flags.shape}")
+        raise ProblemError(f"integrality must have shape {(n,)}, got {flags.shape}. {_FLAGS}")
     if not np.isin(flags, (0, 1)).all():
         raise ProblemError(f"integrality must hold true or false for each variable: {given!r:.60}")
+    if flags.shape == (1,) and n > 1 and truths(given) is None:
+        meaning = f"all {n} variables" if flags.any() else "no variable"
+        warn(f"integrality=[{flags[0]:g}] makes {meaning} whole. {_FLAGS}, or one bool for all")
     if flags.any() and n > MOST_VARIABLES:
         raise ProblemError(f"with integrality the limit is {MOST_VARIABLES} variables, got {n}")
     return np.broadcast_to(flags != 0, n).copy() if flags.any() else None

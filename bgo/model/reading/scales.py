@@ -7,6 +7,7 @@ import numpy as np
 
 from bgo.model.arrays import Vector
 from bgo.model.reading.controls import unknown_name
+from bgo.model.reading.numbers import unmasked
 from bgo.model.status import ProblemError
 
 SCALES = ("auto", "linear", "log")
@@ -16,7 +17,13 @@ def read_scale(scale: Any, lower: Vector, upper: Vector) -> str | tuple[str, ...
     """One word for all variables, or a word for each."""
     if not isinstance(scale, Iterable):
         raise TypeError(f"scale must be one of {SCALES}, or one for each variable; got {scale!r}")
-    words = (scale,) if isinstance(scale, str) else tuple(scale)
+    words = (
+        (scale,)
+        if isinstance(scale, str)
+        else tuple(
+            unmasked(scale, "scale").values.tolist() if hasattr(scale, "__array__") else scale
+        )
+    )
     for word in words:
         if not isinstance(word, str):
             raise TypeError(f"scale must hold the words {SCALES}, got {word!r:.60}")

@@ -4,18 +4,19 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from numpy.ma import MaskedArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from bgo.model.arrays import Index, Mask, Vector, index_vector, real_array, real_vector
+from bgo.model.arrays import Index, Mask, Vector
 from bgo.model.hessian import HessianStructure
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.problem import Problem
+from bgo.model.reading.columns import is_missing, take_apart
+from bgo.model.reading.labels import arranged
+from bgo.model.reading.numbers import filled, index_vector, with_size
 
 FLOAT64 = np.dtype(np.float64)
 ADVICE = "give the whole symmetric matrix, or declare a HessianStructure"
-MOST_NESTED = 3  # lists within lists: a stack of matrices is the deepest reply
 
 
 class Operator:
@@ -42,16 +43,18 @@ class Failure(float):
 class ReplyChecks:
     """Each method gives one kind of reply in float64, still in the user's variables.
 
-    Masked entries become NaN, and a bare NaN is a failure of any shape.
+    Masked entries become NaN, and a bare NaN is a failure of any shape. Labels that name the
+    variables decide their order.
     """
 
     def __init__(self, problem: Problem, loss: Loss = LINEAR) -> None:
         self.n, self._shape, self._loss = problem.n, (problem.n,), loss
         self.m: int | None = None  # the number of residuals, once some have been seen
         self._structure = problem.hessian if isinstance(problem.hessian, HessianStructure) else None
-        self._first_matrix = True
+        self._first_matrix, self.labels = True, problem._labels
         self.constraints = [each for each in problem.constraints if each.matrix is None]
         self.constraint_sizes: tuple[int, ...] = ()  # once they have been seen
+        self.doubted: set[str] = set()  # the constraints whose values were warned of
         # To tell the user why a fit's function never worked:
         self.causes: dict[str, str] = {}  # of the first `Failure` of "fun" and of "jac"
         self.never_finite: Mask | None = None  # the residuals that failed at every point
@@ -64,7 +67,7 @@ class ReplyChecks:
                 "the objective value must be one number; for (f, g) pass jac=True, and for "
                 "residuals sum their squares or use bgo.least_squares"
             )
-        array = real_array(unmasked(value), "the objective value")
+        array = filled(value, "the objective value")
         if array.size != 1:
             raise ValueError(
                 f"the objective value must have shape (), got {array.shape}; if these are "
@@ -75,8 +78,15 @@ class ReplyChecks:
     def vector(self, value: Any, name: str) -> Vector:
         if type(value) is np.ndarray and value.dtype is FLOAT64 and value.shape == self._shape:
             return value.copy()
-        value = unmasked(value)
-        return np.full(self.n, np.nan) if is_nan(value) else real_vector(value, self.n, name)
+        if is_nan(value):
+            return np.full(self.n, np.nan)
+        return with_size(self.by_variable(value, name), self.n, name)
+
+    def by_variable(self, value: Any, name: str, axes: tuple[int, ...] = (-1,)) -> Vector:
+        """The numbers of a reply that has the variables along these axes."""
+        if self.labels and type(value) is not np.ndarray:
+            value = arranged(value, self.labels, name, axes)
+        return filled(value, name)
 
     def gradient(self, value: Any) -> Vector:
         return self.vector(value, "the gradient (jac)")
@@ -85,32 +95,34 @@ class ReplyChecks:
         return self.vector(value, "the Hessian product (hessp)")
 
     def both(self, value: Any) -> tuple[float, Vector]:
-        if type(value) is not tuple:
-            value = unmasked(value)
-            if is_nan(value) or (isinstance(value, float) and value == math.inf):
-                value = value, None
+        if type(value) is not tuple and (
+            is_nan(value) or (isinstance(value, float) and value == math.inf)
+        ):
+            value = value, None
         f, g = _pair(value, "with jac=True or joint=True the objective must give (f, g)")
         f = self.objective(f)
         return f, self.gradient(g if math.isfinite(f) else math.nan)
 
     def sparse_product(self, value: Any) -> tuple[Index, Vector] | None:
-        if is_nan(unmasked(value)):
+        if is_nan(value):
             return None
         index, values = _pair(value, "a sparse product (sparse_hessp) must be (index, values)")
-        if np.ma.is_masked(index):
+        if type(index) is not np.ndarray and take_apart(index).mask is not None:
             return None
         index = index_vector(index, 0, self.n - 1, "the sparse product's index")
-        return index, real_vector(unmasked(values), index.size, "the sparse product's values")
+        name = "the sparse product's values"
+        return index, with_size(filled(values, name), index.size, name)
 
     def hessian(self, value: Any) -> Any:
         """The structure's values, an array, a CSR matrix, an `Operator`, or None for NaN."""
-        n, name, value = self.n, "the Hessian (hess)", unmasked(value)
+        n, name = self.n, "the Hessian (hess)"
         if is_nan(value):
             return None
         if self._structure is not None:
-            return real_vector(value, self._structure.size, f"the values of {name}")
+            name = f"the values of {name}"
+            return with_size(filled(value, name), self._structure.size, name)
         if not (isinstance(value, LinearOperator) or sparse.issparse(value)):
-            value = real_array(value, name)
+            value = self.by_variable(value, name, (0, 1))
             value = value.reshape(1, 1) if value.size == n == 1 else value
         if value.shape != (n, n):
             advice = f"; {ADVICE}" if len(value.shape) == 1 else ""
@@ -129,7 +141,7 @@ class ReplyChecks:
         if type(value) is np.ndarray and value.dtype is FLOAT64 and value.ndim == 1:
             r = value.copy()
         else:
-            r = np.atleast_1d(real_array(unmasked(value), "the residuals"))
+            r = np.atleast_1d(filled(value, "the residuals"))
         if r.size == 1 and not math.isfinite(r.item()):
             self._note_failure("fun", value, r)
             return None
@@ -153,13 +165,13 @@ class ReplyChecks:
 
     def jacobian(self, value: Any) -> Any:
         """An (m, n) array or CSR matrix, or None for NaN."""
-        name, value = "the Jacobian (jac)", unmasked(value)
+        name = "the Jacobian (jac)"
         if is_nan(value):
             self._note_failure("jac", value)
             return None
         if isinstance(value, LinearOperator):
             raise TypeError(f"{name} must be an array or a sparse matrix, not a LinearOperator")
-        matrix = value if sparse.issparse(value) else real_array(value, name)
+        matrix = value if sparse.issparse(value) else self.by_variable(value, name)
         shape = (self.m or max(1, math.prod(matrix.shape) // self.n), self.n)
         if matrix.ndim < 2 and 1 in shape and math.prod(matrix.shape) == math.prod(shape):
             matrix = matrix.reshape(shape)  # one row or one column cannot be misread
@@ -179,20 +191,14 @@ class ReplyChecks:
                 self.never_finite = bad if before is None else before & bad
 
 
-def unmasked(value: Any, depth: int = MOST_NESTED) -> Any:
-    """`value` with NaN for whatever is masked, since `numpy.asarray` would show the data below."""
-    if isinstance(value, MaskedArray):
-        mask = np.ma.getmaskarray(value)
-        return np.where(mask, np.nan, value.data) if mask.any() else value.data
-    nested = depth and isinstance(value, list | tuple)
-    if nested and any(issubclass(t, MaskedArray | list | tuple) for t in set(map(type, value))):
-        return [unmasked(item, depth - 1) for item in value]
-    return value
-
-
 def is_nan(value: Any) -> bool:
-    scalar = isinstance(value, float | np.floating) or getattr(value, "shape", None) == ()
-    return scalar and bool(value != value)
+    """Whether this is one number that is NaN or masked."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    if getattr(value, "shape", None) != () and not is_missing(value):
+        return False
+    column = take_apart(value)
+    return column.mask is not None or bool(column.values != column.values)
 
 
 def _pair(value: Any, rule: str) -> tuple[Any, Any]:

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bgo.model.arrays import Matrix, Vector, real_array
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.books.ledger import Ledger
 from bgo.model.constraints import Constraint
 from bgo.model.frame import finite_or_none
-from bgo.model.reading.constraints import check_rows
+from bgo.model.reading.columns import Column, labels_of
+from bgo.model.reading.constraints import check_rows, doubt_value
+from bgo.model.reading.labels import arranged
+from bgo.model.reading.numbers import filled
 from bgo.model.record import Report
 from bgo.model.requests.base import EvalRequest
-from bgo.model.requests.checks import ReplyChecks, is_nan, unmasked
+from bgo.model.requests.checks import ReplyChecks, is_nan
 
 
 class Constraints(EvalRequest):
@@ -32,12 +35,15 @@ class Constraints(EvalRequest):
     def _check(value: Any, checks: ReplyChecks) -> tuple[tuple[int, ...], Vector] | None:
         parts = []
         for each, part, size in _each(value, checks):
-            array = real_array(unmasked(part), f"the value of {each.name}")
+            name = f"the value of {each.name}"
+            array = filled(arranged(part, each.labels, name), name)
             if array.size == 1 and not np.isfinite(array).all():
                 return None
             if array.size != max(array.shape, default=1) or size not in (None, array.size):
                 wanted = "one dimension" if size is None else f"shape {(size,)}"
                 raise ValueError(f"the value of {each.name} must have {wanted}, got {array.shape}")
+            if each.name not in checks.doubted and doubt_value(each, part):
+                checks.doubted.add(each.name)
             parts.append(array.ravel())
         values = np.concatenate(parts)
         check_rows(values.size)
@@ -80,10 +86,14 @@ class ConstraintJacobian(EvalRequest):
         for each, part, size in _each(value, checks):
             if not each.has_jacobian:
                 continue
-            if is_nan(part := unmasked(part)):
+            if is_nan(part):
                 return None
             name = f"the Jacobian of {each.name}"
-            array = real_array(part.toarray() if sparse.issparse(part) else part, name)
+            part = part.toarray() if sparse.issparse(part) else part
+            array = checks.by_variable(part, name)
+            if each.labels and array.ndim == 2:
+                rows = Column(array, labels=(*labels_of(part)[:1], None))
+                array = filled(arranged(rows, each.labels, name, (-2,)), name)
             shape = (size or 0, n)
             if array.shape != shape and not (1 in shape and array.size == max(shape)):
                 raise ValueError(

@@ -44,7 +44,7 @@ def confidence_band(
     model = Model(f, forms)
 
     def curve(parameters: Vector) -> Vector:
-        values = filled(model(*parameters), "the model's value")
+        values = filled(model(parameters), "the model's value")
         return values if values.ndim or np.ndim(x) != 1 else np.full(len(x), values)
 
     middle = curve(p)

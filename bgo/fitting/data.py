@@ -77,7 +77,7 @@ class Curve:
         return Model(self.model, forms), Model(self.slopes, forms)
 
     def values(self, p: Matrix) -> Matrix:
-        values = self._read(self._calls[0](*_spread(p)), "the model's value")
+        values = self._read(self._calls[0](_spread(p)), "the model's value")
         y = self.data.y
         wanted = (*p.shape[:-1], y.size)
         # As in SciPy, a constant model or a single ydata stands for all points.
@@ -104,7 +104,7 @@ class Curve:
             return self.data.weigh(values - self.data.y)
 
     def jacobian(self, p: Matrix) -> Any:
-        given, name = self._calls[1](*_spread(p)), "the value of jac"
+        given, name = self._calls[1](_spread(p)), "the value of jac"
         if type(given) is not np.ndarray:
             given = given.toarray() if sparse.issparse(given) else given
             given = arranged(given, self.labels, name, (-2 if self.transposed else -1,))

@@ -7,7 +7,7 @@ short floats are too coarse for differences. So those columns become float64 too
 
 import array
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -32,26 +32,21 @@ class Model:
     def __init__(self, function: Callable[..., Any], forms: list[Any]) -> None:
         self._function, self._forms = function, forms
 
-    def __call__(self, *parameters: Any) -> Any:
-        *earlier, last = self._forms
-        for x in earlier:
+    def __call__(self, parameters: Iterable[Any]) -> Any:
+        forms = self._forms
+        for x in forms:
             try:
-                return self._call(x, parameters)
+                # A model that shifts x in place would otherwise change the data at every call.
+                value = self._function(x.copy() if isinstance(x, np.ndarray) else x, *parameters)
             except Exception as error:
-                if _blames_times(error, x) and isinstance(x, np.ndarray):
+                final = x is forms[-1]
+                if (final or isinstance(x, np.ndarray)) and _blames_times(error, x):
+                    raise TypeError(f"the model failed, and xdata {TIMES}") from error
+                if final:
                     raise
-        return self._call(last, parameters)
-
-    def _call(self, x: Any, parameters: tuple[Any, ...]) -> Any:
-        try:
-            # A model that shifts x in place would otherwise change the data at every call.
-            value = self._function(x.copy() if isinstance(x, np.ndarray) else x, *parameters)
-        except Exception as error:
-            if _blames_times(error, x):
-                raise TypeError(f"the model failed, and xdata {TIMES}") from error
-            raise
-        self._forms = [x]
-        return value
+            else:
+                self._forms = [x]
+                return value
 
 
 def _blames_times(error: Exception, x: Any) -> bool:

@@ -13,11 +13,13 @@ TIMES = (
     "(t - t.min()) / numpy.timedelta64(1, 'D') for days from the first date, or "
     "t / numpy.timedelta64(1, 's') for a duration in seconds"
 )
-_REAL = frozenset({float, int, np.float64})
+_REAL = frozenset({float, int, np.float64, np.float32, np.int64})
 
 
 def real_array(value: Any, name: str, absent: float | None = None) -> Vector:
     """A new float64 array. None stands for `absent`, if that is given; a mask is refused."""
+    if type(value) is np.ndarray and value.dtype.kind in "fiu":
+        return value.astype(np.float64, order="C")
     return _numbers(unmasked(value, name), name, absent)
 
 
@@ -25,7 +27,7 @@ def filled(value: Any, name: str, absent: float | None = None) -> Vector:
     """Like `real_array`, with NaN for what is masked."""
     kind = type(value)
     if kind is np.ndarray and value.dtype.kind == "f":
-        return np.array(value, np.float64, order="C")
+        return value.astype(np.float64, order="C")
     if kind in _REAL or (kind in (list, tuple) and _REAL.issuperset(map(type, value))):
         return np.array(value, np.float64)
     return _numbers(column_of(value, name), name, absent)

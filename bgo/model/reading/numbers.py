@@ -27,7 +27,8 @@ def filled(value: Any, name: str, absent: float | None = None) -> Vector:
     """Like `real_array`, with NaN for what is masked."""
     kind = type(value)
     if kind is np.ndarray and value.dtype.kind == "f":
-        return value.astype(np.float64, order="C")
+        numbers: Vector = value.astype(np.float64, order="C")
+        return numbers
     if kind in _REAL or (kind in (list, tuple) and _REAL.issuperset(map(type, value))):
         return np.array(value, np.float64)
     return _numbers(column_of(value, name), name, absent)

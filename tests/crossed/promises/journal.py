@@ -1,0 +1,55 @@
+"""Promises about checkpoints: checkpoints.md and outages.md."""
+
+from collections import Counter
+
+from ..doors import value_of
+from .answer import resolution
+from .books import difference, lost_calls
+
+
+def another_problem_is_noticed(trial):
+    """Other changes need no word, if the result keeps every promise for the problem as it is."""
+    run = trial.run
+    if trial.was_refused:
+        if run.calls.points or trial.journal.nfev != len(trial.earlier.calls.values):
+            yield "the journal was refused only after calls, or was changed"
+    elif trial.case.journal == "other_bounds":
+        yield "other bounds were not refused"
+    elif trial.has_other_args and run.result is not None:
+        warned = {str(each.message) for each in run.warnings if each.category is RuntimeWarning}
+        if not warned & set(run.result.cautions):
+            yield "other args or data got no RuntimeWarning that is also a caution"
+
+
+def resumes_without_repeating(trial):
+    case = trial.case
+    if case.journal not in ("finished", "killed", "smaller_budget", "no_intervals"):
+        return
+    before, after = (_asked(run) for run in trial.runs)
+    if case.journal == "finished":
+        if after:
+            yield f"a finished run made {after.total()} more calls"
+        if fault := difference(trial.result, trial.earlier.result):
+            yield f"{fault} at first"
+    elif case.caller != "asynchronous":
+        # A search may come back to a point by itself, but then an unbroken one does so too.
+        for x in before & after if not lost_calls(trial) else ():
+            if before[x] + after[x] > max(1, _asked(trial.twin)[x]):
+                yield f"f was called again at {x}"
+        if case.journal == "killed" and (fault := difference(trial.result, trial.twin.result)):
+            yield f"{fault} in an unbroken run"
+
+
+def _asked(run):
+    return Counter(tuple(x.tolist()) for x, _ in run.calls.values)
+
+
+def reads_as_the_result(trial):
+    journal, result = trial.journal, trial.result
+    if journal is None:
+        return
+    if not journal.nfev == len(journal.history) == result.nfev:
+        yield f"the journal has {journal.nfev} evaluations, and the result {result.nfev}"
+    value = value_of(result)
+    if result.success and not abs(journal.fun - value) <= resolution(trial, value):
+        yield f"the journal's best value is {journal.fun}, and the result's {value}"

@@ -57,7 +57,6 @@ class Limits:
     def __init__(self, plan: Plan, record: Record, n: int) -> None:
         """n is the number of free variables."""
         self._plan = plan
-        self.follow(record)
         self._cpu = plan.time_limit("cpu_time_limit")
         self._wall = plan.time_limit("clock_time_limit")
         layers = (plan.options, plan.options.trb, plan.options.ugo)
@@ -75,6 +74,7 @@ class Limits:
         self.max_idle = MAX_IDLE * (1 if plan.problem.integrality is None else 1000)
         self.held_back = share_of(self.max_evals, plan, n)
         self.left = self.max_evals - self.held_back  # evaluations that the gate may still admit
+        self.follow(record)
         self.stored = 0  # evaluations that a journal can still give back to the epilogue
         # While the best value is finite and above this, `verdict` has nothing to say.
         self.low = max(plan.obj_unbounded, -math.inf if plan.target is None else plan.target)
@@ -82,6 +82,8 @@ class Limits:
     def follow(self, record: Record) -> None:
         """Apply the limits to a search that begins now."""
         self.record = record
+        if self._plan.options.max_evals is not None:
+            record.budget.total = self.left_after(0)
         self.clock = Clock(record)
         self._since = self.clock.start  # the CPU and wall time from which the limits count
         self.inherited = 0  # evaluations of earlier searches; `max_initial_failures` ignores them

@@ -22,6 +22,9 @@ is a vector: their number, the size of each, and then all their values.
 The table `definitions` may be in a journal of format 2 or 3, and releases up to 0.3 pass over it.
 It gains a row when a run adds a reply under another `Definition` than the last. The digest of a
 request for constraints or their Jacobian is followed by the salt of its run's definition.
+
+The table `budgets` is optional in the same way. It has what the search of a leg was told each time
+that it asked what was left of its budget.
 """
 
 import hashlib
@@ -63,6 +66,7 @@ PRAGMA user_version = 3;
 CREATE TABLE best_feasible (x BLOB, f, checksum INTEGER);
 """
 DEFINITIONS = "CREATE TABLE IF NOT EXISTS definitions (settings TEXT, checksum INTEGER)"
+BUDGETS = "CREATE TABLE IF NOT EXISTS budgets (leg INTEGER, number INTEGER, rest, checksum INTEGER)"
 APPENDIX = """
 CREATE TABLE IF NOT EXISTS appendix (
     leg INTEGER, position INTEGER PRIMARY KEY, code INTEGER, serial INTEGER, digest BLOB, f,

@@ -123,6 +123,11 @@ class JournalReader:
         rows = self._added_table("definitions") if self._has_table("definitions") else []
         return [Definition(**json.loads(settings)) for (settings,) in rows]
 
+    def budgets(self, leg: int) -> dict[int, float]:
+        """What was left, by the number of the question."""
+        rows = self._added_table("budgets") if self._has_table("budgets") else []
+        return {number: rest for its_leg, number, rest in rows if its_leg == leg}
+
     def best_feasible(self) -> list[Evaluation] | None:
         """None without constraints, and empty until a feasible point has been seen."""
         if self.version() < 3:

@@ -241,7 +241,7 @@ class JournalIssuer(Issuer):
 
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
-        self._tape = Tape(journal)
+        self._tape, gate.record.budget.through = Tape(journal), journal.budget
         gate.limits.left = gate.limits.left_after(journal.paid)
         self._refused = False  # whether the budget has cut the search short
         leg = journal.leg

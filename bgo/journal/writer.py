@@ -17,6 +17,7 @@ from bgo.journal.fingerprint import UNDER_CONSTRAINTS
 from bgo.journal.format import (
     ADDITIONS,
     APPENDIX,
+    BUDGETS,
     CONSTRAINED,
     DEFINITIONS,
     NOT_KEPT,
@@ -55,6 +56,8 @@ class JournalWriter:
         self._definition = given
         self._best_feasible: tuple[Vector, float] | None = None  # of this run
         self.lost: list[tuple[int, LostCall]] = []  # each with its leg
+        self._budgets: dict[int, float] = {}  # what the search of `leg` was told
+        self._unwritten: list[int] = []  # of those
         self._tentative = False  # whether `leg` has yet to be written
         self._room = _Room()
         self._mutex, self._process = threading.RLock(), os.getpid()
@@ -85,6 +88,8 @@ class JournalWriter:
         with self._mutex, explained(self.path, "write"):
             if not tentative:
                 self._insert_leg(leg)
+            if leg.number != self.leg.number:
+                self._budgets, self._unwritten = {}, []
             self.leg, self._tentative = leg, tentative
 
     def add(self, entry: Entry) -> None:
@@ -98,6 +103,8 @@ class JournalWriter:
                 self._sign()
             if self._definition not in self.definitions[-1:]:
                 self._define()
+            if self._unwritten and entry.position != APPENDED:
+                self._write_budgets()
             if entry.position == APPENDED:
                 self._append(entry)
             elif entry.kind._is_evaluation:
@@ -105,6 +112,14 @@ class JournalWriter:
             else:
                 self._add_derivative(entry)
             self._file.committed()
+
+    def budget(self, number: int, left: float) -> float:
+        """The stored answer to that question, or else `left`, to be stored with the next reply."""
+        with self._mutex:
+            if number not in self._budgets:
+                self._budgets[number] = float(left)
+                self._unwritten.append(number)
+            return self._budgets[number]
 
     def keep_best_feasible(self, x: Vector, f: float) -> None:
         """The replies alone do not say which point that is."""
@@ -137,6 +152,7 @@ class JournalWriter:
         with reading(self.path) as reader:
             _check_problem(self.path, reader.header(), self.header)
             self.leg = reader.legs()[-1]
+            self._budgets = reader.budgets(self.leg.number)
             self.fingerprints, self.definitions = reader.fingerprints(), reader.definitions()
             for entry in reader.entries():
                 self._account(entry)
@@ -168,6 +184,14 @@ class JournalWriter:
             if self.changes and UNDER_CONSTRAINTS in self._fingerprint.objective:
                 self._write_best_feasible()
         self.definitions.append(self._definition)
+
+    def _write_budgets(self) -> None:
+        rows = [sealed(self.leg.number, k, self._budgets[k]) for k in self._unwritten]
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.execute(BUDGETS)
+            self._db.executemany("INSERT INTO budgets VALUES (?, ?, ?, ?)", rows)
+        self._unwritten = []
 
     def _write_best_feasible(self) -> None:
         if self._best_feasible is None:

@@ -133,11 +133,7 @@ class Plan:
 
     @property
     def budgeted(self) -> bool:
-        """Whether the user said when to stop.
-
-        This is all that a search may know of the budget: a run with a larger one must repeat the
-        requests of a run with a smaller one, or a checkpoint could not be continued.
-        """
+        """Whether the user said when to stop. A search learns how soon only from the `Budget`."""
         return self.options.max_evals is not None or self.target is not None or self.timed
 
 

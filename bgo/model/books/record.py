@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 from bgo.model.accuracy import Accuracy
+from bgo.model.books.budget import Budget
 from bgo.model.books.incumbent import Incumbent
 from bgo.model.books.minima import LocalMinimum, Minima
 from bgo.model.domain import Domain
@@ -29,6 +30,7 @@ class Record:
 
     def __init__(self, domain: Domain, frame: Frame) -> None:
         self.nfev = self.njev = self.nhev = self.nprec = self.nfail = 0
+        self.budget = Budget()
         self.lost_calls: list[LostCall] = []
         self.domain, self.best = domain, Incumbent(domain, frame)
         self.accuracy = Accuracy()

@@ -42,6 +42,10 @@ class Search:
         """For a new search, which has spent nothing."""
         return Evaluator(self.plan, self.record, (view or self.view).space)
 
+    def budget_left(self) -> float:
+        """Evaluations, or inf if `max_evals` is not set. A later answer may be larger."""
+        return self.record.budget.left_after(self.record.nfev)
+
     def is_held_at(self, minimum: LocalMinimum | None) -> bool:
         """Whether a constraint binds there. Until it is a listed minimum, one may."""
         return bool(self.record.domain.constraints) if minimum is None else minimum.is_held

@@ -8,7 +8,7 @@ Reference: Lawson & Hanson, Solving Least Squares Problems, 1974, chapter 23.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.optimize import nnls
 
 from bgo.model.arrays import Matrix, Vector, abs_max, norm
@@ -54,7 +54,7 @@ def solve_qp(qp: Programme, penalty: float = np.inf) -> Solution | None:
     leeway = LEEWAY * abs_max(reach)
     soft = (sides > leeway).nonzero()[0] if penalty < np.inf else np.arange(0)
     shift = lapack.dtrtrs(qp.factor, qp.g, lower=1)[0]
-    normals = lapack.dtrtrs(qp.factor, rows.T, lower=1)[0]
+    normals = blas.dtrsm(1.0, qp.factor, rows.T, lower=1)  # LAPACK would wake all its threads
     heights = sides + shift.dot(normals)
     heights[:count] -= leeway
     if soft.size:

@@ -1,9 +1,9 @@
-"""Constrained problems with many minima: packings, pooling, ripples on a plane, and islands."""
+"""Constrained problems with many minima: packings, pooling, ripples, islands and cliques."""
 
 from math import asin, pi
 
 import numpy as np
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, minimize
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
 
@@ -85,6 +85,81 @@ def _islands(n: int, seed: int) -> Task:
     )
 
 
+def _ripples_on_a_ball(n: int, seed: int, surface: bool) -> Task:
+    """The lowest point is on the sphere, and a slope presses it outwards."""
+    rng = np.random.default_rng([seed, n, surface])
+    centre = rng.uniform(-3, 3, n)
+
+    def outside(x: Array) -> float:
+        return x @ x - centre @ centre
+
+    def fun(x: Array) -> float:
+        return np.sum((x - centre) ** 2 + 4 - 4 * np.cos(2 * pi * (x - centre))) - 0.3 * outside(x)
+
+    rule = {"equal" if surface else "below": outside}
+    return Task(f"{'sphere' if surface else 'ball'}-{n}", fun, [(-5, 5)] * n, 0, **rule)
+
+
+def _dispatch(n: int, seed: int) -> Task:
+    """Plants with wavy costs share a demand. Dynamic programming on a grid finds the best wells."""
+    rng = np.random.default_rng([seed, n])
+    a, b, height, rate = rng.uniform([0.05, 1, 0.5, 2], [0.2, 2, 2, 5], (n, 4)).T
+    grid, demand = np.linspace(0, 10, 501), 5.0 * n
+
+    def costs(x: Array) -> Array:
+        return a * x * x + b * x + height * (1 - np.cos(rate * x))
+
+    least, choices = np.zeros(1), []
+    for own in costs(grid[:, None]).T:
+        table = np.full((grid.size, least.size + grid.size - 1), np.inf)
+        for k, cost in enumerate(own):
+            table[k, k : k + least.size] = least + cost
+        least, choices = table.min(axis=0), [table.argmin(axis=0), *choices]
+    left, x = round(demand / grid[1]), np.empty(0)
+    for choice in choices:
+        left, x = left - choice[left], np.append(grid[choice[left]], x)
+    given = {"bounds": [(0, 10)] * n, "constraints": LinearConstraint(np.ones(n), demand, demand)}
+    f_star = minimize(lambda x: costs(x).sum(), x, method="SLSQP", tol=1e-12, **given).fun
+    return Task(
+        f"dispatch-{n}",
+        lambda x: costs(x).sum(),
+        given["bounds"],
+        f_star,
+        linear=given["constraints"],
+    )
+
+
+def _ordered(n: int, seed: int) -> Task:
+    """Knots in rising order, each with a wavy cost of its own."""
+    rng = np.random.default_rng([seed, n])
+    centre, rates = np.sort(rng.uniform(0, 10, n)), rng.uniform(3, 8, n)
+    return Task(
+        f"ordered-{n}",
+        lambda x: np.sum(0.2 * np.abs(x - centre) ** 1.5 + 1 - np.cos(rates * (x - centre))),
+        [(0, 10)] * n,
+        0,
+        linear=LinearConstraint(np.diff(np.eye(n), axis=0), 0),
+    )
+
+
+def _clique(n: int, seed: int) -> Task:
+    """Motzkin and Straus's quadratic on the simplex, for a random graph."""
+    edges = np.triu(np.random.default_rng([seed, n]).random((n, n)) < 0.55, 1)
+    edges = edges | edges.T
+
+    def largest(among: Array) -> int:
+        later = (among[k + 1 :][edges[v, among[k + 1 :]]] for k, v in enumerate(among))
+        return max((1 + largest(rest) for rest in later), default=0)
+
+    return Task(
+        f"clique-{n}",
+        lambda x: -x @ edges @ x - 0.5 * x @ x,
+        [(0, 1)] * n,
+        0.5 / largest(np.arange(n)) - 1,
+        linear=LinearConstraint(np.ones(n), 1, 1),
+    )
+
+
 def _tasks(seed: int) -> tuple[Task, ...]:
     return (
         *map(_points, list(_SPREADS)[seed::2]),
@@ -92,6 +167,10 @@ def _tasks(seed: int) -> tuple[Task, ...]:
         *map(_pooling, [[0, 2], [1]][seed]),
         *(_ripples(n + seed, seed) for n in (4, 8, 14)),
         *(_islands(n + seed, seed) for n in (3, 6)),
+        *(_ripples_on_a_ball(n + seed, seed, on) for n in (5, 10) for on in (False, True)),
+        *(_dispatch(n + seed, seed) for n in (6, 12)),
+        *(_ordered(n + seed, seed) for n in (6, 12)),
+        *(_clique(n + seed, seed) for n in (18, 28)),
     )
 
 

@@ -136,10 +136,10 @@ class Gate:
         self.frame = frame = _frame_for(plan)
         problem = plan.problem
         domain = Domain(problem.constraints, frame, plan.options.feasibility_tolerance)
-        self.holds, self.holds_all = domain.holds, domain.holds_all
+        self.holds, self.holds_all = domain.gatekeepers()
         self.record = record = Record(domain, frame)
         self.ledger = Ledger(problem, frame, record, history, plan.batch_size)
-        self.memory = memory_for(plan.batch_size, frame.box.whole is not None)
+        self.memory = memory_for(plan.batch_size, problem.integrality is not None)
         self.serial = 0  # the number of the latest evaluation
         self.idle = 0  # points or batches in a row that needed no call
         self._solver = solver_for(plan, frame, record, np.random.default_rng(entropy))

@@ -1,5 +1,6 @@
 """A run, as its owner sees it: a source of requests, with a result."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -30,7 +31,7 @@ class Run:
         self, dispatcher: Dispatcher, callback: Callable[[Result], object] | None, progress: bool
     ) -> None:
         self._dispatcher, self._gate, self._issuer = dispatcher, dispatcher.gate, dispatcher.issuer
-        self._callback = callback
+        self._callback, self._reported = callback, math.inf
         self._lock = threading.RLock()
         self._next = 0  # the place among the ready requests of the one to hand out next
         self._advancing = False  # so that a callback which looks at the run does not move it
@@ -175,8 +176,12 @@ class Run:
         gate = self._gate
         if self._callback is not None and gate.record.best.improved:
             gate.record.best.improved = False
+            if not gate.record.best.f < self._reported:  # a warm start meets its best point again
+                return None
+            result = self._snapshot()
+            self._reported = gate.record.best.f
             try:
-                self._callback(self._snapshot())
+                self._callback(result)
             except StopIteration:
                 return CALLED_OFF if gate.epilogue is None else None
         return None

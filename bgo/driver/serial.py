@@ -69,12 +69,13 @@ class Serial:
         frame, checks, ledger = gate.frame, gate.checks, gate.ledger
         record, limits, clock = gate.record, gate.limits, gate.limits.clock
         best, low, phase = record.best, limits.low, None
+        in_one = not record.domain.is_linear  # or a failure in a block may bar its later points
         points: Iterable[tuple[Vector, Vector]]
         while (asked := resume(reply)) is not None:
             kind = type(asked)
             if kind in POINT_KINDS and holds(y := asked.x):
                 points = ((y, frame.point_out(y)),)
-            elif kind is Block and gate.holds_all(ys := asked.points):
+            elif kind is Block and in_one and gate.holds_all(ys := asked.points):
                 kind, points = asked.kind, zip(ys, frame.points_out(ys))  # noqa: B905 (slow)
             else:
                 reply, phase = (yield from self._other(asked)), None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +20,4 @@ class Constraint:
     # Of the sides as they were given, for the function's values to be matched with.
     labels: list[str] | None = field(default=None, compare=False)
     unit: str | None = field(default=None, compare=False)
+    kept: Mask | bool = False  # the rows of a linear one that no point may leave

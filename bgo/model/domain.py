@@ -4,8 +4,8 @@ The constraints are rows, lower <= c <= upper, of which a problem without any ha
 rows come first. How many others there are may be unknown until the first reply.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,13 +31,18 @@ class Balance(NamedTuple):
 
 
 class Domain:
+    """No point may leave the linear rows that are `kept`: as the user asks, or once f has failed
+    outside them.
+    """
+
+    is_linear = is_kept = False  # whether there are linear rows, and whether any is kept
     lower = upper = UNCONSTRAINED
     noise = UNCONSTRAINED  # the standard deviation of each row, as far as it was measured
 
     def __init__(self, constraints: Sequence[Constraint], frame: Frame, tolerance: float) -> None:
         self._box, check = frame.full_box, BoxCheck(frame.full_box)
-        self.holds, self.holds_all = check.holds, check.holds_all  # whether points are in the box
-        self.tolerance = max(tolerance, ROUNDINGS * EPS32) if frame.single else tolerance
+        self._check, self._unit = check, 4 * EPS32 if frame.single else 64 * EPS
+        self.tolerance = max(tolerance, 16 * EPS32) if frame.single else tolerance
         self.constraints = constraints
         self.nonlinear = [each for each in constraints if each.matrix is None]
         self.weights: Vector | None = None  # the change in f that a unit of violation is worth
@@ -52,10 +57,16 @@ class Domain:
         whole = np.vstack([np.empty((0, frame.n)), *matrices])
         self.matrix: Matrix = whole[:, frame.free] * frame.units
         fixed = np.where(frame.lower < frame.upper, 0.0, frame.lower)
+        self._fixed = float(np.abs(fixed).sum())
         self._offset: Vector = whole.dot(fixed)
         self._magnitudes = np.abs(self.matrix), np.abs(whole).dot(np.abs(fixed))
         self._linear_sizes = [len(matrix) for matrix in matrices]
         self.set_sizes(tuple(each.lower.size for each in self.nonlinear))
+        self._sides = self.lower[: len(whole)], self.upper[: len(whole)]
+        self.equalities: Mask = self._sides[0] == self._sides[1]  # among the linear rows
+        kept = map(np.broadcast_to, (each.kept for each in self._ordered), self._linear_sizes)
+        self.kept: Mask = np.concatenate([np.empty(0, np.bool_), *kept])
+        self.is_linear, self.is_kept = bool(self.matrix.size), bool(self.kept.any())
 
     def set_sizes(self, sizes: Sequence[int]) -> None:
         """The number of values of each nonlinear constraint."""
@@ -73,12 +84,56 @@ class Domain:
         linear: Vector = self.matrix.dot(y) + self._offset
         return linear if nonlinear is None else np.concatenate([linear, nonlinear])
 
+    # The linear rows.
+
+    def rounding(self, y: Vector) -> Vector:
+        """By how much each may be missed at y, or at rows of points, through rounding alone."""
+        matrix, offset = self._magnitudes
+        rounding: Vector = self._unit * (np.abs(y).dot(matrix.T) + offset)
+        return rounding
+
+    def ways_inside(self, y: Vector) -> tuple[Vector, Vector]:
+        """The least and the most by which each may change. A kept inequality leaves a margin."""
+        c, (lower, upper) = y.dot(self.matrix.T) + self._offset, self._sides
+        if not self.is_kept:
+            return lower - c, upper - c
+        margin = np.minimum(self.rounding(y), 0.5 * (upper - lower)) * self.kept
+        return lower - c + margin, upper - c - margin
+
+    def is_inside(self, y: Vector, among: Mask | bool = True) -> Any:
+        """Whether y, or each row of points, is within them up to rounding."""
+        c, (lower, upper) = y.dot(self.matrix.T) + self._offset, self._sides
+        return ~((np.maximum(lower - c, c - upper) > self.rounding(y)) & among).any(axis=-1)
+
+    def is_well_inside(self, y: Vector) -> bool:
+        """Whether it is worth no further step to get there."""
+        low, high = self.ways_inside(y)
+        return not np.count_nonzero(np.maximum(low, -high) > 0.5 * self.rounding(y))
+
+    def note_failure(self, y: Vector | None) -> None:
+        """Among integers, keeping to equalities could leave a search no move."""
+        if self.is_linear and y is not None and self._box.whole is None and not self.is_inside(y):
+            self.kept, self.is_kept = np.ones(len(self.matrix), np.bool_), True
+
     # Is a point allowed?
+
+    def gatekeepers(self) -> tuple[Callable[[Vector], bool], Callable[[Matrix], bool]]:
+        """`holds` and `holds_all`, by the shortest way."""
+        keeper = self if self.is_linear else self._check
+        return keeper.holds, keeper.holds_all
+
+    def holds(self, y: Vector) -> bool:
+        """Whether y may be evaluated."""
+        return self._check.holds(y) and (not self.is_kept or bool(self.is_inside(y, self.kept)))
+
+    def holds_all(self, ys: Matrix) -> bool:
+        inside = not self.is_kept or bool(self.is_inside(ys, self.kept).all())
+        return inside and self._check.holds_all(ys)
 
     def admits(self, y: Vector) -> bool:
         """Whether y is in the box, and whole where it must be."""
         box = self._box
-        return self.holds(y) and (box.whole is None or np.array_equal(box.rounded(y), y))
+        return self._check.holds(y) and (box.whole is None or np.array_equal(box.rounded(y), y))
 
     def is_met(self, point: Point) -> bool:
         """Whether it breaks no constraint at all."""
@@ -90,7 +145,12 @@ class Domain:
         violated = violations > 4 * EPS * np.abs(point.c) + DEVIATIONS * self.noise
         if not np.count_nonzero(violated):
             return 0.0
-        return float((violations[violated] / np.abs(slopes[violated]).dot(sizes)).max())
+        violations, rates = violations[violated], np.abs(slopes[violated]).dot(sizes)
+        # A row that only fixed or whole variables enter has no slope to show its unit.
+        box = self._box
+        given = self._fixed + float(np.abs(point.y * box.units).dot(~box.continuous))
+        is_rounding = (rates == 0) & (violations <= ROUNDINGS * self._unit * given)
+        return float(np.where(is_rounding, 0.0, violations / rates).max())
 
     def is_feasible(self, point: Point, slopes: Matrix, sizes: Vector) -> bool:
         """Whether the `distance` is within the tolerance, so the rows' units do not matter."""

@@ -38,6 +38,9 @@ class Slice(Space):
     def sizes(self, x: Vector, floor: float = 1.0) -> Vector:
         return self._outer.sizes(self._filled(x), floor)[self.free]
 
+    def magnitudes(self, x: Vector) -> Vector:
+        return self._outer.magnitudes(self._filled(x))[self.free]
+
     def gradient_norm(self, x: Vector, g: Vector) -> float:
         return self._outer.gradient_norm(self._filled(x), self.spread(g))
 
@@ -74,6 +77,10 @@ class Centred(Space):
 
     def stretch(self, x: Vector) -> Vector:
         return self._unit
+
+    def magnitudes(self, x: Vector) -> Vector:
+        own = np.minimum(np.abs(self._centre / self._unit + x), self.width)
+        return np.maximum(own, super().magnitudes(x))
 
     def gradient_norm(self, x: Vector, g: Vector) -> float:
         return self.frame_box.gradient_norm(self.to_frame(x), g / self._unit)

@@ -126,6 +126,10 @@ class Space:
         least = self._least if floor == 1 else floor * self._least
         return np.minimum(np.maximum(np.abs(x), least), self._most)
 
+    def magnitudes(self, x: Vector) -> Vector:
+        """The sizes of which a tolerance is a share."""
+        return self.sizes(x, NEAR_ZERO)
+
     def short_steps(self, x: Vector, share: float, floor: float, way: Vector | float) -> Vector:
         """That share of each variable's size, or less where a large x may be a mere offset.
 

@@ -44,10 +44,16 @@ LEVELS_OFF = Ending(
     Status.STEP_TOO_SMALL, "f levels off, with no minimum, as x passes infinity", Rule.STALLED
 )
 INFEASIBLE = Ending(Status.INFEASIBLE, "no step brings the constraints nearer", Rule.INFEASIBLE)
+NOT_FEASIBLE = Ending(
+    Status.STEP_TOO_SMALL, "the constraints came nearer, but too slowly", Rule.STALLED
+)
 # By the outer search:
 ABANDONED = Ending(Status.RUNNING, "given up by the outer search", Rule.RUNNING)
 PAUSED = Ending(Status.RUNNING, "paused by the outer search", Rule.RUNNING)
 # Only interruptions, after which the descent goes on:
+UNHELD = Ending(Status.RUNNING, "no constraint holds the steps back", Rule.RUNNING)
+HELD = Ending(Status.RUNNING, "a constraint has barred a step", Rule.RUNNING)
+ROUGH = Ending(Status.RUNNING, "short steps keep breaking a constraint", Rule.RUNNING)
 POOR_TRIALS = Ending(Status.RUNNING, "trials keep disagreeing with the model", Rule.RUNNING)
 LONG_DESCENT = Ending(Status.RUNNING, "the gradient has long gone unchecked", Rule.RUNNING)
 STALE_MODEL = Ending(Status.RUNNING, "the secant model has long gone unchecked", Rule.RUNNING)

@@ -33,6 +33,9 @@ from bgo.model.requests import (
 from bgo.model.space import Space
 from bgo.solvers.linearisation import linearise
 from bgo.solvers.measure.differences import Differences
+from bgo.solvers.measure.inside import slopes_inside
+from bgo.solvers.measure.stencil import Stencil
+from bgo.solvers.polytope import Mirrors, nearest
 
 MOST_RESIDUALS = 4_000_000  # asked for in one block of samples
 KEPT_RESIDUALS = 5000  # per sample; longer vectors are asked for again if a descent starts there
@@ -46,16 +49,18 @@ def value_request(problem: Problem) -> type[Objective | ObjectiveAndGradient | R
 class Tally:
     """Values and gradients asked for by one search, whichever of its evaluators asked."""
 
-    __slots__ = ("spent",)
+    __slots__ = ("barred", "spent")
 
     def __init__(self) -> None:
         self.spent = 0
+        self.barred = 0  # points that failed because an evaluator was confined
 
 
 class Evaluator:
     """Asks for whatever the problem has declared, on behalf of one search in one phase.
 
     To one that is `confined`, a point that breaks a constraint fails, as one outside the box does.
+    One that has `mirrors` folds the points of `value` and `samples` into the linear constraints.
     """
 
     __slots__ = (
@@ -67,6 +72,7 @@ class Evaluator:
         "confined",
         "differences",
         "domain",
+        "mirrors",
         "phase",
         "plan",
         "record",
@@ -83,11 +89,12 @@ class Evaluator:
         phase: str = SEARCH,
         tally: Tally | None = None,
         confined: bool = False,
+        mirrors: Mirrors | None = None,
     ) -> None:
         problem = plan.problem
         self.plan, self.record, self.space, self.phase = plan, record, space, phase
         self.accuracy, self.domain, self.confined = record.accuracy, record.domain, confined
-        self._constrained = bool(record.domain.constraints)
+        self.mirrors, self._constrained = mirrors, bool(record.domain.constraints)
         self.tally = tally or Tally()
         # `differences` are those of f. The `stencil` may also serve the constraints alone.
         lacking = not problem.gradient or (self._constrained and self.domain.differenced.any())
@@ -99,8 +106,8 @@ class Evaluator:
 
     def branch(self, phase: str, space: Space | None = None) -> "Evaluator":
         """An evaluator for another part of the same search."""
-        space = space or self.space
-        return Evaluator(self.plan, self.record, space, phase, self.tally, self.confined)
+        space, mirrors = space or self.space, self.mirrors if phase == SEARCH else None
+        return Evaluator(self.plan, self.record, space, phase, self.tally, self.confined, mirrors)
 
     def confine(self) -> "Evaluator":
         """For a solver that knows nothing of constraints."""
@@ -108,9 +115,10 @@ class Evaluator:
 
     def value(self, x: Vector, y: Vector | None = None) -> Solver[Point]:
         """Evaluate f, and keep what comes with it. `y` is x's exact image, if that is known."""
-        x, y = self.place(x, y) if self._mapped else (x, x)
         if self._constrained:
-            return (yield from self._with_constraints(x[None], y[None]))[0]
+            x, y = self._folded(x[None], None if y is None else y[None])
+            return (yield from self._with_constraints(x, y))[0]
+        x, y = self.place(x, y) if self._mapped else (x, x)
         self.tally.spent += 1
         reply = yield self._kind(y, self.phase)
         return Point(x, y, reply) if type(reply) is float else self._from_reply(x, y, reply)
@@ -152,7 +160,8 @@ class Evaluator:
     def samples(self, x: Matrix) -> Solver["Samples"]:
         """Evaluate all rows, as points from which few descents will start."""
         if self._constrained:
-            x, points = yield from self.points(x)
+            x, y = self._folded(x, None)
+            points = yield from self._with_constraints(x, y)
             f, rank = np.array([(point.f, point.rank) for point in points]).T
             return Samples(self, x, f, points, rank)
         known = self.record.best.r
@@ -196,13 +205,31 @@ class Evaluator:
         if self._kind is Residuals:
             yield from self._find_jacobian(point)
         elif self.differences is not None:
-            point.g = yield from self.differences.slopes(self._own_values, point.x, point.f)
+            point.g = yield from self.differenced(Stencil(self._own_values, point.x, point.f))
             self._keep_estimate(point)
         elif self._kind is Objective:
             self.tally.spent += 1
             g = yield Gradient(point.y, self.phase)
             point.g = self._chain(point.x, g) if self._mapped else g
+        elif not self.plan.problem._is_plain:  # whose descents move points between spaces
+            point.g = (yield from self.value(point.x, point.y)).g
         return point.g
+
+    def differenced(self, stencil: Stencil) -> Solver[Any | None]:
+        """The slopes of f or, if the stencil has a vector, the transposed Jacobian of that."""
+        assert self.stencil is not None
+        if not self._constrained:
+            return self.stencil.slopes(*stencil)
+        return slopes_inside(self.stencil, stencil, self.space, self.domain, self.accuracy)
+
+    def inside(self, x: Vector) -> Vector:
+        """The nearest place within the linear constraints, or x itself if there is none."""
+        space, x = self.space, self.space.box.project(x)
+        if not self.domain.is_linear or self.domain.is_well_inside(y := space.to_frame(x)):
+            return x
+        sizes = space.spread(space.sizes(x) * space.stretch(x))
+        moved = nearest(self.domain, space.frame_box, y, sizes)
+        return x if moved is None or moved is y else space.from_frame(moved)
 
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows' places after rounding, and the user's gradients there; NaN where they fail."""
@@ -296,6 +323,12 @@ class Evaluator:
             x = self.space.from_frame(y)
         return x, y
 
+    def _folded(self, x: Matrix, y: Matrix | None) -> tuple[Matrix, Matrix]:
+        x, y = self.place(x, y)
+        if self.mirrors is None or (folded := self.mirrors.fold(y)) is y:
+            return x, y
+        return self.place(self.space.from_frame(folded), folded)
+
     def _with_constraints(self, x: Matrix, y: Matrix) -> Solver[list[Point]]:
         """Each point's constraints are asked directly after its f, for a simulator to give both."""
         domain, phase = self.domain, self.phase
@@ -310,6 +343,7 @@ class Evaluator:
                 point.c = domain.values(y[i], values)
                 point.rank = domain.rank(point, self.record.best.f)
             is_barred = self.confined and not domain.is_met(point)
+            self.tally.barred += is_barred or (self.confined and not domain.holds(y[i]))
             points.append(Point(x[i], y[i], math.inf) if is_barred else point)
         return points
 
@@ -328,7 +362,7 @@ class Evaluator:
         if point.r is None:
             return
         if self.differences is not None:
-            rows = yield from self.differences.slopes(self._own_values, point.x, point.f, point.r)
+            rows = yield from self.differenced(Stencil(self._own_values, point.x, point.f, point.r))
             jacobian = None if rows is None else rows.T
         else:
             self.tally.spent += 1

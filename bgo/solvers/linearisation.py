@@ -52,7 +52,7 @@ def _of_both(evaluator: "Evaluator", point: Point) -> Solver[Matrix | None]:
         extras = [stacked(each) if each.f < math.inf else None for each in points]
         return block, np.array([each.f for each in points]), extras
 
-    slopes = yield from _slopes(evaluator, Stencil(values, point.x, point.f, stacked(point)))
+    slopes = yield from evaluator.differenced(Stencil(values, point.x, point.f, stacked(point)))
     if slopes is None:
         return None
     own, others = np.split(slopes.T, [1 if point.r is None else point.r.size])
@@ -72,11 +72,5 @@ def _of_constraints(evaluator: "Evaluator", point: Point) -> Solver[Matrix | Non
         return block, f, [None if each is None else each[chosen] for each in replies]
 
     stencil = Stencil(values, point.x, 0.0, point.c[domain.differenced])
-    slopes = yield from _slopes(evaluator, stencil)
+    slopes = yield from evaluator.differenced(stencil)
     return None if slopes is None else slopes.T
-
-
-def _slopes(evaluator: "Evaluator", stencil: Stencil) -> Solver[Any | None]:
-    differences, roughness = evaluator.stencil, evaluator.domain.roughness
-    assert differences is not None
-    return differences.fixed(stencil, roughness) if roughness else differences.slopes(*stencil)

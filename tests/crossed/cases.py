@@ -68,6 +68,7 @@ FEATURES = {
         "no_integers": 2,
     },
     "history": {"no": 2, "yes": 1},
+    "kept": {"no": 2, "yes": 1},
 }
 PLAIN = {name: next(iter(values)) for name, values in FEATURES.items()} | {"seed": 0}
 NONLINEAR = ("idle", "nonlinear", "sphere", "dict", "mixed", "impossible")
@@ -122,6 +123,9 @@ VOID = {
     "start": lambda c: c.start == "none" and c.is_local,
     "constraint_jac": lambda c: c.constraints not in NONLINEAR,
     "failing": lambda c: c.failing == "constraint" and c.constraints not in NONLINEAR,
+    "kept": lambda c: (
+        c.constraints not in ("idle", "linear", "equality", "mixed") or c.integers != "none"
+    ),
     "intervals": lambda c: c.shape == "linear",
     "errors": lambda c: c.door != "curve_fit",
     "caller": lambda c: c.owns_loop and c.caller == "vectorized",

@@ -82,7 +82,7 @@ def run(case, calls, *, constraints, data=0, stop_after=None, **keywords):
 
 def _linear(constraint, problem):
     matrix = constraint.jac(problem.anchor) / problem.units
-    return LinearConstraint(matrix, constraint.lower, constraint.upper)
+    return LinearConstraint(matrix, constraint.lower, constraint.upper, problem.case.kept == "yes")
 
 
 def _by_functions(case, calls, constraints, data, keywords):

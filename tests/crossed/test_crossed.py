@@ -44,7 +44,9 @@ def test_crossed_features_keep_the_promises():
     cases, faults = drawn(COUNT, SEED), defaultdict(list)
     for case in cases:
         for promise, fault in faults_of(case).items():
-            faults[promise].append(f"  python -m tests.crossed {case}\n      {fault:.300}")
+            faults[promise].append(
+                f"  PYTHONPATH=.:tests python -m crossed {case}\n      {fault:.300}"
+            )
     report = [
         f"{name}: {len(each)} of {len(cases)}\n" + "\n".join(each) for name, each in faults.items()
     ]

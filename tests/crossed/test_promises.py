@@ -48,6 +48,11 @@ def warned(trial):
 
 
 TAMPERINGS = [
+    (
+        "kept_constraints_hold",
+        f"{HELD} kept=yes",
+        lambda t: t.run.calls.points.append(99 + t.result.x),
+    ),
     ("ends_without_an_error", HELD, lambda t: setattr(t.run.calls, "crashed", True)),
     ("points_are_allowed", HELD, called_at(lambda t: np.nextafter(t.problem.upper, np.inf))),
     ("points_are_allowed", WHOLE, called_at(lambda t: t.result.x + 1e-9)),

@@ -95,11 +95,22 @@ class Trial:
         return is_refusal and self.case.journal in ANOTHER_PROBLEM
 
     @property
+    def may_keep_equalities(self):
+        case = self.case
+        is_kept = case.kept == "yes" or case.failing != "none" or case.journal == "outage"
+        return is_kept and case.derivatives == "none"
+
+    @property
     def has_other_args(self):
-        """Whether the journal's values are those of other functions."""
+        """Whether the journal's values of f are those of another function."""
+        return self.case.journal == "other_data"
+
+    @property
+    def has_other_constraints(self):
+        """Whether the journal's values of the constraints are those of other functions."""
         has_dict = any(c.form == "dict" for c in self.problem.constraints)
         of_dict = self.case.journal == "other_sides" and has_dict and not self.case.owns_loop
-        return of_dict or self.case.journal == "other_data"
+        return of_dict or self.case.journal == "fewer_rows"
 
 
 def _widened(constraint):

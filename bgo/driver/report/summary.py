@@ -12,7 +12,7 @@ from bgo.driver.gate import Gate
 from bgo.driver.report.cautions import Facts, cautions
 from bgo.driver.report.intervals import interval_report
 from bgo.driver.report.verdict import verdict
-from bgo.model.arrays import Matrix, Vector
+from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.point import Point
@@ -53,7 +53,9 @@ def _summarise(gate: Gate) -> Result:
     report = None if gate.plan.intervals is None else interval_report(facts, x, f)
     result = Result(
         x=x,
-        **(_of_a_fit(facts, f, g, has_a_fit) if fitting else {"fun": f, "jac": g}),
+        **_as_far_as_known(
+            answer, _of_a_fit(facts, f, g, has_a_fit) if fitting else {"fun": f, "jac": g}
+        ),
         norm_pg=answer.projected_norm(y, _unbalanced(answer, g)),
         **_of_constraints(answer, point),
         success=ending.status == Status.SUCCESS,
@@ -115,8 +117,27 @@ def _of_constraints(answer: Answer, point: Point) -> dict[str, Any]:
         return {"maxcv": 0.0, "multipliers": []}
     unknown = np.full(domain.lower.size, math.nan)
     multipliers = unknown if balance is None else balance.multipliers.copy()
+    multipliers[_unseen(answer)] = math.nan
     maxcv = domain.worst(point.c) if point.f < math.inf else math.nan
     return {"maxcv": maxcv, "multipliers": domain.by_constraint(multipliers)}
+
+
+def _unseen(answer: Answer) -> Index:
+    """The equalities that differences of f have not been allowed to leave."""
+    domain = answer.record.domain
+    hidden = domain.is_kept and not answer.plan.problem.gradient
+    return np.flatnonzero(domain.kept & domain.equalities if hidden else [])
+
+
+def _as_far_as_known(answer: Answer, fields: dict[str, Any]) -> dict[str, Any]:
+    """With NaN for the slopes in the variables that such an equality ties together."""
+    if (rows := _unseen(answer)).size:
+        tied = np.zeros(answer.frame.n, np.bool_)
+        tied[answer.frame.free] = answer.record.domain.matrix[rows].any(axis=0)
+        for name in ("jac", "grad"):
+            if fields.get(name) is not None:
+                fields[name] = np.where(tied, math.nan, fields[name])
+    return fields
 
 
 def _for_a_host(result: Result) -> Result:

@@ -41,8 +41,12 @@ def _infeasible(facts: Facts) -> Ending:
     name = record.domain.name_of(violations.argmax().item())
     worst = f"{name} is violated by {violations.max():.3g}"
     message = f"no feasible point was found, and at the least infeasible {worst}; {message}"
-    unfinished = facts.ending.interrupted or status == Status.RUNNING
-    return Ending(status if unfinished else Status.INFEASIBLE, message, rule)
+    if facts.ending.interrupted or status == Status.RUNNING:
+        return Ending(status, message, rule)
+    if record.least_violations or rule == Rule.EXHAUSTED:
+        return Ending(Status.INFEASIBLE, message, rule)
+    cut_short = status in (Status.SUCCESS, Status.INFEASIBLE)  # before any minimum of the violation
+    return Ending(Status.ITERATION_LIMIT if cut_short else status, message, rule)
 
 
 def _without_a_value(facts: Facts) -> Ending:

@@ -49,6 +49,7 @@ class Ledger:
         record.nfev += 1
         if f is None or not f < INF:
             record.nfail += 1
+            record.domain.note_failure(y)
             if self.history is not None:
                 self.history[serial] = self._evaluation(y, math.nan)
             return None
@@ -103,6 +104,7 @@ class Ledger:
         """Enter a checked reply. Return the constraints' values, or None if they failed."""
         if reply is None:
             self.record.nfail += 1
+            self.record.domain.note_failure(y)
             return None
         sizes, values = reply
         if sizes != self.record.domain.sizes:

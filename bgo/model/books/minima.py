@@ -42,11 +42,6 @@ class LocalMinimum:
     def proven(self) -> bool:
         return self.shape in (Shape.BOWL, Shape.VALLEY)
 
-    @property
-    def is_held(self) -> bool:
-        """Whether a constraint binds here."""
-        return self.balance is not None and self.balance.binds
-
     def gap_to(self, other: "LocalMinimum") -> float:
         """The shortest chord over which the two were found to be apart."""
         return min(self.gaps.get(other, np.inf), other.gaps.get(self, np.inf))

@@ -40,6 +40,7 @@ class Record:
         self.descents = 0  # of a global search, ended or given up; one that is resumed counts once
         self.wrong_gradients = 0  # descents that ended where f contradicts the gradient
         self.suspect = ""  # a constraint whose values contradicted its Jacobian
+        self.least_violations = 0  # descents that ended at a minimum of the violation
         self.is_aside = False
         self.trb, self.ugo, self.lhs = TRBReport(), UGOReport(), LHSReport()
         self.phases: dict[str, Report] = {SEARCH: Report(), LOCAL: self.trb, LINE: self.ugo}

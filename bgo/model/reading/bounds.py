@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sized
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -139,11 +140,9 @@ def _pairs(bounds: Any) -> Any:
     try:
         column = take_apart(listed)
     except ValueError:
-        i = next((i for i, pair in enumerate(listed) if np.size(pair) != 2), 0)
-        raise ProblemError(
-            f"bounds[{i}] = {listed[i]!r:.60} is not a (lower, upper) pair{hint}"
-        ) from None
+        column = take_apart([_plain_pair(i, pair, hint) for i, pair in enumerate(listed)])
     pairs = unmasked(column, "bounds").values
+    pairs = pairs[..., 0] if pairs.shape[1:] == (2, 1) else pairs
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not count:
         raise ProblemError(
             "bounds must be (lower, upper) pairs of shape (n, 2) with n > 0, "
@@ -155,6 +154,15 @@ def _pairs(bounds: Any) -> Any:
         lower, upper = [side for _, side in columns_of(listed) or ()] or zip(*listed, strict=True)
         check_same_units([("a lower bound", lower), ("an upper bound", upper)])
     return pairs
+
+
+def _plain_pair(i: int, pair: Any, hint: str) -> list[Any]:
+    """SciPy takes an array of one element for a number."""
+    with suppress(TypeError, ValueError):
+        lower, upper = (np.ravel(side) for side in pair)
+        if lower.size == upper.size == 1:
+            return [lower[0], upper[0]]
+    raise ProblemError(f"bounds[{i}] = {pair!r:.60} is not a (lower, upper) pair{hint}") from None
 
 
 def _side(values: Any, absent: float) -> Vector:

@@ -1,6 +1,8 @@
 """Reads `constraints` in SciPy's forms, and refuses those that cannot be met as stated."""
 
-from collections.abc import Callable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,12 +36,14 @@ def read_constraints(given: Any) -> tuple[list[Constraint], list[ConstraintFunct
     """The description of each constraint, and the functions of the nonlinear ones."""
     if given is None:
         return [], []
-    several = isinstance(given, list | tuple)
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    several = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
     constraints, functions = [], []
-    for i, each in enumerate(given if several else [given]):
+    for i, each in enumerate(islice(given, MOST_ROWS + 1) if several else [given]):
         constraint, its_functions = _read(each, f"constraints[{i}]" if several else "constraints")
         constraints.append(constraint)
         functions += [its_functions] if its_functions else []
+    check_rows(len(constraints))
     return constraints, functions
 
 
@@ -51,6 +55,7 @@ def read_sides(name: str, lower: Any, upper: Any, size: int | None = None) -> tu
         np.atleast_1d(real_array(side, f"a side of {name}", absent))
         for side, absent in ((lower, -np.inf), (upper, np.inf))
     )
+    low, high = (side.ravel() if side.size == max(side.shape) else side for side in (low, high))
     size = max(low.size, high.size) if size is None else size
     if not {low.shape, high.shape} <= {(1,), (size,)}:
         raise ProblemError(
@@ -160,26 +165,45 @@ def _read(given: Any, name: str) -> tuple[Constraint, ConstraintFunctions | None
         raise TypeError(
             f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, got {given!r:.60}"
         )
-    if np.any(getattr(given, "keep_feasible", False)):
-        raise ValueError(
-            f"{name} has keep_feasible=True, which is not available: only bounds hold at every "
-            "point. Return NaN where your functions cannot be computed"
-        )
+    kept = np.asarray(getattr(given, "keep_feasible", False), np.bool_)
     if hasattr(given, "A"):
         matrix = _matrix(given.A, name)
-        return Constraint(name, *read_sides(name, given.lb, given.ub, len(matrix)), matrix), None
+        sides = read_sides(name, given.lb, given.ub, len(matrix))
+        return Constraint(name, *sides, matrix, kept=np.broadcast_to(kept, len(matrix))), None
+    if kept.any():
+        raise ValueError(
+            f"{name} has keep_feasible=True, which only a LinearConstraint can have. Return NaN "
+            "where your functions cannot be computed"
+        )
     return _nonlinear(name, given.lb, given.ub, ConstraintFunctions(given.fun, given.jac))
 
 
 def _from_dict(given: Mapping[str, Any], name: str) -> tuple[Constraint, ConstraintFunctions]:
     for key in given.keys() - _KEYS:
-        raise ValueError(unknown_name(f"key of {name}", key, _KEYS))
+        unknown = unknown_name(f"key of {name}", key, _KEYS)
+        if not given.keys() >= {"type", "fun"}:
+            raise ValueError(unknown)
+        warn(f"{unknown}. It is ignored, as in SciPy")
     kind, args = str(given.get("type")).lower(), given.get("args", ())
     if kind not in ("eq", "ineq"):
         raise ValueError(f"the 'type' of {name} must be 'eq' or 'ineq', got {given.get('type')!r}")
-    args = tuple(args) if isinstance(args, list | tuple) else (args,)
+    args = _arguments(given.get("fun"), args)
     functions = ConstraintFunctions(given.get("fun"), given.get("jac"), args)  # type: ignore[arg-type]
     return _nonlinear(name, 0.0, 0.0 if kind == "eq" else np.inf, functions)
+
+
+def _arguments(fun: Any, args: Any) -> tuple[Any, ...]:
+    """SciPy unpacks any sequence. Here an array is one argument, if the function takes it so."""
+    if isinstance(args, list | tuple):
+        return tuple(args)
+    if isinstance(args, Iterable) and getattr(args, "ndim", 1) and callable(fun):
+        try:
+            inspect.signature(fun).bind(None, args)
+        except TypeError:
+            return tuple(args)
+        except ValueError:  # it has no signature
+            return (args,)
+    return (args,)
 
 
 def _nonlinear(

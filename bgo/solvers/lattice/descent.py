@@ -158,11 +158,13 @@ class _Walk:
 
     def _take_best(self, points: Iterable[Point]) -> bool:
         """At strides of one, the continuous variables are left to their own descent."""
-        start, coarse = self._point, self._is_coarse()
+        start, coarse, best = self._point, self._is_coarse(), self._rank(self._point)
         for point in points:
+            if not (best[0] or point.f < best[1]):  # as for most, and the rank is dear
+                continue
             moved = coarse or (point.y != start.y)[self._whole].any()
-            if moved and self._is_better(point, self._point):
-                self._point = point
+            if moved and self._beats(rank := self._rank(point), best):
+                self._point, best = point, rank
         return self._point is not start
 
     def _try_nearby(self, poll: Poll) -> Solver[bool]:
@@ -200,6 +202,7 @@ class _Walk:
         point, (distance, f) = self._point, self._rank(self._point)
         shown = _shown(point, self._outer.space, math.inf if distance else f)
         if distance:
+            self._evaluator.record.least_violations += 1
             return Outcome(shown, endings.INFEASIBLE)
         if self._whole.all():
             if point.c.size:
@@ -219,7 +222,10 @@ class _Walk:
         return self._evaluator.domain.standing(point, self._constraint_slopes, sizes)
 
     def _is_better(self, point: Point, other: Point) -> bool:
-        (distance, f), (others, rival) = self._rank(point), self._rank(other)
+        return self._beats(self._rank(point), self._rank(other))
+
+    def _beats(self, rank: tuple[float, float], other: tuple[float, float]) -> bool:
+        (distance, f), (others, rival) = rank, other
         if distance or others:
             return distance < 0.99 * others
         return self._evaluator.accuracy.beats(f, rival)

@@ -34,6 +34,9 @@ class Poll:
         a, b = np.where(np.isfinite(a), a, b), np.where(np.isfinite(b), b, a)
         bends = np.nan_to_num((a - b) / (s - t)[:, None], posinf=0.0, neginf=0.0)
         self._slopes = np.nan_to_num(a - bends * s[:, None], posinf=0.0, neginf=0.0)
+        domain = self._evaluator.domain
+        if domain.is_linear:  # which are known where a poll has failed too
+            self._slopes[:, 1 : 1 + len(domain.matrix)] = (domain.matrix * self.strides).T
         self._curvature = 2 * bends[:, 0]
         # Pairs are taken on the lower side of each axis, where one may well be a gain.
         changes = np.nan_to_num(self._changes(self.points)[:, 0], nan=math.inf)

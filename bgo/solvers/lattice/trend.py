@@ -5,6 +5,7 @@ integer variable must be a multiple of its `grain`, and the others' grain is 0.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Steps:
 
     def best(self) -> Vector:
         """Round the relaxed step one variable at a time, then improve it by moves on the model."""
-        s, moves = self._rounded(), self._moves()
+        s, moves = self._rounded(), self._moves
         for _ in range(MOST_ROUNDS):
             trials = np.vstack([s, self._inside(s + moves)])
             k = int(self._merits(trials).argmin())
@@ -62,12 +63,16 @@ class Steps:
 
     def nearby(self, count: int) -> Matrix:
         """The most promising moves of one or two integers from the point, and from `best`."""
-        moves = self._moves()
-        trials = self._inside(np.vstack([moves, self.best(), self.best() + moves]))
-        trials = trials[self._merits(trials).argsort(kind="stable")]
-        counts = np.rint(trials[:, self._whole] / self._grain[self._whole])
-        first = np.sort(np.unique(counts + 0.0, axis=0, return_index=True)[1])
-        return trials[first[counts[first].any(axis=1)][:count]]
+        moves, best = self._moves, self.best()
+        trials = self._inside(np.vstack([moves, best, best + moves]))
+        counts = np.rint(trials[:, self._whole] / self._grain[self._whole]) + 0.0
+        rows = np.flatnonzero(counts.any(axis=1))
+        chosen: dict[bytes, int] = {}
+        for k in rows[self._merits(trials[rows]).argsort(kind="stable")].tolist():
+            if len(chosen) == count:
+                break
+            chosen.setdefault(counts[k].tobytes(), k)
+        return trials[list(chosen.values())]
 
     def completed(self, s: Vector) -> Vector:
         """With the continuous variables at their best for these integers."""
@@ -98,6 +103,7 @@ class Steps:
         s[free] = 0.0 if found is None else found.s
         return s
 
+    @cached_property
     def _moves(self) -> Matrix:
         """Of one or two integers by a grain, with the continuous variables following."""
         whole, rest = np.flatnonzero(self._whole), np.flatnonzero(~self._whole)

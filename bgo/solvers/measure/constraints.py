@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bgo.model.arrays import Mask, Matrix, Vector
+from bgo.model.box import Box
 from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
@@ -17,7 +18,14 @@ STEPS = np.array([1.0, 0.3, 0.09])  # over which a miss must stay in proportion 
 LENGTH = 1e-4  # of the first, as a share of each variable's size
 GROSS = 0.03  # share of a slope by which no integrator errs
 STEADY = 1.1  # the factor within which misses count as proportional
+ASIDE = 1e-3  # share of each variable's size
 EXACT = 1e-11  # errors below this share of a row's change over the variables' sizes do no harm
+
+
+def beside(box: Box, x: Vector, reach: Vector) -> Vector:
+    """Every variable moved by about its reach, in no particular direction, within the box."""
+    aside = reach * generic_direction(box.n)
+    return box.project(np.where(box.project(x + aside) == x + aside, x + aside, x - aside))
 
 
 def wrong_row(evaluator: Evaluator, point: Point, given: Mask) -> Solver[int | None]:
@@ -25,18 +33,27 @@ def wrong_row(evaluator: Evaluator, point: Point, given: Mask) -> Solver[int | N
     box, x = evaluator.space.box, point.x
     d = max(LENGTH, 1e3 * evaluator.accuracy.eps) * evaluator.space.sizes(x)
     d = d * generic_direction(x.size) * ((x - d >= box.lower) & (x + d <= box.upper))
-    line = yield from section(evaluator, point, np.array([d, -d]), STEPS)
-    points = [line.point(side, step) for side in (0, 1) for step in range(STEPS.size)]
-    if not d.any() or not (line.f < math.inf).all():
-        return None
-    changes = np.array([each.values for each in points])
-    wrong = given & _misses_steadily(changes - point.values, np.vstack(point.slopes), d)
-    return int(wrong.argmax()) if wrong.any() else None
+    d = _within_kept(evaluator, x, d)
+    slopes, steps, changes = np.vstack(point.slopes), np.concatenate([STEPS, -STEPS]), []
+    for some in (steps[:1], steps[1:]):  # one point nearly always clears the derivatives
+        line = yield from section(evaluator, point, d, some)
+        if not d.any() or not (line.f < math.inf).all():
+            return None
+        changes += [line.point(0, k).values - point.values for k in range(some.size)]
+        wrong = given & _misses_steadily(np.array(changes), steps[: len(changes)], slopes, d)
+        if not wrong.any():
+            return None
+    return int(wrong.argmax())
 
 
-def _misses_steadily(changes: Matrix, slopes: Matrix, d: Vector) -> Mask:
+def _within_kept(evaluator: Evaluator, x: Vector, d: Vector) -> Vector:
+    """The direction d, turned so that it stays within the constraints that must be kept."""
+    return evaluator.inside(x + d) - x if evaluator.domain.is_kept else d
+
+
+def _misses_steadily(changes: Matrix, steps: Vector, slopes: Matrix, d: Vector) -> Mask:
     """Curvature misses by less over a shorter step, noise by as much, and a kink on one side."""
-    misses = changes / np.concatenate([STEPS, -STEPS])[:, None] - slopes.dot(d)
+    misses = changes / steps[:, None] - slopes.dot(d)
     misses *= np.sign(misses[0])
     least = misses.min(axis=0)
     steady: Mask = (least > GROSS * np.abs(slopes).dot(np.abs(d))) & changes.all(axis=0)
@@ -44,16 +61,14 @@ def _misses_steadily(changes: Matrix, slopes: Matrix, d: Vector) -> Mask:
     return steady
 
 
-def survey_constraints(evaluator: Evaluator, end: Point, x: Vector, share: float) -> Solver[bool]:
-    """Whether the rows prove noisier than was known.
-
-    They are sampled around x, which is that share of each size from the end of a descent, and so
-    clear of any kink there.
-    """
-    domain, point = evaluator.domain, (yield from evaluator.value(x))
+def survey_constraints(evaluator: Evaluator, end: Point) -> Solver[bool]:
+    """Whether they prove noisier than was known, beside the end of a descent and any kink there."""
+    domain, space = evaluator.domain, evaluator.space
+    x = evaluator.inside(beside(space.box, end.x, ASIDE * space.sizes(end.x)))
+    point = yield from evaluator.value(x)
     if point.f == math.inf:
         return False
-    slopes, levels = np.abs(point.c - end.c) / share, np.zeros(point.c.size)
+    slopes, levels = np.abs(point.c - end.c) / ASIDE, np.zeros(point.c.size)
     waiting = np.arange(len(domain.matrix), point.c.size)
     for spacing in SPACINGS[:-1]:  # a row that is printed to few digits is level close up
         line = yield from table(evaluator, point, spacing * evaluator.space.sizes(x))

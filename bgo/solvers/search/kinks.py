@@ -11,11 +11,11 @@ from bgo.model.requests import Solver
 from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.endings import AT_KINK
 from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.measure.sizes import SHARE, measure_sizes
 from bgo.solvers.protocol import Outcome
 from bgo.solvers.search.cma.distribution import MOST_VARIABLES, default_population
 from bgo.solvers.search.cma.run import CMARun
 from bgo.solvers.search.listing import enlist
-from bgo.solvers.search.resizing import SHARE, measure_sizes
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.view import View
 from bgo.solvers.search.window import Window

@@ -41,7 +41,8 @@ def search_locally(search: Search) -> Solver[Ending]:
         outcomes.append((outcome, evaluator))
         yield from enlist(evaluator, last, outcome)
 
-    starts = search.starts if len(search.starts) else [view.space.to_frame(view.window.place(0.5))]
+    middle = view.space.to_frame(view.window.place(0.5))
+    starts = search.starts if len(search.starts) else [search.inside(middle)]
     yield from side_by_side(map(descend, starts), plan.batch_size, plan.asynchronous)
     if not outcomes:
         return FAILED_START
@@ -86,6 +87,7 @@ def _resized(
 def _usable_start(search: Search, evaluator: Evaluator, y: Vector) -> Solver[Point | None]:
     """y itself or, if f or g fails there, the first to work of ever more distant points."""
     window, evaluator = search.view.window, evaluator.branch(LOCAL)
+    evaluator.mirrors = search.mirrors
     first = point = yield from evaluator.value_at(y)
     for attempt in range(1, RESCUES + 1):
         needs_slope = point.rank < math.inf and search.box.whole is None

@@ -37,6 +37,11 @@ def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
     yield value_request(plan.problem)(np.zeros(0), SEARCH)
     if record.domain.nonlinear:
         yield Constraints(np.zeros(0), SEARCH)
+    point, nothing = record.best.point, np.zeros(0)
+    if point is not None and record.best.is_infeasible:
+        record.least_violations += 1
+        if record.domain.is_feasible(point, np.zeros((point.c.size, 0)), nothing):
+            record.best.vouch(point, point.f)
     if record.best.f < math.inf:
         record.minima.add(LocalMinimum(np.zeros(0), record.best.f, 0.0))
     return Ending(Status.SUCCESS, "all variables are fixed", Rule.CONVERGED)
@@ -45,7 +50,7 @@ def _only_point(plan: Plan, record: Record) -> Solver[Ending]:
 def _solve(search: Search) -> Solver[Ending]:
     plan = search.plan
     try:
-        if plan.method == "local":
+        if plan.method == "local" or (search.mirrors is not None and search.mirrors.is_a_point()):
             return (yield from search_locally(search))
         default = Fit if plan.problem.residuals else Auto
         method = default if plan.method == "auto" else Classic
@@ -65,6 +70,7 @@ def _solve(search: Search) -> Solver[Ending]:
         if search.record.minima.entries:
             return ending
         status, cause, _ = last = search.standing.champion.ending
+        status = Status.STEP_TOO_SMALL if status == Status.RUNNING else status
         cause = "the gradient was of no use" if last is WRONG_GRADIENT else cause
         return Ending(status, f"{ending.message}; no descent converged: {cause}", ending.rule)
     except Unbounded as runaway:

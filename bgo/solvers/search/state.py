@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bgo.model.arrays import Vector
 from bgo.model.books.minima import LocalMinimum
 from bgo.model.books.record import Record
 from bgo.model.frame import Frame
@@ -14,6 +15,7 @@ from bgo.model.requests import Solver
 from bgo.model.space import Decades, expected_decades, first_space
 from bgo.model.status import Ending, Rule, Status
 from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.polytope import Mirrors, nearest
 from bgo.solvers.protocol import Curvature, Outcome, Watch
 from bgo.solvers.search.standing import Standing
 from bgo.solvers.search.view import View, view_of
@@ -31,6 +33,9 @@ class Search:
         self.plan, self.options, self.record, self.rng = plan, plan.options, record, rng
         self.accuracy = record.accuracy
         self.box, self.n, self.starts = frame.box, frame.box.n, frame.starts
+        self.mirrors = Mirrors(record.domain, self.box) if record.domain.is_linear else None
+        if self.mirrors is not None and len(self.starts):
+            self.starts = np.array([self.inside(y) for y in self.starts])
         words = np.array(plan.problem.scale)
         self.scale = words[frame.free] if words.ndim else words.repeat(self.n)
         self.unscaled = self.scale == "auto"
@@ -40,7 +45,16 @@ class Search:
 
     def evaluator(self, view: View | None = None) -> Evaluator:
         """For a new search, which has spent nothing."""
-        return Evaluator(self.plan, self.record, (view or self.view).space)
+        space = (view or self.view).space
+        return Evaluator(self.plan, self.record, space, mirrors=self.mirrors)
+
+    def inside(self, y: Vector) -> Vector:
+        """A start, moved onto the linear constraints: if that will do, by continuous variables."""
+        for movable in (self.box.continuous, True):
+            moved = nearest(self.record.domain, self.box, y, np.ones(self.n) * movable)
+            if moved is not None:
+                return self.box.rounded(moved)
+        return y
 
     def budget_left(self) -> float:
         """Evaluations, or inf if `max_evals` is not set. A later answer may be larger."""
@@ -48,7 +62,9 @@ class Search:
 
     def is_held_at(self, minimum: LocalMinimum | None) -> bool:
         """Whether a constraint binds there. Until it is a listed minimum, one may."""
-        return bool(self.record.domain.constraints) if minimum is None else minimum.is_held
+        if minimum is None:
+            return bool(self.record.domain.constraints)
+        return minimum.balance is not None and minimum.balance.binds
 
     def expected_decades(self) -> Decades:
         """Of the variables whose scale the user has left to us."""

@@ -42,6 +42,7 @@ class Sweep:
                     )
                     return
                 evaluator = search.evaluator()
+                evaluator.mirrors = None  # which would pass over some points
                 yield evaluator.samples(evaluator.space.from_frame(np.array(handful)))
 
     def _points(self) -> Iterator[Vector]:

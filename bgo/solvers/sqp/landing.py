@@ -12,19 +12,26 @@ from bgo.model.box import Box
 from bgo.model.domain import Balance
 from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.model.space import NEAR_ZERO, Space
+from bgo.model.space import NEAR_ZERO
 from bgo.solvers.evaluator import Evaluator
-from bgo.solvers.linearisation import linearise
-from bgo.solvers.sqp.step import Subproblem
+from bgo.solvers.sqp.pieces import Pieces
+from bgo.solvers.sqp.step import Subproblem, least_step
 
 # All empirical.
-BINDING = 1e-6  # share of the gradient that a row or a bound must balance, to hold a point back
+CLEAR = 1e-3  # share of each size, beyond which a constraint is not near
+NEARBY = 1e-6  # share of each size, within which a constraint may be what has stalled a descent
 RESTORATIONS = 8  # Newton steps onto the constraints
 REACH = 100.0  # of such a step, as a multiple of the distance from them
 
 
+def place(evaluator: Evaluator, x: Vector) -> Vector:
+    """The end of a step along the linear constraints, back on them if that matters."""
+    exact = evaluator.domain.is_kept or evaluator.space.warped.any()
+    return evaluator.inside(x) if exact else evaluator.space.box.project(x)
+
+
 def distance(evaluator: Evaluator, point: Point) -> float:
-    sizes = evaluator.space.sizes(point.x, NEAR_ZERO)
+    sizes = evaluator.space.magnitudes(point.x)
     return evaluator.domain.distance(point, point.slopes[1], sizes)
 
 
@@ -46,19 +53,19 @@ def offer(evaluator: Evaluator, point: Point, multipliers: Vector) -> None:
 
 def restored(evaluator: Evaluator, point: Point) -> Solver[Point]:
     """Step onto the constraints, while that brings them nearer and the derivatives still hold."""
-    box = evaluator.space.box
+    box, domain = evaluator.space.box, evaluator.domain
     for _ in range(RESTORATIONS):
         gap = distance(evaluator, point)
         if not EPS < gap < NEAR_ZERO:
             break
         inside = box.inside(point.x)  # a variable that is on a bound stays exactly on it
         face = Box(np.where(inside, box.lower, point.x), np.where(inside, box.upper, point.x))
-        nearest = Subproblem(point, np.zeros(box.n), np.eye(box.n), evaluator.domain, face)
-        radius = REACH * gap * abs_max(evaluator.space.sizes(point.x, NEAR_ZERO))
-        proposal = nearest.step(point.c, radius)
+        rows = Pieces(point.c, point.slopes[1], domain.lower, domain.upper, np.empty(0, np.intp))
+        radius = REACH * gap * abs_max(evaluator.space.magnitudes(point.x))
+        proposal = least_step(point.x, rows, face, radius)
         if proposal is None or not proposal.s.any():
             break
-        new = yield from evaluator.value(proposal.x)
+        new = yield from evaluator.value(place(evaluator, proposal.x))
         new.a, new.g, new.jacobian = point.a, point.g, point.jacobian
         if new.f == math.inf or not distance(evaluator, new) < 0.5 * gap:
             break
@@ -66,32 +73,22 @@ def restored(evaluator: Evaluator, point: Point) -> Solver[Point]:
     return point
 
 
-def regained(evaluator: Evaluator, point: Point) -> Solver[Point | None]:
-    """A feasible point by Newton's method from further off, if that gets there.
-
-    A constraint that is the largest of several pieces may need a step for each.
-    """
-    box = evaluator.space.box
-    for _ in range(RESTORATIONS + box.n):
-        nearest = Subproblem(point, np.zeros(box.n), np.eye(box.n), evaluator.domain, box)
-        proposal = nearest.step(point.c, abs_max(evaluator.space.sizes(point.x)))
-        if proposal is None or not proposal.consistent:
-            break
-        point = yield from evaluator.value(proposal.x)
-        if point.f == math.inf or not (yield from linearise(evaluator, point)):
-            break
-        if is_feasible(evaluator, point):
-            return point
-    return None
+def holding(evaluator: Evaluator, point: Point, pieces: Pieces) -> Vector:
+    """The multipliers that best balance the gradient, of the pieces that are right at the point."""
+    g, sizes = point.slopes[0], evaluator.space.sizes(point.x)
+    stiff = np.diag((abs_max(g * sizes) or 1.0) / (NEARBY * sizes**2))
+    subproblem = Subproblem(point.x, g, stiff, pieces, evaluator.space.box)
+    met = np.clip(pieces.c, pieces.lower, pieces.upper)
+    proposal = subproblem.step(REACH * NEARBY * abs_max(sizes), met)
+    return np.zeros(met.size) if proposal is None else proposal.multipliers
 
 
-def balance(evaluator: Evaluator, point: Point, multipliers: Vector) -> Balance:
+def balance(evaluator: Evaluator, point: Point, pieces: Pieces, duals: Vector) -> Balance:
     space, domain, (g, a) = evaluator.space, evaluator.domain, point.slopes
     shrink = 1 / space.stretch(point.x)
-    rest = space.spread((g - multipliers.dot(a)) * shrink)
-    return Balance(
-        point.c, multipliers, rest, space.spread(a[domain.lower == domain.upper] * shrink)
-    )
+    rest = space.spread((g - duals.dot(pieces.a)) * shrink)
+    equalities = space.spread(a[domain.lower == domain.upper] * shrink)
+    return Balance(point.c, pieces.by_row(duals), rest, equalities)
 
 
 def unheld(evaluator: Evaluator, point: Point) -> Balance:
@@ -101,18 +98,7 @@ def unheld(evaluator: Evaluator, point: Point) -> Balance:
     return Balance(point.c, np.zeros(point.c.size), rest, np.empty((0, point.y.size)))
 
 
-def is_clear(evaluator: Evaluator, point: Point, share: float) -> bool:
-    """Whether the constraints would still hold if each variable moved by that share of its size."""
-    reach = share * np.abs(point.slopes[1]).dot(evaluator.space.sizes(point.x))
+def is_clear(evaluator: Evaluator, point: Point) -> bool:
+    """Whether the constraints would still hold if each variable moved a little."""
+    reach = CLEAR * np.abs(point.slopes[1]).dot(evaluator.space.sizes(point.x))
     return not evaluator.domain.violations(np.array([point.c - reach, point.c + reach])).any()
-
-
-def is_vertex(space: Space, point: Point, multipliers: Vector) -> bool:
-    """Whether as many independent rows and bounds hold the point back as it has variables."""
-    g, a = point.slopes
-    least, lengths = BINDING * norm(g), np.abs(a).sum(axis=1)
-    held = ~space.box.inside(point.x) & (np.abs(g - multipliers.dot(a)) > least)
-    binding = np.abs(multipliers) * lengths > least
-    normals = (a[binding] / lengths[binding, None])[:, ~held]
-    rank = np.linalg.matrix_rank(normals, BINDING) if normals.size else 0
-    return bool(rank + np.count_nonzero(held) == point.x.size)

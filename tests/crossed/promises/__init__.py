@@ -22,6 +22,7 @@ OF_A_RESULT = (
     journal.resumes_without_repeating,
     journal.reads_as_the_result,
     answer.x_is_admissible,
+    answer.kept_constraints_hold,
     answer.fun_is_the_best_seen,
     answer.maxcv_is_true,
     answer.derivatives_are_true,

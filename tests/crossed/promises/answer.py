@@ -70,7 +70,7 @@ def _feasible_values(trial):
     problem = trial.problem
     known = set().union(*(run.calls.constrained for run in trial.runs))
     needs_telling = any(c.form != "linear" for c in problem.constraints)
-    if trial.case.journal == "fewer_rows":
+    if trial.has_other_constraints:
         known = trial.run.calls.constrained
     finite = [pair for pair in trial.values if math.isfinite(pair[1])]
     for x, f in sorted(finite, key=lambda pair: pair[1]):
@@ -91,8 +91,24 @@ def x_is_admissible(trial):
             yield f"{x} violates a constraint by {problem.violations(place(trial, x)).max():.3g}"
     if math.isfinite(value_of(result)) and not is_feasible(trial, place(trial)):
         interrupted = result.stopped_by in ("callback", "closed", "exception")
-        if result.status != bgo.Status.INFEASIBLE and not interrupted:
+        limited = result.status == bgo.Status.ITERATION_LIMIT and result.stopped_by == "max_evals"
+        if result.status != bgo.Status.INFEASIBLE and not (interrupted or limited):
             yield f"x is infeasible, but the status is {result.status!r}"
+    is_plain = (trial.case.integers, trial.case.failing) == ("none", "none")
+    if result.status == bgo.Status.INFEASIBLE and is_plain and trial.truth.best is not None:
+        yield "a feasible problem is called INFEASIBLE"
+
+
+def kept_constraints_hold(trial):
+    problem = trial.problem
+    linear = [c for c in problem.constraints if c.form == "linear"]
+    share = 1e-12 if trial.case.precision == "double" else 1e-5
+    for x in trial.run.calls.points if trial.case.kept == "yes" else ():
+        for c in linear:
+            u = place(trial, x)
+            if (np.maximum(c.lower - c.fun(u), c.fun(u) - c.upper) > share * np.abs(u).sum()).any():
+                yield f"{x} was evaluated, although it leaves a kept constraint"
+                return
 
 
 def fun_is_the_best_seen(trial):
@@ -135,6 +151,8 @@ def derivatives_are_true(trial):
     for name, true in pairs:
         if result[name] is not None and share:
             error = np.abs(result[name] * problem.units - true)[..., problem.smooth]
+            if trial.may_keep_equalities:  # across which nothing is known
+                error = np.nan_to_num(error)
             if not (error <= share * (1 + np.abs(true).max())).all():
                 yield f"{name} is off by {error.max():.3g}, of {np.abs(true).max():.3g}"
 
@@ -161,6 +179,14 @@ def multipliers_balance(trial):
         problem.gradient(u),
         problem.rows(u),
     )
+    if trial.may_keep_equalities and (unknown := np.isnan(rates) & (lower == upper)).any():
+        inside = problem.smooth & (problem.lower < result.x) & (result.x < problem.upper)
+        rates[unknown] = 0
+        rates[unknown] = np.linalg.lstsq(
+            slopes[unknown].T[inside], (g - rates @ slopes)[inside], None
+        )[0]
+        if not slopes[unknown][:, inside].any():
+            return
     error = share * (1 + np.abs(g).max())
     rest = g - rates @ slopes
     on_lower, on_upper = (

@@ -51,5 +51,6 @@ def reads_as_the_result(trial):
     if not journal.nfev == len(journal.history) == result.nfev:
         yield f"the journal has {journal.nfev} evaluations, and the result {result.nfev}"
     value = value_of(result)
-    if result.success and not abs(journal.fun - value) <= resolution(trial, value):
+    is_current = trial.run.calls.points or trial.case.journal not in ("other_sides", "fewer_rows")
+    if is_current and result.success and not abs(journal.fun - value) <= resolution(trial, value):
         yield f"the journal's best value is {journal.fun}, and the result's {value}"

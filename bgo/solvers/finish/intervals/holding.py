@@ -16,6 +16,7 @@ from bgo.model.plan import Plan
 from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.slices import Centred, Slice
+from bgo.model.space import Space
 from bgo.model.status import Ending, Status
 from bgo.solvers import endings
 from bgo.solvers.choice import descender_for
@@ -23,6 +24,7 @@ from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.intervals.bowl import Bowl
 from bgo.solvers.models.secant import DenseBFGS, Known
+from bgo.solvers.polytope import nearest
 from bgo.solvers.protocol import Step
 from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
 
@@ -31,6 +33,7 @@ ENOUGH = 1e-4  # share of the threshold that a descent may leave, where it is ne
 LOOSER = 30.0  # times that share, for each threshold by which f is away from it
 GUESSED = 1e-2  # times that share, if the model's curvature is a guess and so may be too stiff
 IN_NOISE = 20.0  # widths in a unit, so that central differences begin with steps long enough
+NEARLY_FEASIBLE = 1e-5  # share of the variables' sizes
 MAXIT = 100  # iterations, beside 5 for each variable
 MOST_PAIRED = 4  # integers, up to which they are also moved two at a time
 
@@ -59,9 +62,15 @@ class Holder:
         return not (self._free.size or self._whole.size)
 
     def value(self, y: Vector) -> Solver[Point]:
-        """At the nearest point that the box and the integers allow."""
+        """At the nearest point that the box, the integers and any kept constraints allow."""
         answer = self._answer
-        return Evaluator(self._plan, self._record, answer.space).value(answer.box.project(y))
+        y, domain = answer.box.project(y), self._record.domain
+        if domain.is_kept:
+            sizes = np.zeros(y.size)
+            sizes[self._free] = self._bowl.widths[self._free]
+            inside = nearest(domain, answer.box, y, sizes)
+            y = y if inside is None else inside
+        return Evaluator(self._plan, self._record, answer.space).value(y)
 
     def minimise(self, start: Point, way: Vector) -> Solver[Held]:
         """`way` led to the start from the last point of the profile, and bounds the first step."""
@@ -99,7 +108,7 @@ class Holder:
         scale, unit = np.outer(unit[self._free], unit[self._free]), unit[self._free]
         widths = np.minimum(self._bowl.widths[self._free] / unit, 1.0)
         radius = max(norm(way[self._free] / unit), float(widths.min()))
-        watch = _Enough(self._answer, self._threshold, radius)
+        watch = _Enough(self._answer, self._threshold, radius, space)
         descender = descender_for(self._plan, self._record, space)
         first = _moved(start, np.zeros(unit.size), evaluator)
         outcome = yield from descender.descend(
@@ -149,10 +158,10 @@ def _guesses(plan: Plan) -> bool:
 class _Enough:
     """Watches a descent, and ends it once f is known well enough, or the answer is outdated."""
 
-    def __init__(self, answer: Answer, threshold: Threshold, radius: float) -> None:
+    def __init__(self, answer: Answer, threshold: Threshold, radius: float, space: Space) -> None:
         self._record, self._threshold, self._radius = answer.record, threshold, radius
         self._share = ENOUGH * (GUESSED if _guesses(answer.plan) else 1.0)
-        self._has_stepped = False
+        self._space, self._has_stepped = space, False
 
     def judge(self, point: Point, step: Step, h: Symmetric) -> Ending | None:
         least, rise, floor = self._threshold
@@ -162,6 +171,9 @@ class _Enough:
         level = step.length >= 0.5 * self._radius and step.decrease <= GUESSED * enough
         self._has_stepped = True
         done = level or (step.interior and step.decrease <= enough)
+        if done and point.a is not None:  # where constraints end, their tangents go on
+            sizes = self._space.magnitudes(point.x)
+            done = self._record.domain.distance(point, point.a, sizes) <= NEARLY_FEASIBLE
         return endings.ABANDONED if done or self._record.best.f < floor else None
 
     def is_done_with(self, point: Point) -> bool:

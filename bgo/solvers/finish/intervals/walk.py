@@ -264,9 +264,8 @@ class Walk:
         ):  # f breaks down only at 0, as log does
             return self._end(self._bound, Limit.BOUND)
         if outside.z == math.inf:
-            return self._end(
-                inside.u, Limit.FAILURE if held.point.f == math.inf else Limit.CONSTRAINT
-            )
+            failed = held.point.f == math.inf and self._answer.record.domain.holds(held.point.y)
+            return self._end(inside.u, Limit.FAILURE if failed else Limit.CONSTRAINT)
         return self._end(inside.u, Limit.THRESHOLD, doubtful=not held.converged)
 
     def _end(self, u: float, limit: Limit, doubtful: bool = False) -> None:

@@ -49,9 +49,7 @@ class Terrain:
         self.descent_cost = 20.0 + 2 * min(search.n, 50)  # a running mean
         # In fits and in logarithmic variables, new starts find more than moves from a minimum do.
         problem = search.plan.problem
-        self.favours_fresh_starts = (
-            bool(problem.residuals or problem.constraints) or not view.space.linear
-        )
+        self.favours_fresh_starts = problem.residuals or not view.space.linear
         self.novelty = 0.7  # the recent share of descents that ended somewhere new
         self._paused: Point | None = None  # where the lowest descent is to go on
         self._model: Curvature | None = None  # from the descent to the best minimum

@@ -34,7 +34,9 @@ class Dispatcher(ABC):
         """The search or the epilogue has ended so. Go on to the epilogue, or stop."""
         self.collect()
         if self.gate.ending is None and self.gate.begin_epilogue(ending):
-            self._leave_search(self.issuer.leave_search())
+            withdrawn = self.issuer.leave_search()
+            self.gate.memory.begin_epilogue(withdrawn)
+            self._leave_search(withdrawn)
         else:
             self.stop(ending)
 

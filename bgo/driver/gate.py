@@ -105,7 +105,6 @@ class Gate:
             self.remarks.append(f"{share} were held back to finish the run")
         self._solver.close()
         self.epilogue, self._solver, self.idle = epilogue, epilogue.run(), 0
-        self.memory.begin_epilogue()
         limits.turn_to_epilogue(more_time=self.plan.problem.residuals)
         return True
 

@@ -56,8 +56,8 @@ class Memory:
         if kind._is_evaluation:
             self._recent = dict(zip(keys, replies, strict=True))
 
-    def begin_epilogue(self) -> None:
-        """The search's open requests may never be answered."""
+    def begin_epilogue(self, withdrawn: Sequence[EvalRequest]) -> None:
+        """Some of the search's requests are withdrawn, and may never be answered."""
         self._fresh, self._recent = {}, {}
 
 
@@ -79,7 +79,7 @@ class MemoryOfOne(Memory):
     def keep_batch(self, kind: Kind, keys: list[bytes], replies: Sequence[Any]) -> None:
         self.keep(kind, keys[0], replies[0])
 
-    def begin_epilogue(self) -> None:
+    def begin_epilogue(self, withdrawn: Sequence[EvalRequest]) -> None:
         self._key, self._entry = b"", PENDING
 
 
@@ -123,8 +123,8 @@ class LastingMemory(Memory):
         for key, reply in zip(keys, replies, strict=True):
             self.keep(kind, key, reply)
 
-    def begin_epilogue(self) -> None:
-        self._open = {}
+    def begin_epilogue(self, withdrawn: Sequence[EvalRequest]) -> None:
+        self._open = {place: each for place, each in self._open.items() if each not in withdrawn}
 
 
 class _Shelf:

@@ -228,8 +228,10 @@ class Evaluator:
         if not self.domain.is_linear or self.domain.is_well_inside(y := space.to_frame(x)):
             return x
         sizes = space.spread(space.sizes(x) * space.stretch(x))
-        moved = nearest(self.domain, space.frame_box, y, sizes)
-        return x if moved is None or moved is y else space.from_frame(moved)
+        for movable in (space.frame_box.inside(y), True):  # a variable on a bound should stay there
+            if (moved := nearest(self.domain, space.frame_box, y, sizes * movable)) is not None:
+                return x if moved is y else space.from_frame(moved)
+        return x
 
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows' places after rounding, and the user's gradients there; NaN where they fail."""

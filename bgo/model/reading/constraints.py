@@ -196,7 +196,7 @@ def _arguments(fun: Any, args: Any) -> tuple[Any, ...]:
     """SciPy unpacks any sequence. Here an array is one argument, if the function takes it so."""
     if isinstance(args, list | tuple):
         return tuple(args)
-    if isinstance(args, Iterable) and getattr(args, "ndim", 1) and callable(fun):
+    if isinstance(args, Iterable) and getattr(args, "ndim", None) != 0 and callable(fun):
         try:
             inspect.signature(fun).bind(None, args)
         except TypeError:

@@ -198,8 +198,11 @@ class Descent:
         gtol, (g, a) = self._evaluator.plan.options.trb.stop_pg_absolute, self.point.slopes
         if gtol is None or np.abs(self._multipliers).dot(np.abs(a.dot(step.s))) > gtol:
             return False
-        small = self._space.gradient_norm(self.point.x, g - self._multipliers.dot(a)) <= gtol
-        return small and landing.is_feasible(self._evaluator, self.point)
+        x, gap = self.point.x, landing.distance(self._evaluator, self.point)
+        # The last steps onto the constraints will change the gradient by about so much.
+        change = np.abs(self._model.b).dot(gap * self._space.magnitudes(x))
+        slope = self._space.gradient_norm(x, g - self._multipliers.dot(a))
+        return gap < NEAR_ZERO and slope + self._space.gradient_norm(x, change) <= gtol
 
     def _watched(self, step: Step) -> Ending | None:
         """The search's say, once the merit can stand for the value that the descent will reach."""
@@ -258,10 +261,7 @@ class Descent:
         if accuracy.is_new_low(point.f):
             places, values = map(np.array, zip(*self._visited, strict=True))
             accuracy.gauge_depth(self._space, point.x, point.f, places, values)
-        reviewed = ending in (endings.SMALL_GRADIENT, endings.OUT_OF_RANGE)
-        ending = (
-            (endings.NOT_STATIONARY if step is None else endings.CONVERGED) if reviewed else ending
-        )
+        ending = endings.NOT_STATIONARY if ending is endings.OUT_OF_RANGE else ending
         return self._end(self._shown(point.f), ending, step)
 
     def _end(self, point: Point, ending: Ending, step: Step | None) -> End:

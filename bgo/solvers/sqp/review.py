@@ -15,7 +15,7 @@ from bgo.model.arrays import EPS, Matrix, Vector, abs_max, dot
 from bgo.model.books.minima import Shape
 from bgo.model.point import Point
 from bgo.model.requests import Solver
-from bgo.model.status import Ending
+from bgo.model.status import Ending, Rule
 from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.curvature import Measured, measure_hessian
@@ -71,7 +71,8 @@ class Review:
             whole = face.free.size <= FEW
             found = yield from measure_hessian(face, face.origin, whole)
         if found is None:
-            return Verdict(end, end.ending)
+            met = end.ending is endings.SMALL_GRADIENT
+            return Verdict(end, endings.CONVERGED if met else end.ending)
         finding = yield from self._stiff_model(end, face, found)
         if not isinstance(finding, Verdict) or finding.ending is not endings.CONVERGED:
             return finding
@@ -99,6 +100,8 @@ class Review:
     def _stiff_model(self, end: End, face: Face, found: Measured) -> Solver[Verdict | End]:
         """Does the measured curvature promise a fall, and does the descent then go on?"""
         origin, accuracy, point = face.origin, face.accuracy, end.point
+        if end.ending is endings.SMALL_GRADIENT:
+            return Verdict(end, endings.CONVERGED)
         promise, s = _promise(face, found.convex)
         tiny = face.space.is_small(s, abs_max(s), origin.x, SMALL_STEP)
         if tiny or promise <= accuracy.margin(origin.f):
@@ -108,10 +111,13 @@ class Review:
         notable = STATIONARY * abs(origin.f) + 3 * accuracy.margin(origin.f)
         near = accuracy.same_place(self._evaluator.space, point.x, again.point.x)
         vanishes = near and abs(again.point.rank) < 0.5 * abs(point.rank)  # as it may for ever
-        if point.rank - again.point.rank > notable and not vanishes:
+        gain = point.rank - again.point.rank
+        if gain > (notable if near else accuracy.margin(origin.f)) and not vanishes:
             return again
         end = again if again.point.rank < point.rank else end
-        if again.ending is endings.CONVERGED or promise <= notable + accuracy.cancellation(point.f):
+        if again.ending.rule is Rule.CONVERGED or promise <= notable + accuracy.cancellation(
+            point.f
+        ):
             return Verdict(end, endings.CONVERGED)
         return Verdict(end, endings.BLOCKED if again.is_blocked else endings.NOT_STATIONARY)
 

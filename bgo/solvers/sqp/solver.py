@@ -37,7 +37,7 @@ MOST_REVIEWS = 20  # in a row that may each lead on
 MAXIT = 300  # iterations, beside 10 for each variable, unless trb.maxit is set
 MISLED = 30  # iterations with derivatives that are wrong, which can only look for a feasible point
 MOST_SURVEYS = 3  # of the noise in the constraints, in one run
-REVIEWED = endings.CONVERGED, endings.NOT_STATIONARY
+REVIEWED = endings.CONVERGED, endings.SMALL_GRADIENT, endings.NOT_STATIONARY
 
 
 class SQP:
@@ -107,7 +107,7 @@ class SQP:
                 if isinstance(finding, Verdict):
                     return _outcome(evaluator, *finding)
                 end = finding
-        unsettled = end.ending in (endings.CONVERGED, endings.ROUGH, endings.UNHELD)
+        unsettled = end.ending in (*REVIEWED, endings.ROUGH, endings.UNHELD)
         return _outcome(evaluator, end, endings.NOT_STATIONARY if unsettled else end.ending)
 
     def _in_measured_sizes(

@@ -48,8 +48,11 @@ class Subproblem(NamedTuple):
         added = LEAST_CURVATURE[0] * np.abs(g) / radius + LEAST_CURVATURE[1] * b.diagonal()
         units = (b.diagonal() + added) ** -0.5
         scaled = b * units * units[:, None]
-        scaled.ravel()[:: x.size + 1] = 1.0
-        factor, singular = lapack.dpotrf(scaled, lower=1)
+        for diagonal in (1.0, 1 + 1e-9, 2.0):  # rounding may have left b short of convex
+            np.fill_diagonal(scaled, diagonal)
+            factor, singular = lapack.dpotrf(scaled, lower=1)
+            if not singular:
+                break
         if singular or not np.isfinite(units).all():
             return None
         a = pieces.a * units

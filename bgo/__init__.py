@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bgo.driver.run import Run
     from bgo.fitting import curve_fit, least_squares
     from bgo.fitting.bands import confidence_band
+    from bgo.fitting.many import Doubt, Fits, fit_many
     from bgo.galahad.specfile import read_specfile
     from bgo.journal.backup import backup_journal
     from bgo.journal.reader import read_journal
@@ -41,7 +42,9 @@ __version__ = "0.3.0"
 __all__ = [
     "ConstraintJacobian",
     "Constraints",
+    "Doubt",
     "EvalRequest",
+    "Fits",
     "Gradient",
     "Hessian",
     "HessianProduct",
@@ -64,6 +67,7 @@ __all__ = [
     "check_derivatives",
     "confidence_band",
     "curve_fit",
+    "fit_many",
     "iterate",
     "least_squares",
     "minimize",
@@ -80,6 +84,7 @@ _HOMES = {
     "driver.run": "Run",
     "fitting": "curve_fit least_squares",
     "fitting.bands": "confidence_band",
+    "fitting.many": "Doubt Fits fit_many",
     "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",
     "model.options": "LHSOptions Options TRBOptions UGOOptions",

@@ -19,6 +19,7 @@ from bgo.model.loss import Loss
 LIFT = 1e-6
 LEAST_MEAN = 1e-300  # stands for a mean of zero, as when the tail of a peak underflows
 _AT_ZERO = math.sqrt(2 * LIFT)  # the residual of an empty bin whose mean is zero
+FAINT = 0.1  # a mean below which an empty bin gains no more curvature (empirical)
 _SERIES = 1e-3  # below this, a series for t - log(1 + t) is more accurate than the difference
 
 
@@ -32,6 +33,37 @@ def deviance_slopes(mean: Matrix, y: Vector) -> Matrix:
     mu = np.maximum(mean, LEAST_MEAN)
     slopes = np.where(mu == y, 1 / np.sqrt(y), (mu - y) / mu / _of_positive(mu, y))
     return np.where(mean <= LEAST_MEAN, 1 / _AT_ZERO, slopes)
+
+
+def half_deviances(mean: Matrix, y: Matrix) -> Matrix:
+    """Half the squares of `deviance_residuals`, less `LIFT`, but several times quicker."""
+    terms = mean - y
+    t = terms / np.where(y > 0, y, np.inf)
+    terms -= y * np.log1p(t)
+    if not (mean.min() > 0 and t.min() > LIFT - 1):  # near -1, t has lost the digits of the mean
+        low = ~((mean > 0) & (t > LIFT - 1))
+        terms[low] = deviance_residuals(mean[low], y[low]) ** 2 / 2 - LIFT * (y[low] == 0)
+    return terms
+
+
+def fisher_scales(mean: Matrix) -> Matrix:
+    """The reciprocal of each count's standard deviation."""
+    return 1 / np.sqrt(np.maximum(mean, LIFT**2))
+
+
+def scoring_terms(mean: Matrix, y: Matrix) -> tuple[Matrix, Matrix]:
+    """Scales s and residuals r: s r is the cost's slope by each mean, and s^2 its curvature.
+
+    The curvature is Fisher's, 1 / mu, except in an empty bin with a tiny mean. The cost there is
+    only that mean, and so large a curvature would hold a descent still.
+    """
+    mu = np.maximum(mean, LIFT**2)
+    scales = 1 / np.sqrt(np.where(y > 0, mu, np.maximum(mu, FAINT)))
+    slopes = 1 - y / mu
+    if not mean.min() > 0:
+        scales = np.where(mean < 0, np.maximum(scales, 1 / _AT_ZERO), scales)
+        slopes = np.where((mean < 0) & (y == 0), 1 + mean / _AT_ZERO**2, slopes)
+    return scales, slopes / scales
 
 
 def _of_positive(mu: Matrix, y: Vector) -> Matrix:

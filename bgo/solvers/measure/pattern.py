@@ -36,6 +36,37 @@ def leaves_pattern(residuals: Vector, jacobian: Any = None) -> bool:
     return any(r > STRONG and r * math.sqrt(pairs) > GLARING for r, pairs in found)
 
 
+def correlations_in_rows(
+    residuals: Matrix, pairs: tuple[Index, Index] | None
+) -> tuple[Vector, Vector]:
+    """For many fits, the most telling correlation of each, and its size in standard deviations.
+
+    A residual of zero is a missing point. `pairs` are further neighbours, the same for all rows.
+    NumPy's floating-point warnings must be off.
+    """
+    closed = residuals
+    if not residuals.all():
+        closed = np.take_along_axis(residuals, np.argsort(residuals == 0, 1, "stable"), 1)
+    sides = [(closed[:, :-1], closed[:, 1:])]
+    if pairs is not None:
+        sides.append((residuals.take(pairs[0], 1), residuals.take(pairs[1], 1)))
+    correlations, scores = np.zeros((2, len(residuals)))
+    for a, b in sides:
+        ab, aa, bb = (np.einsum("km,km->k", *two) for two in ((a, b), (a, a), (b, b)))
+        r = ab / np.sqrt(aa) / np.sqrt(bb)
+        score = r * np.sqrt(a.shape[1] if closed is residuals else np.count_nonzero(a * b, axis=1))
+        correlations, scores = np.where(score > scores, r, correlations), np.fmax(score, scores)
+    return correlations, scores
+
+
+def nearest_pairs(places: Matrix) -> tuple[Index, Index] | None:
+    """The neighbours among points that are the rows of `places`, unless their order shows them."""
+    steps = np.diff(places, axis=0)
+    if places.shape[1] > MOST_COLUMNS or (steps >= 0).all() or (steps <= 0).all():
+        return None
+    return _neighbours(places)
+
+
 def _correlations(residuals: Vector, jacobian: Any) -> list[tuple[float, int]]:
     """For each kind of neighbour, the correlation and the number of pairs."""
     largest = np.abs(residuals).max()

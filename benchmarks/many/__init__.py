@@ -1,0 +1,1 @@
+"""`fit_many` beside loops of SciPy's fitters and a vectorised solver in JAX."""

@@ -81,6 +81,18 @@ def lorentzians(draws: Draws) -> Workload:
     return draws.workload(model, x, truth, 0.15, bounds, [2, 35, 3, 2, 65, 3, 0.5])
 
 
+def dips(draws: Draws) -> Workload:
+    def model(f, level, a, at_a, b, at_b, width, *, xp=np):
+        first, second = (1 / (1 + ((f - at) / width) ** 2) for at in (at_a, at_b))
+        return level * (1 - a * first - b * second)
+
+    truth = draws.decades(1e5, 2e5), draws.height(0.01, 0.03), draws.even(2.82e9, 2.86e9)
+    truth += draws.height(0.01, 0.03), draws.even(2.88e9, 2.92e9), draws.even(3e6, 5e6)
+    bounds = [(0, 1e7), *[(0, 1), (2.8e9, 2.94e9)] * 2, (5e5, 5e7)]
+    f, start = np.linspace(2.8e9, 2.94e9, 100), [1.5e5, 0.02, 2.84e9, 0.02, 2.9e9, 5e6]
+    return draws.workload(model, f, truth, "poisson", bounds, start)
+
+
 def four_lines(draws: Draws) -> Workload:
     def model(x, *p, xp=np):
         lines = (p[i] * xp.exp(-(((x - p[i + 1]) / p[i + 2]) ** 2)) for i in range(0, 12, 3))
@@ -116,6 +128,6 @@ def loose_lorentzians(draws: Draws) -> Workload:
     return replace(lorentzians(draws), bounds=bounds)
 
 
-INVENTED = [relaxation, perfusion, dose, spot, lifetimes, ringing, lorentzians, four_lines]
+INVENTED = [relaxation, perfusion, dose, spot, lifetimes, ringing, lorentzians, dips, four_lines]
 INVENTED += [loose_relaxation, loose_dose, loose_round_spot, loose_ringing, loose_lorentzians]
 MEASURED = [measured.mri_stick, measured.mri_two_sticks]

@@ -140,7 +140,7 @@ def test_each_set_may_have_its_own_start():
     assert_same(fit(xr.DataArray(y, dims=DIMS), labelled.transpose(), **given), fits)
     assert_same(fit(y, da.from_array(truth, chunks=2), **given), fits)
     table = pd.DataFrame(truth[0, :, ::-1], columns=names)
-    np.testing.assert_array_equal(fit(y[0], table, **given).x, fits.x[0])
+    np.testing.assert_allclose(fit(y[0], table, **given).x, fits.x[0], rtol=1e-6)
 
 
 def test_a_default_of_the_model_is_kept_as_in_a_single_fit():

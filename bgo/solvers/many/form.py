@@ -4,8 +4,10 @@ The parameters a are linear, and the others are curved. A term a_i B_i may have 
 of its own, on which no other term depends, as a spectral line has its place and its width.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,50 +53,70 @@ class Form:
         return curves[0], (curves[1:] - curves[0]) / (far - origin)[:, None, None]
 
 
-def unknown_form(region: Region, used: Mask, linear: Index | None = None) -> Form:
-    linear = np.empty(0, np.intp) if linear is None else linear
-    return Form(region, used, linear, np.zeros((linear.size, region.n), np.bool_))
+def plain_form(region: Region, used: Mask, linear: Sequence[int] = ()) -> Form:
+    """One without terms."""
+    owned = np.zeros((len(linear), region.n), np.bool_)
+    return Form(region, used, np.array(linear, np.intp), owned)
 
 
-def find_form(region: Region, present: Mask, rng: np.random.Generator) -> Asking[Form]:
+def find_forms(
+    region: Region, present: Mask, rng: np.random.Generator
+) -> Asking[tuple[Form, Form]]:
+    """The form for a dictionary, and the form with the most terms.
+
+    Of a product's two factors only one can be linear. A dictionary needs the one that changes the
+    curve more, such as c in c (1 - a B_1 - b B_2). But it is a and b that show the terms.
+    """
     a, b = (region.sample(TRIALS, rng) for _ in range(2))
     # A point at which the model always fails must trouble only the sets that have it.
     works = np.isfinite((yield from curves_at(a, np.ones_like(present)))).any(axis=0) & present
-    used = works if works.any() else present
-    form = unknown_form(region, used, (yield from _linear(region, used, a, b)))
-    _, slopes = yield from form.basis(a)
-    felt = form.owned.copy()
-    for j in form.curved if form.linear.size else ():
-        _, others = yield from form.basis(np.where(np.arange(region.n)[:, None] == j, b, a))
-        change, size = squares(others - slopes), np.nan_to_num(squares(slopes)).max(axis=1)
-        felt[:, j] = (change > region.eps * size[:, None]).any(axis=1)
-    return Form(region, used, form.linear, felt & (felt.sum(axis=0) == 1))
+    probe = _Probe(region, works if works.any() else present, a, b)
+    effects = np.zeros(region.n)
+    for j in range(region.n):
+        effects[j] = yield from probe.straight_change([j])
+    candidates = np.argsort(-effects)[: np.count_nonzero(effects)].tolist()
+    first = other = yield from probe.form(candidates)
+    if left_out := [j for j in candidates if j not in first.linear]:
+        other = yield from probe.form([*left_out, *first.linear])
+    return first, other if other.terms.size > max(first.terms.size, 1) else first
 
 
-def _linear(region: Region, used: Mask, a: Matrix, b: Matrix) -> Asking[Index]:
-    """Parameters in which together the model is affine.
+class _Probe(NamedTuple):
+    """Moves some parameters from the points a to the points b."""
 
-    Of a product's two factors only one can be. The one that changes the curve more is taken.
-    """
+    region: Region
+    used: Mask
+    a: Matrix
+    b: Matrix
 
-    def straight_change(moved: Mask) -> Asking[float]:
-        """How much the curve changes from a to b in these parameters, or 0 if it bends."""
-        end = np.where(moved[:, None], b, a)
-        curves = yield from curves_at(np.hstack([a, a + (end - a) / 4, end]), used)
+    def form(self, candidates: list[int]) -> Asking[Form]:
+        """Each candidate is taken as linear if the model is affine in it and those before it."""
+        linear = candidates[:1]
+        for j in candidates[1:]:
+            if (yield from self.straight_change([*linear, j])):
+                linear.append(j)
+        form = plain_form(self.region, self.used, sorted(linear))
+        _, slopes = yield from form.basis(self.a)
+        felt, sizes = form.owned.copy(), np.nan_to_num(squares(slopes)).max(axis=1, keepdims=True)
+        for j in form.curved if linear else ():
+            _, others = yield from form.basis(self._moved([j]))
+            felt[:, j] = (squares(others - slopes) > self.region.eps * sizes).any(axis=1)
+        return replace(form, owned=felt & (felt.sum(axis=0) == 1))
+
+    def straight_change(self, moved: list[int]) -> Asking[float]:
+        """How much the curve changes on the way, relative to its size, or 0 if it bends."""
+        a, end = self.a, self._moved(moved)
+        curves = yield from curves_at(np.hstack([a, a + (end - a) / 4, end]), self.used)
         first, between, last = curves.reshape(3, TRIALS, -1)
         size = squares(first) + squares(last)
         bend, change = squares(3 * first + last - 4 * between) / size, squares(last - first) / size
-        rounding = (ROUNDING * region.eps) ** 2
+        rounding = (ROUNDING * self.region.eps) ** 2
         seen = change > 100 * rounding
         if (bend > rounding).any() or not seen.any():
             return 0.0
         return float(np.sqrt(change[seen]).mean())
 
-    alone, effects = np.eye(region.n, dtype=np.bool_), np.zeros(region.n)
-    for j in range(region.n):
-        effects[j] = yield from straight_change(alone[j])
-    linear = np.zeros(region.n, np.bool_)
-    for j in np.argsort(-effects)[: np.count_nonzero(effects)]:
-        if not linear.any() or (yield from straight_change(linear | alone[j])):
-            linear[j] = True
-    return np.flatnonzero(linear)
+    def _moved(self, which: list[int]) -> Matrix:
+        end = self.a.copy()
+        end[which] = self.b[which]
+        return end

@@ -12,7 +12,7 @@ import numpy as np
 
 from bgo.model.arrays import Index, Matrix
 from bgo.solvers.many import dictionary, terms
-from bgo.solvers.many.form import find_form, unknown_form
+from bgo.solvers.many.form import Form, find_forms, plain_form
 from bgo.solvers.many.region import Region
 from bgo.solvers.many.sets import Asking, Sets, pieces
 from bgo.solvers.many.standing import SAME, Found, Standing
@@ -36,7 +36,7 @@ PLACES = 1024  # the fewest that are tried for a term
 
 def descend_from(sets: Sets, region: Region, rows: Index, starts: Matrix) -> Asking[Found]:
     """One descent for each of the sets in `rows`."""
-    standing = Standing(sets, unknown_form(region, np.ones(sets.length, np.bool_)), False)
+    standing = Standing(sets, plain_form(region, np.ones(sets.length, np.bool_)), False)
     yield from standing.try_starts(rows, starts[:, None, rows])
     return standing.found()
 
@@ -47,24 +47,25 @@ def search(
     """The best fit for each of the sets in `rows`. A start that has NaN is passed over."""
     # Each wave has a stream of its own, so what it draws does not depend on how the last one went.
     rng, *streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(len(WAVES) + 1))
-    form = yield from find_form(region, sets.take(rows).precisions().max(axis=0) > 0, rng)
+    present = sets.take(rows).precisions().max(axis=0) > 0
+    form, of_terms = yield from find_forms(region, present, rng)
     size = yield from dictionary.size_needed(sets, form, rng)
-    standing = Standing(sets, form, True)
+    standing = Standing(sets, of_terms, True)
     if starts is not None:
         yield from standing.try_starts(rows, starts[:, None, rows])
     for wave, rng in zip(WAVES, streams, strict=True):
         if not (rows := standing.unsettled(rows)).size:
             break
-        yield from _start_afresh(standing, rows, wave, size * wave.growth, rng)
-        if form.terms.size > 1:
+        yield from _start_afresh(standing, form, rows, wave, size * wave.growth, rng)
+        if of_terms.terms.size > 1:
             yield from _move_terms(standing, rows, max(size, PLACES), rng)
     return standing.found()
 
 
 def _start_afresh(
-    standing: Standing, rows: Index, wave: Wave, size: int, rng: np.random.Generator
+    standing: Standing, form: Form, rows: Index, wave: Wave, size: int, rng: np.random.Generator
 ) -> Asking[None]:
-    sets, form, n = standing.sets, standing.form, standing.form.region.n
+    sets, n = standing.sets, form.region.n
     cells = CELLS * wave.entries if wave.entries > 1 else 1
     sources = [(dictionary.sampled(form, cells, size, rng), wave.entries)]
     if wave.borrowed and (lenders := standing.meaningful(rng.permutation(len(sets)))).size:
@@ -86,6 +87,10 @@ def _move_terms(
         if not (rows := standing.unsettled(rows[best.cost[rows] < np.inf])).size:
             return
         entries, before = dictionary.sampled(form, 1, size, rng), best.cost[rows]
+        shared = ~form.owned.any(axis=0)
+        entries[shared] = np.quantile(best.x[shared][:, rows], 0.5, 1, method="lower")[
+            :, None, None
+        ]
         for part in pieces(rows.size, form.linear.size * max(form.region.n**2, sets.length), HELD):
             some = rows[part]
             starts = yield from terms.moved(sets.take(some), form, best.take(some), entries)

@@ -102,7 +102,7 @@ class _Walk:
                     return Outcome(self._point, endings.UNBOUNDED)
             elif self._is_coarse():
                 self._lengths, self._reach = SHORTER * self._lengths, REACH
-            elif not (yield from self._try_nearby(poll)):
+            elif not (yield from self._try_nearby(poll, watch)):
                 return (yield from self._end(watch, thorough))
         outcome = yield from self._end(watch, thorough)
         return outcome._replace(ending=endings.too_many_iterations(maxit))
@@ -167,7 +167,7 @@ class _Walk:
                 self._point, best = point, rank
         return self._point is not start
 
-    def _try_nearby(self, poll: Poll) -> Solver[bool]:
+    def _try_nearby(self, poll: Poll, watch: Watch | None) -> Solver[bool]:
         """Whether a move of one or two integers gains, once the other variables have followed."""
         steps = self._steps(poll, max(self._reach, REACH))
         if self._whole.all():
@@ -176,7 +176,10 @@ class _Walk:
         far = abs_max((self._point.y - start.y) / poll.strides) > 10
         if far and self._is_better(self._point, start):
             return True  # the poll no longer describes the place
-        for s in steps.nearby(FOLLOWED):
+        moves, shown = steps.nearby(FOLLOWED), _shown(self._point, self._outer.space, self._point.f)
+        if self._evaluator.domain.nonlinear and not (watch and watch.is_done_with(shown)):
+            moves = np.vstack([moves, steps.singles()])  # which the trend may take for infeasible
+        for s in moves:
             trial = yield from self._value(poll, steps.completed(s))
             rival = self._rank(self._point)
             trial = yield from self._settle(trial, math.inf if rival[0] else rival[1])

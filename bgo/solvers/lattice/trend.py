@@ -74,6 +74,13 @@ class Steps:
             chosen.setdefault(counts[k].tobytes(), k)
         return trials[list(chosen.values())]
 
+    def singles(self) -> Matrix:
+        """Each move of one integer by a grain that the box allows."""
+        up = np.diag(self._grain)[self._whole]
+        moves = np.vstack([up, -up])
+        allowed: Matrix = moves[(self._inside(moves) == moves).all(axis=1)]
+        return allowed
+
     def completed(self, s: Vector) -> Vector:
         """With the continuous variables at their best for these integers."""
         return self._relaxed(s, self._whole)

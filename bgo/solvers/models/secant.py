@@ -89,6 +89,11 @@ class DenseBFGS(Secant):
     def measured(cls, evaluator: Evaluator, convex: Matrix) -> "DenseBFGS":
         return cls(evaluator, 0.0, convex.flatten())
 
+    @property
+    def array(self) -> Matrix:
+        """An update changes it in place."""
+        return self._b
+
     def heed_start(self, start: Point) -> None:
         assert start.g is not None
         sizes = self._sizes = sizes_in_start(start.x, start.f, start.g)

@@ -11,7 +11,7 @@ from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.curvature import FLOOR_FROM_GRADIENTS, convexify
 from bgo.solvers.models.choice import new_model
 from bgo.solvers.models.secant import DenseBFGS
-from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError
+from bgo.solvers.subproblem.matrices import ProductError
 
 BRISK = 0.2  # a step that gains this share of |f| is followed by f's own curvature
 
@@ -32,9 +32,7 @@ class Lagrangian:
 
     @property
     def b(self) -> Matrix:
-        """An update changes it in place."""
-        assert isinstance(self._secant.matrix, DenseMatrix)
-        return self._secant.matrix.array
+        return self._secant.array
 
     def prepare(self, point: Point) -> Solver[None]:
         evaluator, plan = self._evaluator, self._evaluator.plan

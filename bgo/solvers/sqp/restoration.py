@@ -1,22 +1,25 @@
 """Restoration: minimise the violation alone, where steps cannot serve both it and f.
 
-The violation is |v|^2 / 2, with each row measured by its slope. Its model is Gauss-Newton's, and
-its region is a damping that vanishes with v, so that a feasible point is reached quadratically.
-Linear rows that hold stay so. Reference: Yamashita & Fukushima, Computing Suppl. 15, 2001.
+The violation is |v|^2 / 2, with each row measured by its slope. Its model is Gauss-Newton's, with
+a secant matrix for the rows' curvature. Its region is a damping. Both vanish with v, so that a
+feasible point is reached quadratically. Linear rows that hold stay so.
+Reference: Yamashita & Fukushima, Computing Suppl. 15, 2001.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from bgo.model.arrays import Vector, abs_max, norm
+from bgo.model.arrays import Matrix, Vector, abs_max, norm
 from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers import endings
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.constraints import beside
+from bgo.solvers.models.secant import DenseBFGS
 from bgo.solvers.sqp import landing
 from bgo.solvers.sqp.pieces import Cuts, Pieces
 from bgo.solvers.subproblem.direct import generic_vector
@@ -24,7 +27,7 @@ from bgo.solvers.subproblem.qp import Programme, solve_qp
 
 # All empirical.
 ACCEPTED, POOR, GOOD = 1e-4, 0.25, 0.75  # ratios of the fall to its promise
-SHRINK, GROW = 0.4, 4.0
+FIRST_RADIUS, SHRINK, GROW = 0.5, 0.4, 4.0
 FAR = 10.0  # a row that is further away than this by its slope may have a slope that says little
 LEAST_DAMPING, LONGEST = 1e-10, 1e4  # and a step, in units of the violation
 # The share of the violation that a step must promise: from the user's start, and in a search.
@@ -64,10 +67,12 @@ def restore(evaluator: Evaluator, cuts: Cuts, start: Point, thorough: bool) -> S
 
 
 def _descend(evaluator: Evaluator, cuts: Cuts, point: Point, thorough: bool) -> Solver[Restored]:
-    domain, radius, units = evaluator.domain, 0.5, np.zeros(point.c.size)
+    domain, radius, units = evaluator.domain, FIRST_RADIUS, np.zeros(point.c.size)
     ranges = np.abs(point.slopes[1]).dot(evaluator.space.sizes(point.x)) + domain.violations(
         point.c
     )
+    secant = DenseBFGS.measured(evaluator, LEAST_DAMPING * np.eye(point.x.size))  # per unit of |v|
+    is_blocked = False
     for _ in range(MAXIT[not thorough]):
         if landing.is_feasible(evaluator, point):
             return Restored(point, None)
@@ -76,19 +81,23 @@ def _descend(evaluator: Evaluator, cuts: Cuts, point: Point, thorough: bool) -> 
         units = np.maximum(units, np.maximum(slopes, violations / FAR))
         weights = np.where(units > 0, 1 / units, 0.0)
         now = norm(weights * violations)
-        s = _step(evaluator, point, pieces, weights, radius)
+        s = _step(evaluator, point, pieces, weights, secant.array, radius)
         promise = 0.0 if s is None else 1 - (norm(weights * pieces.violations(s)) / now) ** 2
         if s is None:
             break
         if not promise > STATIONARY[not thorough]:
             # Slopes vanish at a degenerate root too, where next to nothing is left.
-            if now > VANISHED * norm(weights * ranges):
+            if now > VANISHED * norm(weights * ranges) and not is_blocked:
                 return Restored(point, endings.INFEASIBLE)
             break
         trial = yield from evaluator.value(landing.place(evaluator, point.x + s))
         after = norm(weights * domain.violations(trial.c)) if trial.f < math.inf else math.inf
         ratio = (1 - (after / now) ** 2) / promise
+        is_blocked = trial.f == math.inf or (is_blocked and radius < FIRST_RADIUS)
         if ratio >= ACCEPTED and (yield from cuts.linearise(trial)):
+            pull = weights**2 * (point.c - np.clip(point.c, domain.lower, domain.upper)) / now
+            change = (pull * ~cuts.kinked).dot(trial.slopes[1] - point.slopes[1])
+            secant.update(trial.x - point.x, change, None)
             point = trial
         elif cuts.kinked.any() and trial.f < math.inf:
             yield from cuts.linearise(trial)
@@ -103,7 +112,12 @@ def _descend(evaluator: Evaluator, cuts: Cuts, point: Point, thorough: bool) -> 
 
 
 def _step(
-    evaluator: Evaluator, point: Point, pieces: Pieces, weights: Vector, radius: float
+    evaluator: Evaluator,
+    point: Point,
+    pieces: Pieces,
+    weights: Vector,
+    curvature: Matrix,
+    radius: float,
 ) -> Vector | None:
     """With this damping, no step is longer than the radius."""
     domain, box, n = evaluator.domain, evaluator.space.box, point.x.size
@@ -115,6 +129,8 @@ def _step(
     high = np.where(weights > 0, (pieces.upper - pieces.c) * weights, math.inf)
     low, high = np.where(soft, low, np.minimum(low, 0)), np.where(soft, high, np.maximum(high, 0))
     cube = np.maximum(box.lower - point.x, -reach), np.minimum(box.upper - point.x, reach)
-    programme = Programme(np.eye(n), np.zeros(n), pieces.a * weights[:, None], low, high, *cube)
+    factor, singular = lapack.dpotrf(np.eye(n) + curvature * (size / damping), lower=1)
+    factor = np.eye(n) if singular else factor
+    programme = Programme(factor, np.zeros(n), pieces.a * weights[:, None], low, high, *cube)
     found = solve_qp(programme, 1 / damping, soft)
     return None if found is None else box.project(point.x + found.s) - point.x

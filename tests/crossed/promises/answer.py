@@ -92,7 +92,8 @@ def x_is_admissible(trial):
     if math.isfinite(value_of(result)) and not is_feasible(trial, place(trial)):
         interrupted = result.stopped_by in ("callback", "closed", "exception")
         limited = result.status == bgo.Status.ITERATION_LIMIT and result.stopped_by == "max_evals"
-        if result.status != bgo.Status.INFEASIBLE and not (interrupted or limited):
+        blocked = result.status == bgo.Status.STEP_TOO_SMALL and result.nfail
+        if result.status != bgo.Status.INFEASIBLE and not (interrupted or limited or blocked):
             yield f"x is infeasible, but the status is {result.status!r}"
     is_plain = (trial.case.integers, trial.case.failing) == ("none", "none")
     if result.status == bgo.Status.INFEASIBLE and is_plain and trial.truth.best is not None:

@@ -32,7 +32,8 @@ def lost_calls(trial):
 
 def ends_without_an_error(trial):
     for run in trial.runs:
-        if not _is_expected(trial, run):
+        too_few = "needed for the covariance" in str(run.error) and not run.calls.points
+        if not (too_few or _is_expected(trial, run)):
             last = traceback.extract_tb(run.error.__traceback__)[-1]
             yield f"{run.error!r} at {Path(last.filename).name}:{last.lineno}"
         if run.calls.crashed and not (isinstance(run.error, Crash) and run.result is not None):

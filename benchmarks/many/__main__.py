@@ -1,9 +1,9 @@
 """How often `fit_many` finds each set's best fit from bounds alone, and how quickly.
 
 A fit is right if its cost is within 0.1 % of the best known. That is the least within the bounds
-from any solver here, from SciPy's "trf" started at the truth, and from many descents that start
-all over the box and at other sets' answers. A tenth of the invented sets are noise alone. Speeds
-are by CPU time, as multiples of the "lm" loop's, and errors are compared with SciPy's.
+from any solver here, from SciPy's "trf" started at the truth, from many descents that start all over
+the box and at other sets' answers, and from other seeds. A tenth of the invented sets are noise
+alone. Speeds are by CPU time, as multiples of the "lm" loop's. Errors are compared with SciPy's.
 """
 
 import argparse
@@ -58,7 +58,7 @@ def ours(work: Workload, **keywords: Any) -> tuple[Any, float, float]:
 
 
 def brute_force(work: Workload, starts: int) -> np.ndarray:
-    """The least costs of plain descents, which owe nothing to the search that is judged."""
+    """The least costs of plain descents, which owe nothing to the search, and of other seeds."""
     rng, (lower, upper) = np.random.default_rng(0), work.sides
     best, costs = np.tile(work.start, (len(work.y), 1)), np.full(len(work.y), np.inf)
     if work.truth is not None:
@@ -71,7 +71,7 @@ def brute_force(work: Workload, starts: int) -> np.ndarray:
         found = ours(work, p0=p0, method="local")[0].x
         new = work.costs(found)
         best, costs = np.where((new < costs)[:, None], found, best), np.minimum(new, costs)
-    return costs
+    return np.min([costs, *(work.costs(ours(work, rng=seed)[0].x) for seed in (101, 102))], axis=0)
 
 
 def error_gap(work: Workload, fits: Any) -> float:
@@ -145,7 +145,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--workloads", nargs="+", help="only those of these names")
     parser.add_argument("--sets", type=int, default=10_000, help="invented, and timed")
     parser.add_argument("--judged", type=int, default=1000, help="of those, the first so many")
-    parser.add_argument("--starts", type=int, default=60, help="for the best known cost")
+    parser.add_argument("--starts", type=int, default=40, help="for the best known cost")
     parser.add_argument("--peers", nargs="*", choices=["trf", "jax"], default=["trf", "jax"])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="a folder for the best costs and the peers")

@@ -56,13 +56,15 @@ def descend(sets: Sets, region: Region, known: Points, starts: Matrix) -> Asking
             near = best.converged & (best.distance(trial[:, above]) < ARRIVING * variance)
             arrived = above[near & (promise[above] < gap + LOOSE * variance)]
             ends.cost[rows[arrived]], done[arrived] = known.cost[rows[arrived]], True
-        if (small := ((promise <= enough) & (promise >= 0) & ~done).nonzero()[0]).size:
-            # A small promise may be the damping's doing, unless the last step showed a need for it.
-            left = gain_left(region, here.take(small))
-            level = small[(ratio[small] < POOR) | (left <= 2 * enough[small])]
+        small = (promise <= enough) & (promise >= 0) & ~done
+        # A small promise may be the damping's doing, unless the last step showed a need for it.
+        unsure = (small & (ratio >= POOR) & (here.cost <= known.cost[rows])).nonzero()[0]
+        if unsure.size:
+            small[unsure] = gain_left(region, here.take(unsure)) <= 2 * enough[unsure]
+            damping[unsure] *= FALL
+        if (level := small.nonzero()[0]).size:
             here.converged[level] = done[level] = True
             ends.put(rows[level], here.take(level))
-            damping[small] *= FALL
         if done.all():
             return ends
         if done.any():

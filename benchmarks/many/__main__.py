@@ -1,9 +1,10 @@
 """How often `fit_many` finds each set's best fit from bounds alone, and how quickly.
 
 A fit is right if its cost is within 0.1 % of the best known. That is the least within the bounds
-from any solver here, from SciPy's "trf" started at the truth, from many descents that start all over
-the box and at other sets' answers, and from other seeds. A tenth of the invented sets are noise
-alone. Speeds are by CPU time, as multiples of the "lm" loop's. Errors are compared with SciPy's.
+from any solver here, from SciPy's "trf" started at the truth, from many descents that start all
+over the box and at other sets' answers, and from other seeds. A tenth of the invented sets are
+noise alone. Speeds are by CPU time, as multiples of the "lm" loop's. Errors are compared with
+SciPy's.
 """
 
 import argparse

@@ -86,6 +86,34 @@ def test_three_lines_anywhere():
     assert list(fits.params)[:2] == ["p[0]", "p[1]"]
 
 
+def test_wrong_minima_that_look_right_are_found_out():
+    """A tensor may be flat or long, and either fits a weak anisotropy nearly to the noise."""
+
+    def tensor(x, along, across, tilt, turn):
+        cosine = np.sin(tilt) * (np.cos(turn) * x[0] + np.sin(turn) * x[1]) + np.cos(tilt) * x[2]
+        return np.exp(-across - (along - across) * cosine**2)
+
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3, 40))
+    x /= np.linalg.norm(x, axis=0)
+    y = rng.normal(np.exp(-rng.uniform(0.8, 1.2, (150, 3)) @ x**2), 0.02)
+    given = {"model": tensor, "x": x, "bounds": ([0, 0, -4, -4], [3, 3, 4, 4])}
+    starts = rng.uniform([0.7, 0.7, 0, 0], [1.3, 1.3, 3, 3], (20, 150, 4))
+    descents = fit(np.broadcast_to(y, (20, *y.shape)), starts, method="local", **given)
+    assert (fit(y, **given).cost <= 1.001 * descents.cost.min(axis=0)).all()
+
+
+def test_two_dips_in_a_level_that_scales_them():
+    def dips(x, level, *p):
+        return level * (1 - lines(x, *p))
+
+    x = np.linspace(0, 100, 100)
+    truth, y = drawn(dips, x, [1e5, *[0.02, 5, 1.5] * 2], [2e5, *[0.05, 95, 3] * 2], 80, 300)
+    fits = fit(y, model=dips, x=x, bounds=([0, *[0, 0, 0.5] * 2], [1e7, *[1, 100, 30] * 2]))
+    best = [by_scipy(dips, x, *each)[2] for each in zip(y, truth, strict=True)]
+    assert (fits.cost <= 1.001 * np.array(best)).all()
+
+
 def test_a_start_chooses_among_equal_minima():
     x = np.linspace(0, 100, 80)
     _, y = drawn(lines, x, [2, 28, 4, 2, 68, 4], [4, 32, 6, 4, 72, 6], 20, 0.05)

@@ -4,6 +4,10 @@ After the user's starts, the first wave has the dictionary's best entry for each
 has more starts: the best entries of different cells of a new dictionary, and the best of the fits
 that other sets have found. If the model has several terms, each wave is followed by moves of one
 term. A set leaves as soon as its `Standing` allows.
+
+For some models a wrong minimum looks just like the right one. So a few sets are audited: they go on
+until most of their descents agree. If that betters a fit that had seemed right, all sets go through
+every wave.
 """
 
 from typing import NamedTuple
@@ -31,6 +35,7 @@ HELD = 2**20  # numbers in the largest array of the descents that are stepped to
 WAVES = (Wave(1, 1, 0), Wave(2, 1, 1), Wave(4, 4, 2), Wave(16, 8, 4))
 CELLS = 4  # for each start that is taken from them
 LENDERS = 256  # the most sets whose fits are offered to the others
+AUDITED = 64  # sets of a block that search on although their fits seem right
 PLACES = 1024  # the fewest that are tried for a term
 
 
@@ -49,16 +54,26 @@ def search(
     rng, *streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(len(WAVES) + 1))
     present = sets.take(rows).precisions().max(axis=0) > 0
     form, of_terms = yield from find_forms(region, present, rng)
-    size = yield from dictionary.size_needed(sets, form, rng)
     standing = Standing(sets, of_terms, True)
+    standing.audited[rng.permutation(len(sets))[:AUDITED]] = True
+    size = yield from dictionary.size_needed(sets, form, rng)
+
+    def in_waves(rows: Index, first: int) -> Asking[Index]:
+        """Returns the sets that have been through the last wave."""
+        for wave, rng in zip(WAVES[first:], streams[first:], strict=True):
+            if not (rows := standing.unsettled(rows)).size:
+                break
+            yield from _start_afresh(standing, form, rows, wave, size * wave.growth, rng)
+            if of_terms.terms.size > 1:
+                yield from _move_terms(standing, rows, max(size, PLACES), rng)
+        return rows
+
     if starts is not None:
         yield from standing.try_starts(rows, starts[:, None, rows])
-    for wave, rng in zip(WAVES, streams, strict=True):
-        if not (rows := standing.unsettled(rows)).size:
-            break
-        yield from _start_afresh(standing, form, rows, wave, size * wave.growth, rng)
-        if of_terms.terms.size > 1:
-            yield from _move_terms(standing, rows, max(size, PLACES), rng)
+    exhausted = yield from in_waves(rows, 0)
+    if standing.misled:
+        yield from in_waves(np.setdiff1d(rows, exhausted), 1)
+    yield from standing.polish()
     return standing.found()
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Index, Matrix, Vector
-from bgo.solvers.many.descent import descend
+from bgo.solvers.many.descent import descend, gain_left
 from bgo.solvers.many.doubt import Doubt
 from bgo.solvers.many.form import Form
 from bgo.solvers.many.points import Points
@@ -13,8 +13,9 @@ from bgo.solvers.many.review import are_sound, excess, review
 from bgo.solvers.many.sets import Asking, Sets
 
 # All empirical. Costs are in units of the variance of one residual.
-BETTER, SAME = 1e-5, 0.02  # by which a fit must be lower to replace another, or to differ from it
+BETTER, SAME = 2e-6, 0.02  # by which a fit must be lower to replace another, or to differ from it
 RIVAL, APART = 2.0, 9.0  # within which another minimum fits as well, if its distance is above this
+MISLED = 0.1  # by which a fit that seemed right must be bettered to discredit the others
 UNUSUAL = 3.0  # standard deviations by which a variance may exceed the median of its block
 AGREEING, MAJORITY = 5, 0.75  # descents, and their share, that confirm even a doubtful fit
 
@@ -38,6 +39,8 @@ class Standing:
         self._sound, self._patterned = np.zeros((2, k), np.bool_)
         self._hits, self._descents = np.zeros((2, k), np.intp)
         self._rival = np.full(k, np.inf)  # the least cost of another minimum
+        self.audited, self._seemed_right = np.zeros((2, k), np.bool_)
+        self.misled = False  # a fit that seemed right was not
 
     def try_starts(self, rows: Index, starts: Matrix, fresh: bool = True) -> Asking[None]:
         """`starts` has shape (n, count, rows). If `fresh`, they owe nothing to the set's fit."""
@@ -64,6 +67,9 @@ class Standing:
         rows, best = old.owner, self.best.take(old.owner)
         same = best.cost + best.resolution(SAME)
         self._hits[rows] *= old.cost < same
+        self.misled |= bool(
+            self._seemed_right[rows[old.cost > same + best.resolution(MISLED)]].any()
+        )
         if fresh:
             self._hits[rows] += np.count_nonzero(costs < same, axis=0)
             self._descents[rows] += len(costs)
@@ -78,8 +84,10 @@ class Standing:
         usual = np.median(fitted) if fitted.size else np.inf
         unusual = excess(variance / usual, self.best.freedom) > UNUSUAL
         clean = (self._sound & ~unusual) | ((self._doubts == 0) & (self._hits > 1 + unusual))
+        self._seemed_right |= clean & self.audited
         confirmed = self._hits >= np.maximum(AGREEING, MAJORITY * self._descents)
-        unsettled: Index = rows[~(self.best.exact() | clean | confirmed)[rows]]
+        settled = (not self.misled) & ((clean & ~self.audited) | confirmed)
+        unsettled: Index = rows[~(settled | self.best.exact())[rows]]
         return unsettled
 
     def meaningful(self, rows: Index) -> Index:
@@ -87,6 +95,13 @@ class Standing:
         mild = Doubt.AT_BOUND | Doubt.POOR_FIT
         meaningful: Index = rows[self._doubts[rows] & ~mild.value == 0]
         return meaningful
+
+    def polish(self) -> Asking[None]:
+        """A descent that came a long way has ended loosely, so a clean fit may need a last one."""
+        best = self.best
+        loose = gain_left(self.form.region, best) > best.resolution(BETTER)
+        if (rows := np.flatnonzero(loose & (self._doubts == 0) & ~best.exact())).size:
+            yield from self.try_starts(rows, best.x[:, None, rows], fresh=False)
 
     def found(self) -> Found:
         best, doubts, lone = self.best, self._doubts.copy(), self._hits < 2

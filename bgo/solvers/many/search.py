@@ -102,10 +102,10 @@ def _move_terms(
         if not (rows := standing.unsettled(rows[best.cost[rows] < np.inf])).size:
             return
         entries, before = dictionary.sampled(form, 1, size, rng), best.cost[rows]
+        # What the terms share, such as a common width, gets a value that is usual among the sets.
+        usual = np.quantile(best.x[:, rows], 0.5, axis=1, method="lower")
         shared = ~form.owned.any(axis=0)
-        entries[shared] = np.quantile(best.x[shared][:, rows], 0.5, 1, method="lower")[
-            :, None, None
-        ]
+        entries[shared] = usual[shared, None, None]
         for part in pieces(rows.size, form.linear.size * max(form.region.n**2, sets.length), HELD):
             some = rows[part]
             starts = yield from terms.moved(sets.take(some), form, best.take(some), entries)

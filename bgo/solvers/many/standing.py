@@ -67,9 +67,8 @@ class Standing:
         rows, best = old.owner, self.best.take(old.owner)
         same = best.cost + best.resolution(SAME)
         self._hits[rows] *= old.cost < same
-        self.misled |= bool(
-            self._seemed_right[rows[old.cost > same + best.resolution(MISLED)]].any()
-        )
+        bettered = rows[old.cost > same + best.resolution(MISLED)]
+        self.misled |= bool(self._seemed_right[bettered].any())
         if fresh:
             self._hits[rows] += np.count_nonzero(costs < same, axis=0)
             self._descents[rows] += len(costs)

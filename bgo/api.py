@@ -15,7 +15,7 @@ from bgo.driver.run import Run
 from bgo.driver.seeds import seeds_from
 from bgo.driver.stacks import Stacks
 from bgo.driver.stream import Stream
-from bgo.evaluation.answering import answer_all, answerer_for
+from bgo.evaluation.answering import Answerer
 from bgo.evaluation.callbacks import Callbacks, Function
 from bgo.model.hessian import HessianStructure
 from bgo.model.loss import LINEAR, Loss
@@ -197,7 +197,8 @@ def minimize(
         True to let each search go on as soon as its own reply arrives, so that no worker waits
         for the slowest. The result then depends on timing. Not with `vectorized`.
     eval_timeout
-        Seconds after which one call on a worker is given up and counts as failed. Needs `workers`.
+        Seconds after which one call is given up and counts as failed. Without `workers`, only
+        Python code can be interrupted. A fit sets itself such a limit, unless this is given.
     checkpoint
         The path of a journal that keeps every reply. If it exists, the run resumes from it:
         `max_evals` then includes its evaluations, and `max_time` counts from the end of replay.
@@ -309,9 +310,8 @@ def solve(
     A journal notices when `fingerprint_of` changes from run to run. That is any nesting of plain
     data and arrays that define the function, and by default `callbacks.args`.
     """
-    answerer = answerer_for(callbacks, truth("vectorized", vectorized), workers, eval_timeout)
-    if batch_size is None and answerer is not None:
-        batch_size = answerer.batch_size
+    answerer = Answerer(callbacks, truth("vectorized", vectorized), workers, eval_timeout)
+    batch_size = answerer.batch_size if batch_size is None else batch_size
     plan = plan_from(problem, options, batch_size=batch_size, loss=loss, **planned)
     if vectorized and plan.asynchronous:
         raise ValueError(
@@ -322,7 +322,7 @@ def solve(
     limiting = getattr(callbacks.constraints, "functions", ())
     run = _start(plan, rng, callback, history, progress, checkpoint, data, limiting, vectorized)
     with run:
-        answer_all(run, callbacks, answerer)
+        answerer.answer_all(run)
     return run.result
 
 

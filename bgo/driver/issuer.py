@@ -48,6 +48,8 @@ class Desk:
 class Issuer:
     """`JournalIssuer` extends this to answer from a journal."""
 
+    pace = 0.0  # the seconds that a fit allows a far call, once it has timed some
+
     def __init__(self, gate: Gate, desk: Desk | None = None) -> None:
         self.gate = gate
         self.desk = desk or Desk(gate.checks, gate.plan.asynchronous)
@@ -94,8 +96,8 @@ class Issuer:
         self.gate.record.lost_calls.append(lost)
         request.fail()
 
-    def allow(self, eval_timeout: float) -> None:
-        """Before the first step: bgo will make the calls, and each may take so long."""
+    def allow(self, eval_timeout: float | None) -> None:
+        """Before the first step: bgo will make the calls, and the user allows each so long."""
 
     def _admit(self, request: EvalRequest) -> bool:
         """Make the request ready, if the budget allows."""

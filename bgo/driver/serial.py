@@ -13,6 +13,7 @@ from bgo.driver.dispatcher import singly
 from bgo.driver.gate import Gate
 from bgo.driver.limits import EXHAUSTED
 from bgo.model.arrays import Vector
+from bgo.model.record import GivenUp
 from bgo.model.requests import (
     KINDS,
     PENDING,
@@ -54,7 +55,11 @@ class Serial:
         try:
             while True:
                 function, argument = quietly(send, value)
-                value = function(argument)
+                try:
+                    value = function(argument)
+                except GivenUp as call:
+                    self._gate.record.lost_calls.append(call.lost)
+                    value = math.nan
         except _Stop as stop:
             return stop.ending
 

@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bgo.driver.limits import Limits
+from bgo.evaluation.allowance import Allowance
 from bgo.evaluation.callbacks import Callbacks, call_of
 from bgo.evaluation.pools import pool_for
 from bgo.evaluation.processes import DiedLoading
@@ -41,6 +42,7 @@ class Source(Protocol):
 @dataclass(slots=True)
 class _Task:
     request: EvalRequest
+    sent: float = 0.0  # by `time.monotonic`
     deaths: int = 0  # of workers that had this job
     failed_load: bool = False  # a process that was started for it died before the call
     whole: bool = False  # a worker lacked the functions
@@ -56,13 +58,12 @@ class Parallel:
     """Replies are given by the calling thread, each as soon as its worker has finished."""
 
     _lose: Lose
+    _allowance: Allowance
 
-    def __init__(
-        self, callbacks: Callbacks, workers: object, eval_timeout: float | None = None
-    ) -> None:
+    def __init__(self, callbacks: Callbacks, workers: object) -> None:
         self._pool = pool_for(workers)
         self.batch_size = min(self._pool.size, MAX_BATCH)
-        self.eval_timeout = math.inf if eval_timeout is None else eval_timeout
+        self.can_end_calls = self._pool.isolated
         self._functions = Functions(callbacks.by_name(), callbacks.args)
         self._token = uuid.uuid4().hex
         self._waiting: deque[_Task] = deque()
@@ -70,9 +71,9 @@ class Parallel:
         self._streaming = False  # and so any reply may end the run while jobs are queued
         self._last_active = self._last_sent = self._next_look = 0.0  # by `time.monotonic`
 
-    def report_to(self, lose: Lose) -> None:
-        """Before any request: `lose` is to fail those whose calls give no reply."""
-        self._lose = lose
+    def report_to(self, lose: Lose, allowance: Allowance) -> None:
+        """Before any request: `lose` is to fail those whose calls die, or pass the allowance."""
+        self._lose, self._allowance = lose, allowance
 
     def answer(self, batch: list[EvalRequest], limits: Limits) -> None:
         """Answer the batch or, once a limit forbids further starts, what has been started."""
@@ -150,9 +151,9 @@ class Parallel:
             self._token, self._functions, name, arrays, -math.inf if task.only_loads else deadline
         )
         job.whole = task.whole or task.only_loads
-        watched = self._streaming or limits.external or self.eval_timeout < math.inf
+        watched = self._streaming or limits.external or self._allowance.is_limited
         self._running[self._pool.submit(job, watched)] = task
-        self._last_sent = time.monotonic()
+        self._last_sent = task.sent = time.monotonic()
 
     def _wait(self) -> None:
         """Deal with the next job to finish, if one does so within a tick."""
@@ -160,11 +161,11 @@ class Parallel:
         if future is not None:
             self._settle(future)
             self._last_active = time.monotonic()
-        if self.eval_timeout < math.inf and time.monotonic() >= self._next_look:
+        if self._allowance.is_limited and time.monotonic() >= self._next_look:
             self._expire()
 
     def _expire(self) -> None:
-        """Fail the calls that have had their `eval_timeout`."""
+        """Fail the calls that have had their allowance."""
         now = time.monotonic()
         self._next_look = now + TICK_SECONDS
         self._pool.collect()
@@ -173,8 +174,9 @@ class Parallel:
             if start is None:
                 continue
             self._last_active = now
-            if now - start >= self.eval_timeout and self._pool.give_up(future):
-                self._lose(self._running.pop(future).request, LostCall(self.eval_timeout))
+            allowed = self._allowance.seconds(self._running[future].request._function)
+            if now - start >= allowed and self._pool.give_up(future):
+                self._lose(self._running.pop(future).request, self._allowance.give_up(allowed))
         if self._pool.abandoned:
             self._relieve_stall(now)
 
@@ -183,12 +185,13 @@ class Parallel:
         stuck = now - max(self._last_active, self._last_sent) >= REQUEUE_SECONDS
         if stuck and not self._pool.has_one_queue:
             self._withdraw_queued()  # to be sent again, to a worker that is free
-        patience = max(STALL_TIMEOUTS * self.eval_timeout, STALL_SECONDS)
+        eval_timeout = self._allowance.seconds("fun")
+        patience = max(STALL_TIMEOUTS * eval_timeout, STALL_SECONDS)
         if now - self._last_active >= patience:
             raise TimeoutError(
                 f"no job has started on your executor for {patience:g} s, and "
                 f"{len(self._pool.abandoned)} of its workers are still in calls that passed "
-                f"eval_timeout={self.eval_timeout:g}. bgo cannot end those calls; with an "
+                f"eval_timeout={eval_timeout:g}. bgo cannot end those calls; with an "
                 "integer `workers` it kills them"
             )
 
@@ -225,6 +228,7 @@ class Parallel:
             task.timed &= outcome is not Declined.TOO_LATE
             self._waiting.appendleft(task)
         else:
+            self._allowance.note(task.request._function, time.monotonic() - task.sent)
             task.request.reply(outcome)
 
 

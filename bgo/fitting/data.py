@@ -32,7 +32,7 @@ class WrongJacobian(ValueError):
 class WrongShape(ValueError):
     """The model's value does not match ydata."""
 
-    shape: tuple[int, ...]
+    is_short = False  # as from an ODE solver that has given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Curve:
                 f"ydata has {y.size} values, so the model must return shape {wanted}, but it "
                 f"returned shape {values.shape}{_of_xdata(self.data.x)}"
             )
-            error.shape = values.shape
+            error.is_short = values.ndim == p.ndim and values.shape[-1] < y.size
             raise error
         return values
 

@@ -38,12 +38,11 @@ class FitFunctions:
     def tolerant(
         self, starts: Matrix, names: Sequence[str] | None
     ) -> tuple[Tolerant, Tolerant | None]:
-        def wrapped(function: Callable[..., Any], residuals: bool) -> Tolerant:
+        def wrapped(function: Callable[..., Any]) -> Tolerant:
             bound = partial(function, **self.kwargs) if self.kwargs else function
-            return Tolerant(bound, starts, names, residuals)
+            return Tolerant(bound, starts, names)
 
-        jac = None if self.jac is None else wrapped(self.jac, residuals=False)
-        return wrapped(self.fun, residuals=True), jac
+        return wrapped(self.fun), None if self.jac is None else wrapped(self.jac)
 
 
 def fit(
@@ -76,7 +75,7 @@ def fit(
     keywords = arguments.for_the_run(keywords)
     exact = functions.jac is not None
     problem = Problem(starts, box, gradient=exact, residuals=True, **described)
-    problem._own_start, problem._labels = own_start, labels
+    problem._own_start, problem._labels, problem._lenient = own_start, labels, True
     with np.errstate(over="ignore"):
         inside: Matrix = np.clip(problem.x0, *box).astype(keywords.get("dtype", np.float64))
     fun, jac = functions.tolerant(inside[:0] if own_start else inside, problem.variable_names)

@@ -19,7 +19,7 @@ from bgo.journal.writer import JournalWriter
 class Appendix:
     """Each stored reply answers one request, so a replay counts as the run did."""
 
-    def __init__(self, journal: JournalWriter, eval_timeout: float, may_retry: bool) -> None:
+    def __init__(self, journal: JournalWriter, eval_timeout: float | None, may_retry: bool) -> None:
         self._journal, self._n = journal, journal.header.lower.size
         with journal.reader() as reader:
             entries = [self._without_arrays(entry) for entry in reader.appendix()]
@@ -60,11 +60,10 @@ class Appendix:
         return has_failed(entry, entry.kind._gives[0], self._n)
 
     def _is_worth_retrying(
-        self, reader: JournalReader, latest: list[Entry], eval_timeout: float
+        self, reader: JournalReader, latest: list[Entry], eval_timeout: float | None
     ) -> bool:
         """Whether calls had less time, failed where the search had a value, or met an outage."""
-        timeouts = [e.lost.timeout for e in latest if e.lost and e.lost.timeout is not None]
-        if any(timeout < eval_timeout for timeout in timeouts):
+        if any(entry.lost and entry.lost.was_hurried(eval_timeout) for entry in latest):
             return True
         failed = {(entry.code, entry.digest) for entry in latest if self._failed(entry)}
         if not failed:

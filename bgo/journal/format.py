@@ -25,6 +25,9 @@ request for constraints or their Jacobian is followed by the salt of its run's d
 
 The table `budgets` is optional in the same way. It has what the search of a leg was told each time
 that it asked what was left of its budget.
+
+So is the table `pace`. Its one row has the seconds that a fit allows a far call. If it gave one up,
+a 1 follows the seconds in that call's `LOST`. Releases up to 0.3 take those for an `eval_timeout`.
 """
 
 import hashlib
@@ -67,6 +70,7 @@ CREATE TABLE best_feasible (x BLOB, f, checksum INTEGER);
 """
 DEFINITIONS = "CREATE TABLE IF NOT EXISTS definitions (settings TEXT, checksum INTEGER)"
 BUDGETS = "CREATE TABLE IF NOT EXISTS budgets (leg INTEGER, number INTEGER, rest, checksum INTEGER)"
+PACE = "CREATE TABLE IF NOT EXISTS pace (seconds, checksum INTEGER)"
 APPENDIX = """
 CREATE TABLE IF NOT EXISTS appendix (
     leg INTEGER, position INTEGER PRIMARY KEY, code INTEGER, serial INTEGER, digest BLOB, f,
@@ -164,12 +168,12 @@ class Entry(NamedTuple):
         """Why the call gave no reply, if it gave none."""
         if self.derivative is None or not self.derivative.startswith(LOST):
             return None
-        timeout = from_bytes(self.derivative[1:])
-        return LostCall(float(timeout[0]) if timeout.size else None)
+        numbers = from_bytes(self.derivative[1:])
+        return LostCall(float(numbers[0]) if numbers.size else None, by_default=numbers.size > 1)
 
     def lost_as(self, lost: LostCall) -> "Entry":
         """This blank entry with the cause of its failure in it."""
-        timeout = b"" if lost.timeout is None else to_bytes(lost.timeout)
+        timeout = b"" if lost.timeout is None else to_bytes([lost.timeout] + [1] * lost.by_default)
         return self._replace(derivative=LOST + timeout)
 
     def holding(self, value: Any) -> "Entry":

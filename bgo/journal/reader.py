@@ -128,6 +128,10 @@ class JournalReader:
         rows = self._added_table("budgets") if self._has_table("budgets") else []
         return {number: rest for its_leg, number, rest in rows if its_leg == leg}
 
+    def pace(self) -> float:
+        """The seconds that a fit allows a far call; 0 if they are not known."""
+        return float(self._added_table("pace")[0][0]) if self._has_table("pace") else 0.0
+
     def best_feasible(self) -> list[Evaluation] | None:
         """None without constraints, and empty until a feasible point has been seen."""
         if self.version() < 3:

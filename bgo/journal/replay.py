@@ -10,7 +10,6 @@ start and the resumption of one go through the same steps, so they ask the same 
 The epilogue's replies go to the `Appendix`.
 """
 
-import math
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -83,7 +82,8 @@ class JournalIssuer(Issuer):
         self._journal = journal = JournalWriter(path, header, first, mark, given)
         self._release = weakref.finalize(self, journal.close)
         self._appendix: Appendix | None = None  # once the search has ended
-        self._eval_timeout = math.inf
+        self._eval_timeout: float | None = None
+        self.pace = journal.pace
         self._kept: object = None  # the best feasible point, as the journal has it
         # Only an integer says that the user wants this very stream. A generator may be unseeded.
         self._seeds = seeds if seeds.chosen else Seeds(journal.leg.seed, journal.leg.entropy, False)
@@ -111,13 +111,10 @@ class JournalIssuer(Issuer):
             request._entry = request._entry.lost_as(lost)
         super().lose(request, lost)
 
-    def allow(self, eval_timeout: float) -> None:
+    def allow(self, eval_timeout: float | None) -> None:
         """If stored calls failed by a shorter timeout, begin a new search that tries them again."""
         self._eval_timeout = eval_timeout
-        timeouts = [
-            lost.timeout for lost in self._standing_lost_calls() if lost.timeout is not None
-        ]
-        hurried = sum(timeout < eval_timeout for timeout in timeouts)
+        hurried = sum(lost.was_hurried(eval_timeout) for lost in self._standing_lost_calls())
         if hurried and not self._is_spent() and self._journal.best_f > self.gate.limits.low:
             self.gate.remarks.append(
                 f"the search began again, as {hurried} of the calls in its journal had passed a "
@@ -273,6 +270,7 @@ class JournalIssuer(Issuer):
     def _offer(self, request: EvalRequest) -> None:
         parts, digest = self._digest(request)
         journal, x = self._journal, parts[0] if request._is_evaluation else None
+        journal.pace = self.pace
         if self._appendix is None:
             place = journal.leg.number, self._tape.advance(), request.code, request._serial
         else:

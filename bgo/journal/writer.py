@@ -21,6 +21,7 @@ from bgo.journal.format import (
     CONSTRAINED,
     DEFINITIONS,
     NOT_KEPT,
+    PACE,
     SCHEMA,
     Definition,
     Entry,
@@ -58,6 +59,7 @@ class JournalWriter:
         self.lost: list[tuple[int, LostCall]] = []  # each with its leg
         self._budgets: dict[int, float] = {}  # what the search of `leg` was told
         self._unwritten: list[int] = []  # of those
+        self.pace = self._stored_pace = 0.0  # see `Issuer.pace`
         self._tentative = False  # whether `leg` has yet to be written
         self._room = _Room()
         self._mutex, self._process = threading.RLock(), os.getpid()
@@ -105,6 +107,8 @@ class JournalWriter:
                 self._define()
             if self._unwritten and entry.position != APPENDED:
                 self._write_budgets()
+            if self.pace > 2 * self._stored_pace:
+                self._write_pace()
             if entry.position == APPENDED:
                 self._append(entry)
             elif entry.kind._is_evaluation:
@@ -153,6 +157,7 @@ class JournalWriter:
             _check_problem(self.path, reader.header(), self.header)
             self.leg = reader.legs()[-1]
             self._budgets = reader.budgets(self.leg.number)
+            self.pace = self._stored_pace = reader.pace()
             self.fingerprints, self.definitions = reader.fingerprints(), reader.definitions()
             for entry in reader.entries():
                 self._account(entry)
@@ -192,6 +197,14 @@ class JournalWriter:
             self._db.execute(BUDGETS)
             self._db.executemany("INSERT INTO budgets VALUES (?, ?, ?, ?)", rows)
         self._unwritten = []
+
+    def _write_pace(self) -> None:
+        query = "REPLACE INTO pace (rowid, seconds, checksum) VALUES (1, ?, ?)"
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            self._db.execute(PACE)
+            self._db.execute(query, sealed(self.pace))
+        self._stored_pace = self.pace
 
     def _write_best_feasible(self) -> None:
         if self._best_feasible is None:

@@ -63,6 +63,7 @@ class Problem:
     _labels: Sequence[str] | None = None  # the order into which labelled arguments and replies go
 
     _own_start = False  # whether `curve_fit` made up the start, for want of the user's
+    _lenient = False  # whether residuals of another length are a failure, and not an error
 
     def __init__(
         self,

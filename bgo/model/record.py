@@ -63,4 +63,18 @@ class Note(NamedTuple):
 class LostCall(NamedTuple):
     """A call that gave no reply at all."""
 
-    timeout: float | None  # the `eval_timeout` that it passed; None if its worker died
+    timeout: float | None  # the seconds that it was allowed; None if its worker died
+    by_default: bool = False  # a fit chose that time, and not the user
+
+    def was_hurried(self, eval_timeout: float | None) -> bool:
+        """Whether a run with this setting would give the call longer."""
+        if self.timeout is None:
+            return False
+        return not self.by_default if eval_timeout is None else self.timeout < eval_timeout
+
+
+class GivenUp(Exception):
+    """Raised to whoever made a call in this process that has passed its allowance."""
+
+    def __init__(self, function: str, lost: LostCall) -> None:
+        self.function, self.lost = function, lost

@@ -130,7 +130,7 @@ def test_a_vector_as_the_objective_points_to_least_squares():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"eval_timeout": 1}, "eval_timeout needs workers"),
+        ({"eval_timeout": -1}, "eval_timeout must be above 0"),
         ({"eval_timeout": 0, "workers": 1}, "eval_timeout must be above 0"),
         ({"asynchronous": True, "vectorized": True}, "vectorized=True and asynchronous=True"),
         ({"scale": "log"}, "bounds of one sign"),

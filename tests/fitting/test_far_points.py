@@ -91,19 +91,40 @@ def test_the_cause_is_named_if_no_point_works():
     assert "residual 2 was NaN" in result.message and result.nfev <= 20
 
 
-def test_a_truncated_result_is_blamed_on_its_parameters():
-    def gives_up(t, height, life):
-        return decay(t, height, life)[: 5 if life > 4 else None]
+def gives_up(t, height, life):
+    return decay(t, height, life)[: 5 if life > 4 else None]
 
-    given = {"bounds": (0.1, 10), **QUICK}
-    with pytest.raises(ValueError, match=r"shape \(5,\) at height=.*life=.*return NaN"):
-        curve_fit(gives_up, T, Y, [1, 1], **given)
-    with pytest.raises(ValueError, match=r"from 12 to 5 at x\[0\]=.*return NaN"):
-        least_squares(lambda p: gives_up(T, *p) - 1, [1, 1], **given)
-    assert least_squares(lambda p: gives_up(T, *p) - Y, [1, 1], **given).nfail  # a ValueError
-    with pytest.raises(IndexError) as caught:
-        least_squares(lambda p: gives_up(T, *p)[np.arange(12)] - Y, [1, 1], **given)
-    assert "x[1]=" in caught.value.__notes__[0]
+
+@pytest.mark.parametrize("x0", [[1, 1], None])
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda p: gives_up(T, *p) - Y,
+        lambda p: gives_up(T, *p)[np.arange(12)] - Y,
+        lambda p: (values := gives_up(T, *p)) - Y[: values.size],
+        lambda p: (decay(T, *p) - Y)[: 0 if p[1] > 4 else None],
+    ],
+)
+def test_a_truncated_result_is_a_failed_point(fun, x0):
+    result = least_squares(fun, x0, bounds=([0.1, 0.1], [10, 5]), **QUICK)
+    assert result.nfail and result.x == pytest.approx([1, 1.3], rel=0.02)
+
+
+@pytest.mark.parametrize("p0", [[1, 1], None])
+def test_a_truncated_curve_is_a_failed_point(p0):
+    for seed in range(3):  # without a start, the very first point may be one
+        popt, _ = curve_fit(gives_up, T, Y, p0, bounds=(0.1, 10), max_evals=300, rng=seed)
+        assert popt == pytest.approx([1, 1.3], rel=0.02)
+
+
+def test_a_wrong_length_is_an_error_at_the_start_or_if_nothing_works():
+    with pytest.raises(ValueError, match=r"must return shape \(12,\).*shape \(5,\)"):
+        curve_fit(gives_up, T, Y, [1, 5])
+    with pytest.raises(ValueError, match=r"must return shape \(12,\).*shape \(5,\)"):
+        curve_fit(gives_up, T, Y, bounds=(5, 10))
+    lengths = iter([3, 3, 4])
+    with pytest.raises(ValueError, match="number of residuals changed"):
+        least_squares(lambda p: p[0] + np.ones(next(lengths)), bounds=([0], [1]))
 
 
 @pytest.mark.parametrize("given", [{}, {"vectorized": True}, {"dtype": np.float32}])

@@ -60,7 +60,8 @@ def _journal(facts: Facts) -> Iterator[str]:
 
 
 def _lost_calls(facts: Facts) -> Iterator[str]:
-    lost, journal = facts.answer.record.lost_calls, facts.journal_caution is not None
+    lost = [call for call in facts.answer.record.lost_calls if not call.by_default]
+    journal = facts.journal_caution is not None
     died = sum(call.timeout is None for call in lost)
     if died < len(lost):
         more = " Raise max_evals too if it is spent: it includes the checkpoint's evaluations."

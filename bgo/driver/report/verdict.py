@@ -32,6 +32,11 @@ def verdict(facts: Facts) -> Ending:
             status, message = failure, f"{message}; no minimum was confirmed"
     if cause := jacobian_failure(facts):
         message += f"; {cause}"
+    if slow := sum(call.by_default for call in record.lost_calls):
+        message += (
+            f"; {slow} of the calls took vastly longer than those near the first minimum, and "
+            f"{'were' if slow > 1 else 'was'} given up (set eval_timeout to allow more)"
+        )
     return Ending(status, message, rule)
 
 

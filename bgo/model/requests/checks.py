@@ -49,6 +49,7 @@ class ReplyChecks:
 
     def __init__(self, problem: Problem, loss: Loss = LINEAR) -> None:
         self.n, self._shape, self._loss = problem.n, (problem.n,), loss
+        self._problem = problem
         self.m: int | None = None  # the number of residuals, once some have been seen
         self._structure = problem.hessian if isinstance(problem.hessian, HessianStructure) else None
         self._first_matrix, self.labels = True, problem._labels
@@ -145,6 +146,8 @@ class ReplyChecks:
         if r.size == 1 and not math.isfinite(r.item()):
             self._note_failure("fun", value, r)
             return None
+        if self._is_cut_short(r):
+            return None
         if r.ndim != 1 or not r.size:
             raise ValueError(f"the residuals must have shape (m,) with m > 0, got {r.shape}")
         if self.m is not None and r.size != self.m:
@@ -162,6 +165,12 @@ class ReplyChecks:
             return None
         self.m = r.size
         return cost, r
+
+    def _is_cut_short(self, r: Vector) -> bool:
+        """Without a start, more residuals than before show that the first were too few."""
+        if not self._problem._lenient or self.m in (None, r.size) or r.ndim != 1:
+            return False
+        return len(self._problem.x0) > 0 or r.size < (self.m or 0)
 
     def jacobian(self, value: Any) -> Any:
         """An (m, n) array or CSR matrix, or None for NaN."""

@@ -82,7 +82,7 @@ class Limits:
     def follow(self, record: Record) -> None:
         """Apply the limits to a search that begins now."""
         self.record = record
-        if self._plan.options.max_evals is not None:
+        if self._plan.options.max_evals is not None and self._plan.ceiling is None:
             record.budget.total = self.left_after(0)
         self.clock = Clock(record)
         self._since = self.clock.start  # the CPU and wall time from which the limits count

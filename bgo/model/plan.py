@@ -133,8 +133,12 @@ class Plan:
 
     @property
     def budgeted(self) -> bool:
-        """Whether the user said when to stop. A search learns how soon only from the `Budget`."""
-        return self.options.max_evals is not None or self.target is not None or self.timed
+        """Whether the user said when to stop. A search learns how soon only from the `Budget`.
+
+        Under a `ceiling`, it goes as it would without any limit.
+        """
+        limited = self.options.max_evals is not None or self.timed
+        return self.target is not None or (limited and self.ceiling is None)
 
 
 def plan_from(

@@ -41,11 +41,16 @@ def test_the_users_own_rule_is_followed():
 
 
 @pytest.mark.parametrize("rows", [slice(None, None, 8), slice(None)])
-def test_a_fit_in_doubt_uses_its_ceiling(rows):
+@pytest.mark.parametrize("method", ["auto", "multistart"])
+def test_a_fit_in_doubt_searches_and_a_ceiling_adds_no_call(rows, method):
     """There are too few points to tell, or the model misses a ripple."""
     fun = lambda p: (easy(p) + 0.3 * np.sin(2 * T))[rows]  # noqa: E731
-    result = least_squares(fun, START, max_nfev=900, rng=0)
-    assert result.stopped_by == "max_evals" and result.nfev > 800
+    plain, capped = (
+        least_squares(fun, START, method=method, rng=0, max_nfev=most) for most in (None, 10**6)
+    )
+    assert plain.stopped_by != "evidence" and plain.nfev > 200
+    assert (capped.nfev, capped.x.tolist()) == (plain.nfev, plain.x.tolist())
+    assert least_squares(fun, START, max_nfev=150, rng=0).stopped_by == "max_evals"
 
 
 @pytest.mark.parametrize("size", [1e-15, 1, 1e15])

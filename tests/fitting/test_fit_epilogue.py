@@ -82,5 +82,5 @@ def test_an_exception_after_the_search_looks_like_one_during_it():
 
 @pytest.mark.parametrize("name", ["max_nfev", "maxfev"])
 def test_the_message_names_the_limit_as_it_was_given(name):
-    message = least_squares(inexact, bounds=([0, 0], [3, 3]), rng=0, **{name: 200}).message
-    assert f"{name}=200" in message and "max_evals" not in message
+    message = least_squares(inexact, bounds=([0, 0], [3, 3]), rng=0, **{name: 100}).message
+    assert f"{name}=100" in message and "max_evals" not in message

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import Spy
 from scipy import optimize
 from scipy.integrate import solve_ivp
 
 import bgo
+from benchmarks.fits.__main__ import tasks
+from benchmarks.fits.versus import families, run
 
 T = np.linspace(0, 10, 25)
 LOWER, UPPER = [0.05, 1], [5, 50]
@@ -49,3 +52,30 @@ def test_the_example_recovers_its_pendulum(tmp_path, monkeypatch):
     assert example["popt"] == pytest.approx(popt, rel=1e-3)
     assert example["pcov"].diagonal() == pytest.approx(pcov.diagonal(), rel=0.02)
     assert (tmp_path / "pendulum.png").stat().st_size > 0
+
+
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
+@pytest.mark.parametrize("name", ["epidemic", "second order", "chain"])
+def test_a_fit_with_no_bounds_is_as_good_as_scipys(name):
+    (task,) = tasks(name, families("tune", "odes")[name], 1)
+    assert not run(task, 0, "odes").wrong
+
+
+def in_doubt(p):
+    """Too few points for a verdict."""
+    return logistic(p)[::4] - DATA[::4]
+
+
+def test_the_search_goes_outwards_and_keeps_the_signs_at_first():
+    result = bgo.least_squares(fun := Spy(in_doubt), [1, 7], max_evals=3000, rng=0)
+    ratios = np.array(fun.points) / result.x
+    assert ratios[:100].min() > 0 and ratios[:100].max() < 20
+    assert ratios.min() < -1 and ratios.max() > 100
+
+
+def test_the_search_stops_widening_where_calls_fail():
+    def fun(p):
+        return in_doubt(p) if 0 < p[0] < 10 else np.nan
+
+    result = bgo.least_squares(fun, [1, 7], max_evals=3000, rng=0)
+    assert 0 < result.nfail < 0.05 * result.nfev

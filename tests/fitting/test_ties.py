@@ -108,3 +108,16 @@ def test_a_distant_image_does_not_win_by_its_rounding_errors(seed):
     y = wave(T, 2, 3, 1) + 0.01 * NOISE
     result = least_squares(lambda p: wave(T, *p) - y, START, wave_jac, max_nfev=2000, rng=seed)
     assert result.x == pytest.approx([2, 3, 1], abs=0.01) and result.cost < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_like_components_keep_the_order_of_the_start_although_their_exchange_is_tried(seed):
+    """For counts all parameters are coupled, so a descent must show that the two are alike."""
+
+    def peaks(x, a, p, v, b, q, w, level):
+        return a * np.exp(-(((x - p) / v) ** 2)) + b * np.exp(-(((x - q) / w) ** 2)) + level
+
+    x, truth = np.linspace(0, 10, 80), np.array([300, 4, 1, 200, 6.5, 1.3, 20])
+    counts = np.random.default_rng(seed).poisson(peaks(x, *truth))
+    popt, _ = curve_fit(peaks, x, counts, 1.04 * truth, sigma="poisson", rng=seed)
+    assert popt == pytest.approx(truth, rel=0.15)

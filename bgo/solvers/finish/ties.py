@@ -12,6 +12,7 @@ from bgo.solvers.finish.derivatives import confirm_noise, move_to
 from bgo.solvers.finish.descents import descend_from
 
 FINEST = 1e-8  # share of a variable's size, below which minima differ in it by chance
+ELSEWHERE = 0.01  # share of a variable, beyond which a point is not where its minimum was listed
 
 
 class Ties:
@@ -25,13 +26,22 @@ class Ties:
         self._lowest = answer.record.best.f
 
     def nearer(self) -> list[LocalMinimum]:
-        """Those that are nearer to a start than the answer is, the nearest first."""
-        tied, own = self._tied(), self._answer.minimum()
-        if tied == [own] or not tied:
+        """Those that are nearer to a start than the answer is, the nearest first.
+
+        A descent that is given up at the cost of a listed minimum may have been in its image.
+        """
+        tied, own, y = self._tied(), self._answer.minimum(), self._answer.place()
+        is_there = own is not None and np.allclose(own.y, y, ELSEWHERE, 0)
+        if not tied or (tied == [own] and is_there):
             return []
-        distances = _distances(self._answer, np.array([entry.y for entry in tied])).min(axis=0)
-        ranked = [tied[k] for k in distances.argsort(kind="stable")]
-        return ranked[: ranked.index(own)] if own in ranked else ranked
+        distances = _distances(self._answer, np.array([*(entry.y for entry in tied), y])).min(
+            axis=0
+        )
+        ranked = [tied[k] for k in distances[:-1].argsort(kind="stable")]
+        if own is None or own not in ranked:
+            return ranked
+        is_nearer = distances[tied.index(own)] < distances[-1]
+        return ranked[: ranked.index(own) + int(is_nearer and not is_there)]
 
     def move_to_nearest(self) -> Solver[None]:
         """The list of minima has no residuals, so the point is evaluated again."""

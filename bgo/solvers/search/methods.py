@@ -17,7 +17,7 @@ from bgo.solvers.evaluator import value_request
 from bgo.solvers.sampling import check_hypercube
 from bgo.solvers.search.auto.method import Auto
 from bgo.solvers.search.classic import Classic
-from bgo.solvers.search.fits.method import Fit
+from bgo.solvers.search.fits.method import FitSearch
 from bgo.solvers.search.local import search_locally
 from bgo.solvers.search.state import Search, Unbounded
 from bgo.solvers.search.univariate import SUFFICIENT, search_one_variable
@@ -52,9 +52,9 @@ def _solve(search: Search) -> Solver[Ending]:
     try:
         if plan.method == "local" or (search.mirrors is not None and search.mirrors.is_a_point()):
             return (yield from search_locally(search))
-        default = Fit if plan.problem.residuals else Auto
+        default = FitSearch if plan.problem.residuals else Auto
         method = default if plan.method == "auto" else Classic
-        if search.n == 1 and plan.problem._is_plain and method is not Fit:
+        if search.n == 1 and plan.problem._is_plain and method is not FitSearch:
             ending = yield from search_one_variable(search)
             if ending == SUFFICIENT:
                 return ending

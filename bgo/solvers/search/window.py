@@ -16,6 +16,8 @@ class Window:
         self.lower, self.upper, self.width = lower, upper, upper - lower
         self.extent = float(self.width.sum()) / lower.size  # a typical width
         self._box = box
+        self._own = lower, upper  # the edges that it would have without its limits
+        self._limits: tuple[Vector, Vector] | None = None
 
     @classmethod
     def around(cls, box: Box, starts: Matrix) -> "Window":
@@ -52,13 +54,23 @@ class Window:
     def follow(self, best: Vector) -> None:
         """Move any open edge that `best` is near or beyond to a full width past it."""
         if self._box is not None:
-            margin = MARGIN * self.width
-            low = np.isinf(self._box.lower) & (best < self.lower + margin)
-            high = np.isinf(self._box.upper) & (best > self.upper - margin)
-            reach = np.maximum(self.width, 0.1 * np.abs(best))
-            self.lower = np.where(low, best - reach, self.lower)
-            self.upper = np.where(high, best + reach, self.upper)
-            self.width = self.upper - self.lower
+            lower, upper = self._own
+            margin = MARGIN * (upper - lower)
+            low = np.isinf(self._box.lower) & (best < lower + margin)
+            high = np.isinf(self._box.upper) & (best > upper - margin)
+            reach = np.maximum(upper - lower, 0.1 * np.abs(best))
+            self._own = np.where(low, best - reach, lower), np.where(high, best + reach, upper)
+            self._set_edges()
+
+    def confine(self, lower: Vector, upper: Vector) -> None:
+        """Keep within these limits, which replace any earlier ones and must hold a start."""
+        self._limits = lower, upper
+        self._set_edges()
+
+    def _set_edges(self) -> None:
+        limits = self._limits
+        self.lower, self.upper = self._own if limits is None else np.clip(self._own, *limits)
+        self.width = self.upper - self.lower
 
     def chord(self, x: Vector, p: Vector) -> tuple[float, float]:
         """The range of t, which includes 0, over which x + t p stays in the window."""

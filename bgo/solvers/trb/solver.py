@@ -100,4 +100,4 @@ def _iteration_limit(plan: Plan, n: int) -> float:
         return plan.options.trb.maxit
     if plan.method != "local":
         return MAXIT_IN_SEARCH + 10 * n
-    return math.inf if plan.budgeted else MAXIT_ALONE + 10 * n
+    return math.inf if plan.budgeted or plan.ceiling else MAXIT_ALONE + 10 * n

@@ -26,8 +26,15 @@ class Structure(NamedTuple):
     """
 
     coupled: Mask
+    straight: Mask  # those in which the residuals are linear while the others stay
     linear: Mask
     short: float  # the share of its size by which a parameter is moved for its column
+
+    def partners(self, i: int) -> Mask:
+        """The other parameters that shape the same component, and not linearly."""
+        partners: Mask = self.coupled[i] & ~self.linear
+        partners[i] = False
+        return partners
 
     def steps(self, trials: Trials, y: Matrix) -> Matrix:
         """For slopes at the rows of y. A long step in a linear parameter loses nothing."""
@@ -55,7 +62,7 @@ def find_structure(trials: Trials, y: Vector) -> Solver[Structure]:
         linear[i] = straight[i] and not coupled[i, linear].any()
     share = STEP * trials.noise / np.median(effects[~idle]) if not idle.all() else 0.0
     short = min(max(trials.accuracy.eps ** (1 / 3), math.sqrt(share)), STEP)
-    return Structure(coupled, linear, short)
+    return Structure(coupled, straight, linear, short)
 
 
 def _noise(trials: Trials, y: Vector, r: Vector) -> Solver[float]:
@@ -65,11 +72,15 @@ def _noise(trials: Trials, y: Vector, r: Vector) -> Solver[float]:
         _, rows = yield from trials.at(y + np.outer([1, 2, 3], step))
         if lengths(rows[2] - r) > 0:
             found.append(lengths(rows[2] - r + 3 * (rows[0] - rows[1])) / math.sqrt(20))
+            if SURE * found[-1] < 0.1 * STRAIGHT * lengths(rows[2] - r):  # too little to matter
+                break
     return float(min(filter(math.isfinite, found), default=0.0))
 
 
-def lowest_projected(trials: Trials, structure: Structure, points: Matrix) -> Solver[Vector]:
-    """The best of the points, once each has the best linear parameters that the box allows."""
+def lowest_projected(
+    trials: Trials, structure: Structure, points: Matrix
+) -> Solver[tuple[Vector, float]]:
+    """The best point and its cost, once each has the best linear parameters that the box allows."""
     index, box = np.flatnonzero(structure.linear), trials.box
     best, lowest = points[0], math.inf
     for chunk in trials.chunks(points, index.size):
@@ -82,7 +93,7 @@ def lowest_projected(trials: Trials, structure: Structure, points: Matrix) -> So
             if (cost := float(trials.cost(r + step @ columns, r))) < lowest:
                 best, lowest = y.copy(), cost
                 best[index] += step
-    return box.project(best)
+    return box.project(best), lowest
 
 
 def _solve(columns: Matrix, r: Vector, lower: Vector, upper: Vector) -> Vector:

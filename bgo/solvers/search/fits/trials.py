@@ -8,10 +8,15 @@ from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.record import SEARCH
 from bgo.model.requests import Solver
 from bgo.model.space import Space
+from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.search.auto.catalogue import Basin
+from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.state import Search
 
+MOST_VARIABLES = 30  # empirical
 MOST_VALUES = 500_000  # residuals that are held at once, unless one point or one batch needs more
 ROUNDINGS = 100.0  # a change within so many roundings of the residuals is none
+HANDFUL = 8  # samples, of which the lowest is taken (empirical)
 
 
 class Trials:
@@ -63,6 +68,28 @@ class Trials:
         changes = r[:, 1:] - r[:, :1]
         changes[~(lengths(changes) > self.errors(r[:, :1]))] = 0.0
         return r[:, 0], changes
+
+
+def is_held(search: Search) -> bool:
+    """Whether a constraint binds at the lowest end of a descent."""
+    balance = search.standing.champion.balance
+    return balance is not None and balance.binds
+
+
+def are_affordable(search: Search) -> bool:
+    """Whether trials of each pair of parameters are allowed, cheap enough and of any use."""
+    r = search.record.best.r
+    if r is None or is_held(search) or "probe" not in search.options.moves:
+        return False
+    return search.n <= min(MOST_VARIABLES, r.size - 1)
+
+
+def descend(terrain: Terrain, evaluator: Evaluator, y: Vector, move: str) -> Solver[Basin | None]:
+    """From a point of the frame, on that evaluator's account."""
+    evaluator = evaluator.branch(SEARCH, terrain.view.space)
+    start = yield from evaluator.value_at(y)
+    terrain.catch_up()
+    return (yield from terrain.descend(evaluator, start, terrain.wide_radius, move))
 
 
 def lengths(rows: Matrix) -> Matrix:

@@ -17,6 +17,7 @@ from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.plan import confidence_level
 from bgo.model.reading.columns import Column, unit_of
+from bgo.model.reading.controls import real_number
 from bgo.model.reading.labels import arranged, names_along
 from bgo.model.reading.numbers import filled, real_array
 
@@ -25,18 +26,27 @@ ROUNDING = 1e-6  # by which a matrix of correlations may miss being symmetric or
 
 
 def confidence_band(
-    f: Callable[..., Any], xdata: Any, popt: Any, pcov: Any, level: float = 0.95
+    f: Callable[..., Any],
+    xdata: Any,
+    popt: Any,
+    pcov: Any,
+    level: float = 0.95,
+    dof: float | None = None,
 ) -> tuple[Vector, Vector]:
     """The lower and upper edge of the band around ``f(xdata, *popt)``.
 
     At each x, the band holds the true curve with probability `level`, as far as the model is
     linear in its parameters over their errors. It does not include the scatter of new data.
     `popt` and `pcov` are those of `curve_fit`. The band is infinite if `pcov` is.
+
+    If the residuals set the size of `pcov`, as they do without `absolute_sigma`, give `dof`: the
+    number of points less that of the free parameters. The band then has Student's t in place of
+    the normal quantile, and is wider for few points.
     """
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
     p, pcov = read_parameters(f, popt, pcov)
-    steps = band_steps(p, pcov, level)
+    steps = band_steps(p, pcov, level, dof)
     x = xdata if isinstance(xdata, np.ndarray) else read_predictors(xdata)
     forms = forms_of(x)
     if isinstance(x, np.ndarray) and unit_of(x) is not None:  # `curve_fit` drops the unit
@@ -69,9 +79,13 @@ def read_parameters(f: Callable[..., Any], popt: Any, pcov: Any) -> tuple[Vector
     return p, arranged(pcov, names, "pcov", (0, 1))
 
 
-def band_steps(p: Vector, pcov: Any, level: float) -> tuple[Matrix, float] | None:
+def band_steps(
+    p: Vector, pcov: Any, level: float, dof: float | None
+) -> tuple[Matrix, float] | None:
     """Short steps in p as rows, and the factor from their effects to the band; None if infinite."""
-    quantile = float(special.ndtri(0.5 + 0.5 * confidence_level("level", level)))
+    share = 0.5 + 0.5 * confidence_level("level", level)
+    dof = math.inf if dof is None else real_number("dof", dof, above=0)
+    quantile = float(special.stdtrit(dof, share) if dof < math.inf else special.ndtri(share))
     covariance = np.atleast_2d(real_array(pcov, "pcov"))
     if covariance.shape != (p.size, p.size):
         raise ValueError(f"pcov must have shape {(p.size, p.size)}, got {covariance.shape}")

@@ -12,29 +12,27 @@ from bgo.model.reading.bounds import Sides
 from bgo.model.reading.columns import columns_of
 from bgo.model.result import Result
 from bgo.solvers.finish.covariance import Sensitivity
-from bgo.solvers.measure.pattern import looks_like_noise
 
-# Distances from zero, in spans of the data, that are worth a word: beside other trouble, and alone.
+# Distances from zero, in spans of the data, that are worth a word: if the fit fails, and if not.
 FAR, VERY_FAR = 10.0, 1e3
 LINEAR = 1e-3  # share of the model's largest term, within which it must equal J p
 
 
 def offset_cautions(data: Data, loss: Loss, box: Sides, result: Result) -> list[str]:
-    """A model that is linear in its parameters has one minimum, so it needs no word by itself."""
+    """A model that is linear in its parameters has one minimum, so it needs no word."""
     far = _furthest_predictor(data)
     if far is None:
         return []
     spans, free = far[0], box.lb < box.ub
     if result.covariance is None:  # a failure, for which the offset may be to blame
         return [_advice(*far[1:], "may be")]
-    if result.jac is None or not free.any():
+    if spans < VERY_FAR or result.jac is None:
         return []
     with np.errstate(all="ignore"):
         jacobian = np.nan_to_num(np.asarray(result.jac, np.float64))
-        if not Sensitivity(jacobian[:, free]).weak(1 / spans).size:
-            return []
-        troubled = bool(result.cautions) and not looks_like_noise(result.fun, jacobian)
-        harmful = troubled or (spans >= VERY_FAR and not _is_linear(data, loss, jacobian, result))
+        live = jacobian[:, free & jacobian.any(axis=0)]
+        weak = live.size and Sensitivity(live).weak(1 / spans).size
+        harmful = weak and not _is_linear(data, loss, jacobian, result)
     return [_advice(*far[1:], "is")] if harmful else []
 
 

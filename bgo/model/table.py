@@ -22,6 +22,7 @@ class Legend(NamedTuple):
     freedom: int = 0  # degrees, if the cost is half of a chi-squared
     hits: int = 0  # of the `descents`, those that reached the best minimum
     descents: int = 0
+    has_stated_errors: bool = False  # and so the residuals did not set the size of the covariance
 
     def name_of(self, i: int) -> str:
         return self.names[i] if self.names else f"x[{i}]"

@@ -15,6 +15,8 @@ from bgo.fitting.predictors import numbers_of
 from bgo.model.alerts import warn
 from bgo.model.arrays import Vector
 from bgo.model.counts import deviance_residuals
+from bgo.model.reading.controls import truth
+from bgo.model.reading.numbers import real_array
 from bgo.model.reading.scales import read_scale
 from bgo.model.result import Result
 from bgo.model.table import Legend
@@ -37,6 +39,7 @@ def fit(
     popt: Any,
     *,
     sigma: Any = None,
+    absolute_sigma: bool = False,
     pcov: Any = None,
     level: float = 0.95,
     scale: str = "auto",
@@ -44,17 +47,21 @@ def fit(
 ) -> "Axes":
     """The data and the curve ``f(x, *popt)``, above a panel of data minus curve.
 
-    `f`, `xdata`, `ydata` and `sigma` are those of `curve_fit`, and points with NaN are left out.
-    `popt` is the parameters, or a `Result`. With `pcov`, the curve has its `confidence_band` at
-    that `level`. `scale` is that of the x axis. With several predictors, that axis counts the
-    points. The upper axes are returned.
+    `f`, `xdata`, `ydata`, `sigma` and `absolute_sigma` are those of `curve_fit`, and points with
+    NaN are left out. `popt` is the parameters, or a `Result`. With `pcov`, the curve has its
+    `confidence_band` at that `level`, by Student's t if the residuals set the errors. `scale` is
+    that of the x axis. With several predictors, that axis counts the points. The upper axes are
+    returned.
     """
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
     result = popt if isinstance(popt, Result) else None
     p, pcov = read_parameters(f, popt if result is None else result.x, pcov)
-    steps = None if pcov is None else band_steps(p, pcov, level)
     data = read_data(xdata, ydata, sigma, None, "omit")
+    stated = truth("absolute_sigma", absolute_sigma) or data.counted
+    steps = None
+    if pcov is not None:
+        steps = band_steps(p, pcov, level, None if stated else _freedom(data, pcov, result))
     for doubt in data.doubts:
         warn(doubt, OptimizeWarning)
     import_extra("matplotlib", "plot", "bgo.plot")  # before the evaluations, which may be slow
@@ -95,6 +102,14 @@ def fit(
     below.set_ylabel(kind)
     legend_above(ax)
     return ax
+
+
+def _freedom(data: Data, pcov: Any, result: Result | None) -> int | None:
+    """None if the errors cannot have come from the residuals. A fixed parameter has no variance."""
+    legend = (None if result is None else result._legend) or Legend()
+    free = np.count_nonzero(np.atleast_2d(real_array(pcov, "pcov")).diagonal())
+    freedom = legend.freedom or data.y.size - int(free)
+    return freedom if freedom > 0 and not legend.has_stated_errors else None
 
 
 def _is_log(x: Vector, scale: str) -> bool:

@@ -300,7 +300,7 @@ def test_a_large_baseline_makes_no_rivals():
 def test_a_rival_that_is_no_mirror_image_suggests_a_longer_search():
     model = lambda t, a: a * a + 0.002 * a * t  # noqa: E731
     text = warned(model, T, model(T, 1.0) + NOISE, bounds=(-3, 2))[2]
-    assert "may have been missed" in text and "max_nfev" in text
+    assert "may have been missed" in text and "max_evals" in text
 
 
 @pytest.mark.parametrize(("origin", "span", "degree"), [(1.7e9, 3600, 1), (2000, 20, 3)])

@@ -162,3 +162,16 @@ def test_noise_at_a_high_sum_of_squares_does_not_speak_for_a_low_one():
     noise = Noise(squares=True)
     noise.add(1e6, 1e5)
     assert not noise.is_known_at(1.0) and noise.level(1.0) == pytest.approx(100)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_years_are_not_blamed_for_another_caution(seed):
+    def trend(year, level, slope, more, knee):
+        return level + slope * year + more * np.maximum(year - knee, 0)
+
+    years = np.arange(1950.0, 2020)
+    y = trend(years, -20, 0.01, 0.03, 1985) + np.random.default_rng(seed).normal(0, 0.1, 70)
+    box = [-99, -1, -1, 1950], [99, 1, 1, 1975]
+    with pytest.warns(OptimizeWarning) as caught:
+        curve_fit(trend, years, y + 0.3 * np.sin(years / 3), [0, 0, 0.01, 1970], bounds=box, rng=0)
+    assert not any("ill-conditioned" in str(each.message) for each in caught)

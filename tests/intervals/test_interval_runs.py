@@ -130,7 +130,7 @@ def test_a_run_that_broke_off_among_the_profiles_goes_on_there(door, fun, tmp_pa
     whole, spy = door(fun, max_evals=400), Spy(fun)
 
     def breaking(x):
-        if len(spy.points) == whole.nfev - 10:
+        if len(spy.points) == whole.nfev - (35 if door is fit else 10):  # before a look for kinks
             raise KeyboardInterrupt
         return spy(x)
 

@@ -105,7 +105,7 @@ def test_a_band_refuses(pcov, level, words):
 def test_the_plot_of_a_fit_draws_the_band(pyplot):
     (band,) = bgo.plot.fit(line, T, Y, POPT, pcov=PCOV, level=0.8).collections
     x, y = band.get_paths()[0].vertices.T
-    lower, upper = bgo.confidence_band(line, x, POPT, PCOV, 0.8)
+    lower, upper = bgo.confidence_band(line, x, POPT, PCOV, 0.8, dof=T.size - 2)
     assert (
         np.minimum(abs(y - lower), abs(y - upper)).max() < 1e-9 and band.get_label() == "80 % band"
     )
@@ -148,3 +148,33 @@ def test_data_sets_that_share_a_parameter_limit_it_better_than_any_alone():
     example = runpy.run_path(str(EXAMPLES / "shared_parameter.py"))
     low, high = example["result"].intervals[0]
     assert low < 2.5 < high and high - low < np.diff(example["alone"]).min()
+
+
+@pytest.mark.parametrize("dof", [2, 4, 30])
+def test_a_band_by_students_t_is_the_exact_one_of_a_line(dof):
+    lower, upper = bgo.confidence_band(line, [0.0], POPT, PCOV, dof=dof)
+    normal = np.diff(bgo.confidence_band(line, [0.0], POPT, PCOV), axis=0)[0]
+    assert upper - lower == pytest.approx(normal * stats.t.ppf(0.975, dof) / stats.norm.ppf(0.975))
+    with pytest.raises(ValueError, match="dof must be above 0"):
+        bgo.confidence_band(line, T, POPT, PCOV, dof=0)
+
+
+def test_a_band_on_six_points_covers_the_truth_as_often_as_it_says():
+    x, rng, covered = np.arange(6.0), np.random.default_rng(0), 0
+    for _ in range(400):
+        fit = optimize.curve_fit(line, x, line(x, 1, 2) + rng.normal(size=6))
+        lower, upper = bgo.confidence_band(line, [5.0], *fit, dof=4)
+        covered += lower[0] < line(5, 1, 2) < upper[0]
+    assert 368 <= covered <= 392  # the normal quantile would cover about 351
+
+
+@pytest.mark.parametrize("told_by", ["keyword", "result", "nothing"])
+def test_the_plot_takes_students_t_unless_the_errors_were_stated(pyplot, told_by):
+    given = {"sigma": 0.5, "absolute_sigma": told_by != "nothing"}
+    popt, pcov, info, *_ = bgo.curve_fit(line, T, Y, full_output=True, method="local", **given)
+    fit, given = (info["result"], {}) if told_by == "result" else (popt, given)
+    x, y = (
+        bgo.plot.fit(line, T, Y, fit, pcov=pcov, **given).collections[0].get_paths()[0].vertices.T
+    )
+    dof = T.size - 2 if told_by == "nothing" else None
+    assert y.max() == pytest.approx(bgo.confidence_band(line, x, popt, pcov, dof=dof)[1].max())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgo.driver.report.others import OtherMinima
 from bgo.model.arrays import Mask
 from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.counts import Poisson
@@ -18,17 +19,14 @@ from bgo.model.status import Ending, Rule
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.finish.covariance import Uncertainty
 from bgo.solvers.finish.epilogue import near_hidden_bound
-from bgo.solvers.finish.ties import start_prefers
+from bgo.solvers.finish.intervals.method import freedom_of
 from bgo.solvers.measure.pattern import leaves_pattern
+from bgo.solvers.search.fits.evidence import is_far_too_high
 
 LISTED = 8  # parameters or residuals in one message
 # Noise below this share of f's scale leaves x about four digits, and gets no caution.
 WORTH_SAYING = 5e-8
 UNDERSTATED = 30.0  # the factor by which measured noise must exceed the stated level
-# A rise in chi-squared of 4 is two standard errors along one parameter: the data do not reject it.
-RIVAL_CHI_SQUARED = 4.0
-SAME_CHI_SQUARED = 1e-3  # closer than chance would put the fits of two different curves
-RIVAL_ACCURACY = 1e-3  # relative, to count on in the place of a minimum that is not the best
 
 
 class Facts(NamedTuple):
@@ -249,12 +247,29 @@ def _not_a_free_minimum(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]
         yield "The fit stopped at its target, so popt and pcov may not be a minimum's."
 
 
+def _misfit(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
+    answer, chi_squared = facts.answer, 2 * facts.answer.record.best.f
+    if answer.plan.covariance == "absolute" and is_far_too_high(chi_squared, freedom_of(answer)):
+        yield (
+            f"Chi-squared is {chi_squared:.4g} on {freedom_of(answer)} degrees of freedom, which "
+            "is far too high for the stated errors, so pcov is too small. The errors may be "
+            "understated, the model may not describe the data, or a better fit may have been "
+            "missed. Plot the fit."
+        )
+
+
 def _dependence(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
     idle, tied = uncertainty.idle, uncertainty.undetermined & ~uncertainty.idle
-    if idle.any():
+    if (idle & ~uncertainty.stepwise).any():
         yield (
-            f"The curve does not depend on {_named(facts, idle)} at the fit, so the data do not "
-            "determine the value returned."
+            f"The curve does not depend on {_named(facts, idle & ~uncertainty.stepwise)} at the "
+            "fit, so the data do not determine the value returned."
+        )
+    if uncertainty.stepwise.any():
+        advice = "Ask for" if facts.answer.plan.intervals is None else "Go by the"
+        yield (
+            f"The curve changes only in steps with {_named(facts, uncertainty.stepwise)}, which "
+            f"the data limit but pcov cannot describe. {advice} intervals."
         )
     if tied.any():
         yield (
@@ -284,40 +299,20 @@ def _rivals(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
 
     A minimum within the standard errors tells nothing that pcov does not.
     """
-    answer, variance, errors = facts.answer, uncertainty.variance, uncertainty.errors
+    answer, others = facts.answer, OtherMinima(facts.answer, uncertainty)
     x, cost = answer.frame.point_out(answer.place()), answer.record.best.f
-    resolution = answer.cost_resolution()
-
-    def is_within(chi_squared: float, minimum: Minimum) -> bool:
-        return 2 * (minimum.fun - cost - resolution) <= chi_squared * variance
-
-    def relabels(minimum: Minimum) -> bool:
-        ours, theirs = np.sort(np.abs(x)), np.sort(np.abs(minimum.x))
-        slack = errors[errors < math.inf].max(initial=0.0) * (
-            RIVAL_ACCURACY if variance > resolution else 1.0
-        )
-        same_values = (np.abs(ours - theirs) <= slack + RIVAL_ACCURACY * theirs).all()
-        return bool(same_values) and is_within(SAME_CHI_SQUARED, minimum)
-
-    def is_settled(minimum: Minimum) -> bool:
-        """A start that `curve_fit` made up chooses a sign or an order, but says no more."""
-        if not is_within(SAME_CHI_SQUARED, minimum):
-            return False
-        speaks = relabels(minimum) or not answer.plan.problem._own_start
-        return speaks and start_prefers(answer, minimum.x, RIVAL_ACCURACY)
-
-    apart = (minimum for minimum in facts.minima if (np.abs(minimum.x - x) > errors).any())
-    rivals = [m for m in apart if is_within(RIVAL_CHI_SQUARED, m) and not is_settled(m)]
+    apart = (m for m in facts.minima if (np.abs(m.x - x) > uncertainty.errors).any())
+    rivals = [m for m in apart if others.is_rival(m) and not others.is_settled(m)]
     if not rivals:
         return
-    rival = min(rivals, key=lambda m: (relabels(m), is_within(SAME_CHI_SQUARED, m)))
+    rival = min(rivals, key=lambda m: (others.relabels(m), others.is_equal(m)))
     where = ", ".join(f"{k}={v:.6g}" for k, v in zip(_names(facts), rival.x, strict=True))
-    if relabels(rival):
+    if others.relabels(rival):
         yield (
             f"Another minimum fits equally well with the same values in another order or sign "
             f"({where}); bounds can choose between them."
         )
-    elif is_within(SAME_CHI_SQUARED, rival):
+    elif others.is_equal(rival):
         yield (
             f"Another minimum fits equally well ({where}). It may be the same curve under other "
             "parameters, or differ only between the data points; bounds can choose between them."
@@ -327,7 +322,7 @@ def _rivals(facts: Facts, uncertainty: Uncertainty) -> Iterator[str]:
             f"A different minimum fits about as well ({where}; cost {rival.fun:.6g} against "
             f"{cost:.6g}). The data do not choose between them, and pcov describes only "
             "the one returned. A better fit than both may have been missed: narrow the bounds, or "
-            f"set max_nfev or max_evals well above the {answer.record.nfev} evaluations made."
+            f"set max_evals well above the {answer.record.nfev} evaluations made."
         )
 
 
@@ -340,7 +335,7 @@ CHECKS = (
     _failures_in_a_fit,
     _impossible_counts,
 )
-CHECKS_OF_COVARIANCE = (_not_a_free_minimum, _dependence, _no_covariance, _rivals)
+CHECKS_OF_COVARIANCE = (_not_a_free_minimum, _misfit, _dependence, _no_covariance, _rivals)
 
 
 def listed(first: Sequence[str], count: int) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.driver.report.cautions import LISTED, Facts, listed
+from bgo.driver.report.others import OtherMinima
 from bgo.model.arrays import Matrix
 from bgo.model.books.minima import Shape
 from bgo.model.books.profiles import Limit, Profiles, Side
@@ -14,6 +15,7 @@ from bgo.model.result import Profile
 from bgo.model.status import Status
 from bgo.model.table import Legend
 from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.covariance import uncertainty_of
 from bgo.solvers.finish.intervals.method import calls_for_intervals, threshold_of
 
 NOISY = 3e-3  # share of the threshold, from which on noise in f moves the ends visibly
@@ -84,7 +86,7 @@ def _unfound(facts: Facts, found: Profiles, report: IntervalReport) -> Iterator[
 
 def _more(answer: Answer) -> str:
     plan = answer.plan
-    if not plan.budgeted:
+    if not (plan.budgeted or plan.ceiling):
         return ""
     calls = calls_for_intervals(plan, answer.box.n)
     return f" If a limit ended it, raise that: the intervals may take {calls} evaluations."
@@ -100,9 +102,15 @@ def _open_sides(facts: Facts, found: Profiles, report: IntervalReport) -> Iterat
 def _inaccurate(facts: Facts, found: Profiles, report: IntervalReport) -> Iterator[str]:
     answer = facts.answer
     kinked = facts.minimum is not None and facts.minimum.shape is Shape.KINK and answer.box.n > 1
+    kinked &= not answer.plan.problem.residuals or bool(answer.record.domain.constraints)
     doubtful = [side for side in found.sides if side.doubtful and not math.isnan(side.end)]
     if kinked:
         yield "The intervals may be too narrow, since descents stall where f is not smooth."
+    elif found.uncombed and facts.ending.status != Status.RUNNING:
+        yield (
+            "The intervals may be too narrow, since the run ended before it had searched among the "
+            f"model's kinks or steps.{_more(answer)}"
+        )
     elif doubtful:
         yield (
             f"The intervals may be too narrow for {_sides(answer, doubtful)}, where the other "
@@ -135,6 +143,9 @@ def _other_minima(facts: Facts, found: Profiles, report: IntervalReport) -> Iter
         if minimum.fun < report.threshold
         and ((minimum.x < lower - slack) | (minimum.x > upper + slack)).any()
     ]
+    if left_out and isinstance(facts.answer.jacobian(), np.ndarray):
+        compared = OtherMinima(facts.answer, facts.uncertainty or uncertainty_of(facts.answer))
+        left_out = [minimum for minimum in left_out if not compared.is_settled(minimum)]
     if left_out:
         x = left_out[0].x
         where = listed([f"{legend.name_of(i)}={v:.6g}" for i, v in enumerate(x[:LISTED])], x.size)

@@ -98,8 +98,8 @@ def _legend(facts: Facts, threshold: float) -> Legend:
     squares = record.best.r is not None and plan.loss.name == "linear"
     hits = 0 if facts.minimum is None else record.descents_to(facts.minimum)
     freedom = freedom_of(answer) if squares else 0
-    names = plan.problem.variable_names
-    return Legend(names, plan.intervals, threshold, freedom, hits, record.descents)
+    names, stated = plan.problem.variable_names, plan.covariance == "absolute"
+    return Legend(names, plan.intervals, threshold, freedom, hits, record.descents, stated)
 
 
 def _unbalanced(answer: Answer, g: Vector | None) -> Vector | None:

@@ -48,3 +48,4 @@ class Side:
 class Profiles(NamedTuple):
     threshold: Threshold
     sides: list[Side]  # the lower and the upper of each variable in turn
+    uncombed: list[int]  # variables with kinks or steps, while valleys among them may be unseen

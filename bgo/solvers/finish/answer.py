@@ -38,6 +38,9 @@ class Answer:
         self.box = self.frame.full_box
         self.profiles: Profiles | None = None  # once the search for intervals has begun
         self.resolved: list[int] | None = None  # weak directions that proved real, once checked
+        self.stepwise: list[
+            int
+        ] = []  # variables with no slope, which longer moves showed to matter
         self.jacobian_failed = False
         self.tie_unchecked = False  # calls failed while a fit looked for a nearer minimum
 

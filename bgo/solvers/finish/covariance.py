@@ -28,6 +28,8 @@ _SIGNAL, _LEAST_SIGNAL = 1e3, 30.0  # the change to look for, in units of the re
 _LONGEST = 1e-2  # step, relative to the largest term of the residuals
 _AGREEMENT = 0.1  # the relative error that the variance along a direction may have
 _MOST_CHECKED = 4  # directions
+_MOVES = 0.25 ** np.arange(6)  # shares of its size, by which a parameter with no slope is moved
+_REJECTED = 9.0  # a rise in chi-squared of three standard errors
 
 
 class Sensitivity:
@@ -82,13 +84,14 @@ class Sensitivity:
 
 
 class Uncertainty(NamedTuple):
-    """Of all the user's variables. A fixed one has no variance, and is in neither mask."""
+    """Of all the user's variables. A fixed one has no variance, and is in no mask."""
 
     covariance: Matrix
     variance: float  # of one residual; NaN if the covariance could not be estimated
     errors: Vector  # standard errors, but no less than rounding blurs a fit to exact data
     idle: Mask
     undetermined: Mask
+    stepwise: Mask  # those of the idle ones that the data limit all the same
 
 
 def uncertainty_of(answer: Answer) -> Uncertainty:
@@ -96,12 +99,12 @@ def uncertainty_of(answer: Answer) -> Uncertainty:
     n, free, record = answer.frame.n, answer.frame.free, answer.record
     covariance, block, errors = np.zeros((n, n)), np.ix_(free, free), np.zeros(n)
     covariance[block] = np.inf
-    idle, undetermined = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
+    idle, undetermined, stepwise = np.zeros((3, n), np.bool_)
     variance, jacobian = math.nan, _jacobian(answer)
     if jacobian is not None:
         sensitivity = Sensitivity(jacobian, _held(answer))
         weak = [k for k in _weak(answer, sensitivity) if k not in (answer.resolved or ())]
-        idle[free] = sensitivity.idle
+        idle[free], stepwise[free[answer.stepwise]] = sensitivity.idle, True
         undetermined[free] = bool(weak) and sensitivity.involved(np.array(weak))
         freedom = len(jacobian) - sensitivity.rank
         if answer.plan.covariance == "absolute" or freedom > 0:
@@ -110,7 +113,7 @@ def uncertainty_of(answer: Answer) -> Uncertainty:
             if (least := answer.cost_resolution()) > variance:
                 blurred = sensitivity.covariance(least)
             errors[free] = np.sqrt(blurred.diagonal())
-    return Uncertainty(covariance, variance, errors, idle, undetermined)
+    return Uncertainty(covariance, variance, errors, idle, undetermined, stepwise & idle)
 
 
 def check_weak_directions(answer: Answer) -> Solver[None]:
@@ -129,11 +132,30 @@ def check_weak_directions(answer: Answer) -> Solver[None]:
         jacobian = _jacobian(answer)
         assert jacobian is not None
         sensitivity = Sensitivity(jacobian, _held(answer))
-    answer.resolved = []
+    answer.resolved, answer.stepwise = [], []
     weak = _weak(answer, sensitivity).tolist()
     for k in weak if len(weak) <= _MOST_CHECKED else ():
         if (yield from _is_real(answer, jacobian, *sensitivity.direction(k))):
             answer.resolved.append(k)
+    idle = np.flatnonzero(sensitivity.idle & answer.box.continuous).tolist()
+    for i in idle if len(idle) <= _MOST_CHECKED else ():
+        if (yield from _is_limited(answer, i)):
+            answer.stepwise.append(i)
+
+
+def _is_limited(answer: Answer, i: int) -> Solver[bool]:
+    """Whether the data reject longer moves of variable i both ways, as of a step's place."""
+    point, box = answer.point(), answer.box
+    assert point.r is not None
+    variance = 1.0 if answer.plan.covariance == "absolute" else 2 * point.f / point.r.size
+    moves = np.outer(_MOVES * answer.space.sizes(point.y)[i], np.arange(box.n) == i)
+    for sign in (-1, 1):
+        if not answer.affords(len(moves)):
+            return False
+        _, f, _ = yield from answer.evaluator().values(box.project(point.y + sign * moves))
+        if not ((point.f + _REJECTED * variance / 2 < f) & (f < math.inf)).any():
+            return False
+    return True
 
 
 def _jacobian(answer: Answer) -> Matrix | None:

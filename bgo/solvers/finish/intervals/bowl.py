@@ -5,6 +5,7 @@ f rises by t^2 / (2 C[i, i]) when that moves by t. Integers have no part in the 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -47,12 +48,12 @@ class Bowl:
         self._equalities = np.empty((0, y.size)) if balance is None else balance.equalities
         self._movable = self._box.inside(y) & answer.box.continuous
 
-    def first_step(self, i: int, sign: int) -> tuple[float, Vector]:
-        """How far variable i may go, and how all the variables change for each unit of that."""
+    def first_step(self, i: int, sign: int, held: Sequence[int] = ()) -> tuple[float, Vector]:
+        """How far variable i may go, and how all but the `held` change for each unit of that."""
         box, axis = self._box, np.eye(self.y.size)[i]
         if box.whole is not None and box.whole[i]:
             return 1 / box.units[i], sign * axis
-        column = self._covariances(i)
+        column = self._covariances(i, held)
         if not column[i] > 1e-6 / self.h[i, i]:  # equalities and bounds leave it no room
             column = axis / self.h[i, i]
         path = sign * column / column[i]
@@ -60,10 +61,12 @@ class Bowl:
         step = 2 * self._rise / (slope + math.sqrt(slope**2 + 2 * self._rise / column[i]))
         return min(step, LONGEST * self.sizes[i]), path
 
-    def _covariances(self, i: int) -> Vector:
+    def _covariances(self, i: int, held: Sequence[int]) -> Vector:
         """Column i of C, while the equalities hold and the others that are on a bound stay."""
         axis = np.arange(self.y.size) == i
-        basis = np.diag(self.widths)[:, self._movable | axis]
+        basis = np.diag(self.widths)[
+            :, (self._movable & ~np.isin(np.arange(axis.size), held)) | axis
+        ]
         normals = self._equalities @ basis
         normals = normals[normals.any(axis=1)]
         if normals.size:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgo.model.arrays import Matrix, Vector, norm
+from bgo.model.books.minima import Shape
 from bgo.model.books.profiles import Threshold
 from bgo.model.plan import Plan
 from bgo.model.point import Point
@@ -22,10 +23,11 @@ from bgo.solvers import endings
 from bgo.solvers.choice import descender_for
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
+from bgo.solvers.finish.intervals import stalls
 from bgo.solvers.finish.intervals.bowl import Bowl
 from bgo.solvers.models.secant import DenseBFGS, Known
 from bgo.solvers.polytope import nearest
-from bgo.solvers.protocol import Step
+from bgo.solvers.protocol import Outcome, Step
 from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
 
 # All empirical.
@@ -121,7 +123,28 @@ class Holder:
             assert isinstance(outcome.model.matrix, DenseMatrix)
             self._h = outcome.model.matrix.array / scale
         settled = ending in (endings.ABANDONED, endings.INFEASIBLE, endings.LEVELS_OFF)
+        if ending is not endings.BLOCKED and self._may_be_at_kink(evaluator, outcome, scale):
+            if point.x.size > stalls.MOST_VARIABLES:
+                return _held(point, converged=False)
+            self._h = self._bowl.h[np.ix_(self._free, self._free)]
+            return _held((yield from stalls.past_stall(evaluator, self._threshold, point, widths)))
         return _held(point, settled or ending.status == Status.SUCCESS)
+
+    def _may_be_at_kink(self, evaluator: Evaluator, outcome: Outcome, scale: Matrix) -> bool:
+        """Noise and constraints leave a gradient too."""
+        threshold, record, minimum = self._threshold, self._record, self._answer.minimum()
+        if record.domain.constraints or self._is_noisy() or outcome.point.rank == math.inf:
+            return False
+        if outcome.shape is Shape.KINK:
+            return True
+        if minimum is not None and minimum.shape is Shape.KINK and outcome.point.r is None:
+            return True  # and so the bowl is no guide
+        h = self._bowl.h[np.ix_(self._free, self._free)] * scale
+        return stalls.has_stalled(evaluator, threshold, outcome.point, h)
+
+    def _is_noisy(self) -> bool:
+        threshold = self._threshold
+        return self._record.accuracy.error(threshold.least) > ENOUGH * threshold.rise
 
     def _units(self, y: Vector, way: Vector) -> Vector:
         """In proportion to the bowl's widths, and grown or shrunk as the variables have.
@@ -135,8 +158,7 @@ class Holder:
         now = np.maximum(np.abs(y), np.abs(y - way))
         growth = np.maximum(now, widths) / np.maximum(own, widths)
         units: Vector = growth * np.minimum(3 * math.sqrt(rounding) * widths, bowl.sizes)
-        noisy = self._record.accuracy.error(threshold.least) > ENOUGH * threshold.rise
-        return np.maximum(units, IN_NOISE * growth * widths) if noisy else units
+        return np.maximum(units, IN_NOISE * growth * widths) if self._is_noisy() else units
 
 
 def _held(point: Point, converged: bool = True) -> Held:

@@ -32,6 +32,9 @@ HALVINGS = 3  # of a step whose start is wild
 DECADES = 4.0  # the ratio of two values from which on their logarithms are interpolated
 SAGGING, PROBES = 0.7, 5  # the height of a first stop, below which so many gaps are halved
 MOST_STOPS = 60
+TEETH, MOST_TEETH = 0.02, 150  # the spacing of a comb, as a share of the interval's width
+FAR_TOO_HIGH = 3.5  # a height that one stray point beside a step seldom explains
+MOST_WITNESSES = 6  # from which a gap is tried
 
 
 class Stop(NamedTuple):
@@ -90,12 +93,53 @@ class Walk:
         if not beyond <= self._bound:
             return
         if side.sign * y[side.variable] < beyond:
-            way = self._with_held(y, beyond) - y
-            start = yield from self._holder.value(y + way)
-            point = (yield from self._holder.minimise(start, way)).point
+            point = yield from self._from(y, beyond)
         if self._threshold.height(point.rank) < 1:
             side.points.append(point)
             yield from self.from_point(point)
+
+    def comb(self, width: float) -> Solver[None]:
+        """Visit close-set values until f is far too high, as there may be a valley at each."""
+        side, u, y = self._side, self._origin, self._bowl.y
+        outermost = None
+        for _ in range(MOST_TEETH):
+            u += TEETH * max(width, u - self._origin)
+            if u > self._bound or self._answer.record.best.f < self._threshold.floor:
+                break
+            point = yield from self._from(y, u)
+            if self._threshold.height(point.rank) > FAR_TOO_HIGH and u > side.sign * side.end:
+                break
+            if point.rank < math.inf:
+                side.points.append(point)
+                y = point.y
+            if self._threshold.height(point.rank) < 1 and u > side.sign * side.end:
+                outermost = point
+        if outermost is not None:
+            yield from self.from_point(outermost)
+
+    def close_gaps(self, within: list[Point]) -> Solver[None]:
+        """A high value inside the interval may come of the wrong valley, so try those of others."""
+        side, i = self._side, self._side.variable
+        lowest = {at.y[i]: at for at in sorted(side.points, key=lambda at: -at.rank)}
+        for value, high in sorted(lowest.items(), key=lambda pair: -side.sign * pair[0]):
+            if self._threshold.height(high.rank) < 1 or not side.sign * (side.end - value) > 0:
+                continue
+            outer = [at for at in within if side.sign * (at.y[i] - value) > 0]
+            near = (sorted(each, key=lambda at: abs(at.y[i] - value)) for each in (outer, within))
+            for witness in dict.fromkeys(next(near)[:2] + next(near)[:MOST_WITNESSES]):
+                point = yield from self._from(witness.y, side.sign * value)
+                if self._threshold.height(point.rank) < 1:
+                    side.points.append(point)
+                    within = [*within, point]
+                    break
+            else:
+                return  # one true gap is enough for a caution
+
+    def _from(self, y: Vector, u: float) -> Solver[Point]:
+        """The profile at u, in the valley of y."""
+        way = self._with_held(y, u) - y
+        start = yield from self._holder.value(self._with_held(y, u))
+        return (yield from self._holder.minimise(start, way)).point
 
     def _look_for_dips(self, outside: Stop) -> Solver[None]:
         """A profile that stayed far below its parabola may hide a lower well between its stops."""

@@ -61,7 +61,7 @@ class Evidence(NamedTuple):
 
     @property
     def is_poor(self) -> bool:
-        return not self.sound and bool(np.mean(self.telling) < 0.5)
+        return 2 * int(np.count_nonzero(self.telling)) < np.size(self.telling) and not self.sound
 
     @property
     def meaningful(self) -> Mask | bool:

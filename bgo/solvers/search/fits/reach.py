@@ -39,6 +39,7 @@ class Reach:
         self._open = np.isinf(self.edges) & box.continuous & bool(len(self._search.starts))
         self._failed = self.edges.copy()  # the nearest value on each side that has
         self._stage, self._is_open = 0, bool(self._open.any())
+        self._applied: tuple[object, object] = None, None  # the edges and the best point then
         if self._is_open:
             self.edges = np.where(self._open, self._aims(), self.edges)
 
@@ -54,24 +55,26 @@ class Reach:
             yield from self._widen()
 
     def confine_views(self) -> None:
-        if not self._is_open:
+        y = self._search.standing.y
+        if not self._is_open or (self.edges is self._applied[0] and y is self._applied[1]):
             return
-        if (y := self._search.standing.y) is not None:
+        if y is not None:
             beyond = OUTWARDS * (y - self.edges) >= 0  # the lowest descent goes where it will
             self.edges = np.where(self._open & beyond, y + OUTWARDS * np.abs(y) / 2, self.edges)
             self._failed = np.where(beyond, OUTWARDS * math.inf, self._failed)
         lower, upper = np.where(OUTWARDS * self.edges < 0, 0.0, self.edges)
-        self._fence = Box(lower, upper)
+        self._fence, self._applied = Box(lower, upper), (self.edges, y)
         for terrain in filter(None, (self._views.declared, self._views.warped())):
             terrain.view.window.confine(*terrain.view.space.from_frame(self.edges))
 
     def fenced(self, job: Solver[T]) -> Solver[T]:
+        return self._fenced(job) if self._is_open else job
+
+    def _fenced(self, job: Solver[T]) -> Solver[T]:
         """The job, to which a trial fails beyond the edges or a sign, unless that job is lowest.
 
         Or a descent that cannot win would follow a rate to infinity, with ever slower calls.
         """
-        if not self._is_open:
-            return (yield from job)
         best, lowest, reply = self._search.record.best, math.inf, None
         try:
             while True:

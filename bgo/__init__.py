@@ -1,4 +1,6 @@
-"""Find the global minimum of a differentiable function inside a box.
+"""Find the global minimum of a function within bounds, and fit models to data.
+
+Begin with `minimize`, with `fit`, or with `iterate` if your own loop evaluates the function.
 
 The names in ``__all__``, ``bgo.plot`` and ``bgo.galahad`` are public; all other modules are
 private. Each name is imported on first use, so ``import bgo`` loads neither NumPy nor SciPy.
@@ -8,11 +10,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bgo import galahad as galahad
+    from bgo import plot as plot
     from bgo.api import iterate, minimize, minimize_local
     from bgo.derivatives.check import check_derivatives
     from bgo.driver.run import Run
     from bgo.fitting import curve_fit, least_squares
     from bgo.fitting.bands import confidence_band
+    from bgo.fitting.fitted import Fit, fit
     from bgo.fitting.many import Doubt, Fits, fit_many
     from bgo.galahad.specfile import read_specfile
     from bgo.journal.backup import backup_journal
@@ -44,6 +49,7 @@ __all__ = [
     "Constraints",
     "Doubt",
     "EvalRequest",
+    "Fit",
     "Fits",
     "Gradient",
     "Hessian",
@@ -67,6 +73,7 @@ __all__ = [
     "check_derivatives",
     "confidence_band",
     "curve_fit",
+    "fit",
     "fit_many",
     "iterate",
     "least_squares",
@@ -84,6 +91,7 @@ _HOMES = {
     "driver.run": "Run",
     "fitting": "curve_fit least_squares",
     "fitting.bands": "confidence_band",
+    "fitting.fitted": "Fit fit",
     "fitting.many": "Doubt Fits fit_many",
     "galahad.specfile": "read_specfile",
     "model.hessian": "HessianStructure",

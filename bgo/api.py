@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from concurrent.futures import Executor
+from typing import Any, Unpack
 
 from bgo.driver.asynchronous import AsynchronousRun
 from bgo.driver.batches import Batches
@@ -17,7 +16,7 @@ from bgo.driver.stacks import Stacks
 from bgo.driver.stream import Stream
 from bgo.evaluation.answering import Answerer
 from bgo.evaluation.callbacks import Callbacks, Function
-from bgo.model.hessian import HessianStructure
+from bgo.keywords import LoopKeywords, MinimizeKeywords, with_keywords
 from bgo.model.loss import LINEAR, Loss
 from bgo.model.options import Options
 from bgo.model.plan import Plan, plan_from
@@ -25,10 +24,7 @@ from bgo.model.problem import Problem
 from bgo.model.reading.constraints import ConstraintFunctions, read_constraints
 from bgo.model.reading.controls import truth, unknown_name
 from bgo.model.result import Result
-from bgo.scipy_style import is_through_scipy, missing_bounds, translate, undo_memoising
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from bgo.scipy_style import SCIPY_NAMES, is_through_scipy, missing_bounds, translate, undo_memoising
 
 
 class _Required:
@@ -41,104 +37,73 @@ class _Required:
 REQUIRED = _Required()
 
 
+_DERIVATIVES = ("jac", "hess", "hess_structure", "hessp", "sparse_hessp", "precond")
+KEYWORDS = ("method", *(k for k in MinimizeKeywords.__annotations__ if k not in SCIPY_NAMES))
+
+
+@with_keywords(LoopKeywords, scale=None)
 def iterate(
-    problem: Problem,
-    *,
-    method: str | None = None,
-    max_evals: int | None = None,
-    max_time: float | None = None,
-    target: float | None = None,
-    gtol: float | None = None,
-    rng: Any = None,
-    callback: Callable[[Result], object] | None = None,
-    scale: str | Sequence[str] | None = None,
-    noise: float | None = None,
-    intervals: float | None = None,
-    batch_size: int | None = None,
-    asynchronous: bool = False,
-    checkpoint: str | os.PathLike[str] | None = None,
-    history: bool = False,
-    progress: bool = False,
-    dtype: Any = np.float64,
-    options: Options | Mapping[str, Any] | None = None,
-    **unknown: Any,
+    problem: Problem, *, method: str | None = None, **keywords: Unpack[LoopKeywords]
 ) -> Run:
     """Start a run whose requests the caller answers.
 
-    `method` may also be "local", for TRB alone. The other keywords are those of `minimize`.
+    It also takes `rng`, `max_evals`, `batch_size`, `checkpoint` and the other keywords of a run.
     `scale` and `noise`, if given, win over the problem's. With `asynchronous`, take requests from
-    `run.ask()` until `run.finished`, and reply in any order.
-    With `checkpoint`, a reply is in the journal by the time `reply` returns, and the run holds
-    the journal until it ends or is closed.
+    `run.ask()` until `run.finished`, and reply in any order. With `checkpoint`, a reply is in the
+    journal by the time `reply` returns, and the run holds the journal until it ends or is closed.
 
-        run = bgo.iterate(bgo.Problem(x0, bounds), max_evals=1000, rng=0)
-        for request in run:
-            match request:
-                case bgo.Objective(x): request.reply(simulate(x))
-                case bgo.Gradient(x): request.reply(adjoint(x))
-        run.result
+    Parameters
+    ----------
+    problem
+        The box, any starts, and what can be asked.
+    method
+        As for `minimize`, or "local" to descend from the starts only.
+
+    Returns
+    -------
+    Run
+        Iterate over it for the requests. Its `result` can be read at any time.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> run = bgo.iterate(bgo.Problem(bounds=[(-5, 5)] * 2), max_evals=100, rng=0)
+    >>> for request in run:
+    ...     match request:
+    ...         case bgo.Objective(x):
+    ...             request.reply((x[0] - 1) ** 2 + (x[1] + 2) ** 2)
+    ...         case bgo.Gradient(x):
+    ...             request.reply([2 * (x[0] - 1), 2 * (x[1] + 2)])
+    >>> run.result.x.round(3)
+    array([ 1., -2.])
     """
-    for name in unknown:
-        raise TypeError(unknown_name("keyword", name, iterate.__kwdefaults__ or ()))
+    known = ("method", *LoopKeywords.__annotations__)
+    given: dict[str, Any] = dict(keywords)
+    for name in (name for name in given if name not in known):
+        raise TypeError(unknown_name("keyword", name, known))
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bgo.Problem, got {problem!r:.60}")
+    scale, noise = given.pop("scale", None), given.pop("noise", None)
     if scale is not None or noise is not None:
         problem = problem._overridden(scale, noise)
-    plan = plan_from(
-        problem,
-        options,
-        method=method,
-        max_evals=max_evals,
-        max_time=max_time,
-        target=target,
-        gtol=gtol,
-        intervals=intervals,
-        batch_size=batch_size,
-        asynchronous=asynchronous,
-        dtype=dtype,
-    )
-    return _start(plan, rng, callback, history, progress, checkpoint)
+    driving = taken(given, ("rng", "callback", "history", "progress", "checkpoint"))
+    return _start(plan_from(problem, given.pop("options", None), method=method, **given), **driving)
 
 
+@with_keywords(MinimizeKeywords)
 def minimize(
     fun: Function,
     x0: Any = None,
     args: Any = (),
     *,
     bounds: Any = REQUIRED,
-    jac: Function | bool | None = None,
-    hess: Function | None = None,
-    hess_structure: HessianStructure | None = None,
-    hessp: Function | None = None,
-    sparse_hessp: Function | None = None,
-    precond: Function | None = None,
-    constraints: Any = None,
-    integrality: Any = None,
     method: str | None = None,
-    max_evals: int | None = None,
-    max_time: float | None = None,
-    target: float | None = None,
-    gtol: float | None = None,
-    rng: Any = None,
-    callback: Callable[[Any], object] | None = None,
-    scale: str | Sequence[str] = "auto",
-    noise: float | None = None,
-    intervals: float | None = None,
-    batch_size: int | None = None,
-    vectorized: bool = False,
-    workers: "int | Executor | None" = None,
-    asynchronous: bool = False,
-    eval_timeout: float | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    history: bool = False,
-    progress: bool = False,
-    dtype: Any = np.float64,
-    name: str = "",
-    variable_names: Sequence[str] | None = None,
-    options: Options | Mapping[str, Any] | None = None,
-    **from_scipy: Any,
-) -> Result:
+    **keywords: Unpack[MinimizeKeywords],
+) -> Result[float]:
     """Search for the global minimum of `fun` within `bounds`.
+
+    It also takes `jac`, `rng`, `max_evals`, `constraints`, `workers`, `checkpoint` and the other
+    keywords of a run. Without a limit, it ends when it stops finding better minima.
 
     Parameters
     ----------
@@ -151,133 +116,88 @@ def minimize(
     bounds
         (lower, upper) pairs with None or an infinity for no bound, or a `scipy.optimize.Bounds`.
         Required. This and `x0` may be dicts, whose keys are the `variable_names`, in order.
-    jac
-        ``jac(x)``; True if `fun` returns (f, g); None for finite differences inside the box.
-    hess, hess_structure
-        ``hess(x)`` gives an array, a sparse matrix, a `LinearOperator`, or the values of the
-        `HessianStructure`.
-    hessp, sparse_hessp, precond
-        ``hessp(x, v)`` gives Hv; ``sparse_hessp(x, index, values)`` gives (index, values) of Hv;
-        ``precond(x, v)`` gives about H^-1 v. Of hess, sparse_hessp and hessp, the first that is
-        given is used.
-    constraints
-        SciPy's `LinearConstraint`, `NonlinearConstraint` or dict, or a list of them. Points that
-        violate them are evaluated too, and the result is the best one that does not.
-    integrality
-        True for each variable that must be a whole number.
     method
-        "auto" (the default), or the specification's "probe" or "multistart".
-    max_evals, max_time, target
-        A limit on calls of `fun`, the wall seconds after which no call starts, and a value at
-        which to stop. Given any of them, the search goes on until it is met. Given none, it stops
-        by `Options.patience`.
-    gtol
-        Descents end when the projected gradient's 2-norm is at most this. The default test does
-        not depend on the scale of f.
-    rng
-        A seed or a `numpy.random.Generator`. Without one, the result's `seed` repeats the run.
-    callback
-        Gets the result so far at each improvement, and may raise `StopIteration`.
-    scale
-        "auto", "linear" or "log", or one of those for each variable: whether the search spreads
-        its points evenly or by orders of magnitude. "log" needs bounds of one sign.
-    noise
-        The standard deviation of the error in f; 0 promises an exact f, and None finds out.
-    intervals
-        A level such as 0.95: after the search, find each variable's profile-likelihood interval.
-    batch_size
-        How many searches advance side by side: by default 1, the number of `workers`, or 16 if
-        `vectorized`. The result depends on this and on the seed, never on who evaluates.
-    vectorized
-        True if the functions take k points as the rows of an array, and return k results.
-    workers
-        A number of processes (-1 for all cores; needs the "parallel" extra), or any
-        `concurrent.futures.Executor`, which is left open. Not with `vectorized`.
-    asynchronous
-        True to let each search go on as soon as its own reply arrives, so that no worker waits
-        for the slowest. The result then depends on timing. Not with `vectorized`.
-    eval_timeout
-        Seconds after which one call is given up and counts as failed. Without `workers`, only
-        Python code can be interrupted. A fit sets itself such a limit, unless this is given.
-    checkpoint
-        The path of a journal that keeps every reply. If it exists, the run resumes from it:
-        `max_evals` then includes its evaluations, and `max_time` counts from the end of replay.
-    history, progress
-        Keep every evaluation of `fun`; show a progress bar.
-    dtype
-        float64 or float32: the type of the arrays that the functions are given.
-    name, variable_names
-        Labels for printed output.
-    options
-        An `Options` or a dict of its fields. A keyword above wins over it.
+        "auto", the default, which solves the most; or GALAHAD's "probe" or "multistart".
 
     Returns
     -------
     Result
         The best point seen. If a function raises, or Ctrl-C is pressed, the exception carries
         the result so far as `bgo_result`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bgo
+    >>> def fun(x):
+    ...     return np.sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> result = bgo.minimize(fun, bounds=[(-2, 2)] * 3, rng=0)
+    >>> result.x.round(3), result.cautions
+    (array([-1.036, -1.036, -1.036]), [])
     """
     if bounds is REQUIRED:
         raise TypeError(missing_bounds(x0))
-    args = args if isinstance(args, tuple) else (args,)
-    fun, jac = undo_memoising(fun, jac)
-    callbacks = Callbacks(fun, args, jac, hess, hess_structure, hessp, sparse_hessp, precond)
-    described, functions = read_constraints(constraints)
+    others: dict[str, Any] = dict(keywords)
+    given = taken(others, KEYWORDS)
+    derivatives = taken(given, _DERIVATIVES)
+    fun, jac = undo_memoising(fun, derivatives.pop("jac", None))
+    callbacks = Callbacks(fun, args if isinstance(args, tuple) else (args,), jac, **derivatives)
+    described, functions = read_constraints(given.pop("constraints", None))
     through_scipy = is_through_scipy()
+    options = given.get("options")
     chosen = Options._coerce("options", {} if options is None else options)
-    known = minimize.__kwdefaults__ or ()
-    chosen, callback = translate(from_scipy, chosen, callback, known, through_scipy)
+    chosen, callback = translate(others, chosen, given.get("callback"), KEYWORDS, through_scipy)
     problem = Problem(
         x0,
         bounds,
         callbacks.hessian_kind(chosen.hessian_available and chosen.trb.hessian_available),
         gradient=jac is True or callable(jac),
         joint=jac is True,
-        preconditioner=precond is not None,
-        name=name,
-        variable_names=variable_names,
-        scale=scale,
-        noise=noise,
+        preconditioner=derivatives.get("precond") is not None,
         constraints=described,
-        integrality=integrality,
+        **of_the_problem(given),
     )
-    return solve(
-        problem,
-        callbacks.with_constraints(functions),
-        method=method,
-        max_evals=max_evals,
-        max_time=max_time,
-        target=target,
-        gtol=gtol,
-        intervals=intervals,
-        rng=rng,
-        callback=callback,
-        batch_size=batch_size,
-        vectorized=vectorized,
-        workers=workers,
-        asynchronous=asynchronous,
-        eval_timeout=eval_timeout,
-        checkpoint=checkpoint,
-        history=history,
-        progress=progress,
-        dtype=dtype,
-        options=chosen,
-        through_scipy=through_scipy,
-    )
+    given.update(method=method, callback=callback, options=chosen, through_scipy=through_scipy)
+    return solve(problem, callbacks.with_constraints(functions), **given)
 
 
+@with_keywords(MinimizeKeywords)
 def minimize_local(
-    fun: Function, x0: Any = None, args: Any = (), *, bounds: Any = None, **keywords: Any
-) -> Result:
-    """Descend from `x0` to a local minimum, by TRB alone.
+    fun: Function,
+    x0: Any = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    **keywords: Unpack[MinimizeKeywords],
+) -> Result[float]:
+    """Descend from `x0` to a local minimum.
 
-    Takes the keywords of `minimize`, except `method`. `gtol` is an absolute bound on the 2-norm
-    of the projected gradient. Given several starts, it descends from each. `workers` and
-    `vectorized` serve those descents side by side, and the points of finite differences.
+    The arguments are those of `minimize`, such as `jac`, `constraints` and `max_evals`, but there
+    is no `method`, and `bounds` may be left out. Given several starts, it descends from each.
+    `workers` and `vectorized` serve those descents side by side, and the points of differences.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bgo
+    >>> result = bgo.minimize_local(lambda x: np.sum((x**2 - 1) ** 2 + 0.3 * x), [0.9, -0.9])
+    >>> result.x.round(3), result.stopped_by
+    (array([ 0.96 , -1.036]), 'converged')
     """
     if "method" in keywords:
         raise TypeError("minimize_local takes no method; use minimize for the global methods")
     return minimize(fun, x0, args, bounds=bounds, method="local", **keywords)
+
+
+def taken(keywords: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """Those of `names` that were given, which are removed from `keywords`."""
+    return {name: keywords.pop(name) for name in names if name in keywords}
+
+
+def of_the_problem(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Take those that `Problem` holds."""
+    described = taken(keywords, ("name", "variable_names", "scale", "noise", "integrality"))
+    return described | {"scale": "auto"} if described.get("scale") is None else described
 
 
 def solve(
@@ -290,7 +210,7 @@ def solve(
     callback: Callable[[Result], object] | None = None,
     batch_size: int | None = None,
     vectorized: bool = False,
-    workers: "int | Executor | None" = None,
+    workers: int | Executor | None = None,
     eval_timeout: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     history: bool = False,
@@ -328,11 +248,11 @@ def solve(
 
 def _start(
     plan: Plan,
-    rng: Any,
-    callback: Callable[[Result], object] | None,
-    history: bool,
-    progress: bool,
-    checkpoint: object,
+    rng: Any = None,
+    callback: Callable[[Result], object] | None = None,
+    history: bool = False,
+    progress: bool = False,
+    checkpoint: object = None,
     data: object = None,
     constraints: Sequence[ConstraintFunctions] = (),
     vectorized: bool = False,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bgo.api import minimize
+from bgo.api import KEYWORDS
 from bgo.fitting.hints import HINTS
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix
@@ -160,16 +160,15 @@ def for_the_run(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `solve`. Any other is an option or is refused, as in `minimize`."""
     for name in keywords.keys() & _FOR_MINIMIZE:
         raise TypeError(f"{name} belongs to bgo.minimize; a fit takes its curvature from jac")
-    known = minimize.__kwdefaults__ or {}
-    others = {name: value for name, value in keywords.items() if name not in known}
+    others = {name: value for name, value in keywords.items() if name not in KEYWORDS}
     given = keywords.get("options")
     options, callback = translate(
         others,
         Options._coerce("options", {} if given is None else given),
         _by_convention(keywords.get("callback")),
-        [*known, *_OF_FITTING],
+        [*KEYWORDS, *_OF_FITTING],
     )
-    ours = {name: value for name, value in keywords.items() if name in known}
+    ours = {name: value for name, value in keywords.items() if name in KEYWORDS}
     return ours | {"options": options, "callback": callback}
 
 

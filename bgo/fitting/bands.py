@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bgo.fitting.curves import parameter_names
+from bgo.fitting.data import as_complex, numbers
 from bgo.fitting.predictors import Model, forms_of, read_predictors
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
@@ -19,7 +20,7 @@ from bgo.model.plan import confidence_level
 from bgo.model.reading.columns import Column, unit_of
 from bgo.model.reading.controls import real_number
 from bgo.model.reading.labels import arranged, names_along
-from bgo.model.reading.numbers import filled, real_array
+from bgo.model.reading.numbers import real_array
 
 STEP = 3e-3  # standard errors: long enough for a model in single precision or from an ODE solver
 ROUNDING = 1e-6  # by which a matrix of correlations may miss being symmetric or semidefinite
@@ -41,7 +42,18 @@ def confidence_band(
 
     If the residuals set the size of `pcov`, as they do without `absolute_sigma`, give `dof`: the
     number of points less that of the free parameters. The band then has Student's t in place of
-    the normal quantile, and is wider for few points.
+    the normal quantile, and is wider for few points. A complex model gets complex edges, whose
+    real and imaginary parts are a band for each part.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bgo
+    >>> def line(x, slope):
+    ...     return slope * x
+    >>> lower, upper = bgo.confidence_band(line, [1, 2], [3.0], [[0.01]])
+    >>> lower.round(2), upper.round(2)
+    (array([2.8 , 5.61]), array([3.2 , 6.39]))
     """
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
@@ -54,11 +66,13 @@ def confidence_band(
     model = Model(f, forms)
 
     def curve(parameters: Vector) -> Vector:
-        values = filled(model(parameters), "the model's value")
+        values: Vector = numbers(model(parameters), "the model's value", may_be_complex=True)
         return values if values.ndim or np.ndim(x) != 1 else np.full(len(x), values)
 
     middle = curve(p)
-    half = half_width(curve, p, middle, steps)
+    half = half_width(lambda q: curve(q).real, p, middle.real, steps)
+    if np.iscomplexobj(middle):
+        half = as_complex(half, half_width(lambda q: curve(q).imag, p, middle.imag, steps))
     return middle - half, middle + half
 
 
@@ -79,13 +93,18 @@ def read_parameters(f: Callable[..., Any], popt: Any, pcov: Any) -> tuple[Vector
     return p, arranged(pcov, names, "pcov", (0, 1))
 
 
+def quantile_of(level: float, dof: float | None) -> float:
+    """The standard errors on each side that hold `level`: by Student's t, or normal for None."""
+    share = 0.5 + 0.5 * confidence_level("level", level)
+    dof = math.inf if dof is None else real_number("dof", dof, above=0)
+    return float(special.stdtrit(dof, share) if dof < math.inf else special.ndtri(share))
+
+
 def band_steps(
     p: Vector, pcov: Any, level: float, dof: float | None
 ) -> tuple[Matrix, float] | None:
     """Short steps in p as rows, and the factor from their effects to the band; None if infinite."""
-    share = 0.5 + 0.5 * confidence_level("level", level)
-    dof = math.inf if dof is None else real_number("dof", dof, above=0)
-    quantile = float(special.stdtrit(dof, share) if dof < math.inf else special.ndtri(share))
+    quantile = quantile_of(level, dof)
     covariance = np.atleast_2d(real_array(pcov, "pcov"))
     if covariance.shape != (p.size, p.size):
         raise ValueError(f"pcov must have shape {(p.size, p.size)}, got {covariance.shape}")

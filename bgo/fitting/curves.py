@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
@@ -19,11 +19,12 @@ from bgo.fitting.arguments import (
 )
 from bgo.fitting.data import Curve, Data, gaps_in, read_data
 from bgo.fitting.doubts import doubts_about_dates
-from bgo.fitting.fit import FitFunctions, fit
 from bgo.fitting.offsets import offset_cautions
+from bgo.fitting.running import FitFunctions, run_fit
 from bgo.journal.fit_data import compared
+from bgo.keywords import CurveKeywords, with_keywords
 from bgo.model.alerts import warn
-from bgo.model.arrays import Matrix
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.counts import Poisson
 from bgo.model.loss import Loss
 from bgo.model.reading import huge_bounds
@@ -35,6 +36,41 @@ from bgo.model.result import Result
 _CONVERGED = 1  # SciPy's `ier` is positive for a fit that it returns
 
 
+@overload
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any = None,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = UNBOUNDED,
+    method: str | None = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: Literal[False] = False,
+    nan_policy: str | None = None,
+    **keywords: Unpack[CurveKeywords],
+) -> tuple[Vector, Matrix]: ...
+@overload
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any = None,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = UNBOUNDED,
+    method: str | None = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: bool,
+    nan_policy: str | None = None,
+    **keywords: Unpack[CurveKeywords],
+) -> tuple[Any, ...]: ...
+@with_keywords(CurveKeywords)
 def curve_fit(
     f: Callable[..., Any],
     xdata: Any,
@@ -49,19 +85,21 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
-    intervals: float | None = None,
-    **keywords: Any,
+    **keywords: Unpack[CurveKeywords],
 ) -> tuple[Any, ...]:
     """Find the parameters within `bounds` for which ``f(xdata, *parameters)`` fits `ydata` best.
+
+    This is `fit` with the arguments and the returns of SciPy's function. It also takes `rng`,
+    `intervals`, `loss`, `constraints`, `max_evals`, `workers`, `checkpoint` and the other keywords
+    of a run.
 
     Parameters
     ----------
     f, jac
-        The model, and ``jac(xdata, *parameters)`` with a column for each parameter. With
-        `vectorized`, each parameter has shape (k, 1), and k results are returned.
+        The model, and ``jac(xdata, *parameters)`` with a column for each parameter.
     xdata, ydata
         Lists, arrays, or columns of pandas, polars, xarray or astropy. Several predictors are the
-        rows of `xdata`, or the columns of a table or dict.
+        rows of `xdata`, or the columns of a table or dict. `ydata` may be complex.
     p0
         Starting values, in order or as a dict by the model's names. Without them, `bounds` or the
         signature of `f` gives the number of parameters. Of minima that fit equally well, the
@@ -75,10 +113,8 @@ def curve_fit(
     bounds
         (lower, upper), each a number or one for each parameter, a `scipy.optimize.Bounds`, or a
         dict from the names of some parameters to their (lower, upper).
-    method, **keywords
-        As for `least_squares`. `maxfev` is another name for `max_nfev`.
-    intervals
-        A level such as 0.95: after the search, find each variable's profile-likelihood interval.
+    method
+        As for `least_squares`.
     full_output
         Also return SciPy's `infodict`, `mesg` and `ier`. ``infodict["result"]`` is the `Result`.
 
@@ -87,33 +123,68 @@ def curve_fit(
     popt, pcov
         The parameters and their covariance. Whatever casts doubt on them is an `OptimizeWarning`.
         A fit that fails raises `RuntimeError`, which carries the result as `bgo_result`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bgo
+    >>> def decay(t, height, rate):
+    ...     return height * np.exp(-rate * t)
+    >>> t, y = [0, 1, 2, 3, 4, 5], [5.1, 3.0, 1.9, 1.0, 0.7, 0.4]
+    >>> popt, pcov = bgo.curve_fit(decay, t, y, bounds=(0, 100), rng=0)
+    >>> popt.round(2), np.sqrt(pcov.diagonal()).round(2)
+    (array([5.09, 0.51]), array([0.06, 0.01]))
     """
+    full = truth("full_output", _flag(full_output))
+    given = p0, sigma, absolute_sigma, check_finite, bounds, method, jac, nan_policy
+    result, _, _ = fit_curve("curve_fit", f, xdata, ydata, *given, dict(keywords))
+    if not full:
+        return result.x, result.covariance
+    infodict = {"nfev": result.nfev, "fvec": result.fun, "result": result}
+    return result.x, result.covariance, infodict, result.message, _CONVERGED
+
+
+def fit_curve(
+    door: Literal["curve_fit", "fit"],
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: Any,
+    p0: Any,
+    sigma: Any,
+    absolute_sigma: bool,
+    check_finite: bool | None,
+    bounds: Any,
+    method: str | None,
+    jac: Callable[..., Any] | str | None,
+    nan_policy: str | None,
+    keywords: dict[str, Any],
+) -> tuple[Result[Vector], Data, Loss]:
+    """The run of both doors, with its warnings and its error."""
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r:.60}")
     for name in keywords.keys() & {"args", "kwargs", "x0"}:
         instead = "use p0" if name == "x0" else "bind further arguments with functools.partial"
-        raise TypeError(f"curve_fit takes no {name}: {instead}")
+        raise TypeError(f"{door} takes no {name}: {instead}")
     absolute = truth("absolute_sigma", _flag(absolute_sigma))
-    full = truth("full_output", _flag(full_output))
     vectorized = bool(keywords.get("vectorized"))
     data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy, vectorized)
     for doubt in data.doubts:
         warn(doubt, OptimizeWarning)
-    start, bounds, names, labels = _by_the_models_names(
-        f, p0, bounds, keywords.get("variable_names")
-    )
+    names = keywords.get("variable_names")
+    count = _named_or_needed(f, bounds) if door == "fit" and p0 is None and not names else None
+    start, bounds, names, labels = _by_the_models_names(f, p0, bounds, names, count)
     transposed = truth("col_deriv", _flag(keywords.pop("col_deriv", 0)))
     curve = Curve(f, read_jac(jac), data, transposed, labels)
-    starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping))
+    starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping), count)
     names = _names(f, box.lb.size) if names is None else names
-    keywords.update(method=method, intervals=intervals, variable_names=names)
+    keywords.update(method=method, variable_names=names)
     functions = FitFunctions(curve.residuals, curve.slopes and curve.jacobian)
     read = data.x, data.y, "poisson" if data.counted else data.sigma
     inputs = None if keywords.get("checkpoint") is None else compared(xdata, ydata, *read)
     loss = _loss_for(data, keywords.pop("loss", "linear"), keywords.pop("f_scale", 1.0))
     errors = "absolute" if absolute or data.counted else "relative"
     own_start = p0 is None or (isinstance(p0, Mapping) and not p0)
-    result = fit(functions, starts, box, inputs, loss, keywords, labels, errors, own_start)
+    result = run_fit(functions, starts, box, inputs, loss, keywords, labels, errors, own_start)
     result.cautions += offset_cautions(data, loss, box, result)
     pcov = result.covariance
     if result.cautions or pcov is None:
@@ -123,10 +194,7 @@ def curve_fit(
     for caution in result.cautions:
         warn(caution, OptimizeWarning)
     result.cautions += data.doubts
-    if not full:
-        return result.x, pcov
-    infodict = {"nfev": result.nfev, "fvec": result.fun, "result": result}
-    return result.x, pcov, infodict, result.message, _CONVERGED
+    return result, data, loss
 
 
 def _flag(value: Any) -> Any:
@@ -160,15 +228,30 @@ def _loss_for(data: Data, name: Any, f_scale: Any) -> Loss:
     return Poisson(counts=data.y) if data.counted else loss
 
 
+def _named_or_needed(f: Callable[..., Any], bounds: Any) -> int:
+    """The number of parameters up to the last that has no default, or that `bounds` names."""
+    named, keys = _parameters(f)[0], bounds if isinstance(bounds, Mapping) else ()
+    return max(
+        (i for i, p in enumerate(named, 1) if p.name in keys or not _has_default(p)), default=0
+    )
+
+
 def _by_the_models_names(
-    f: Callable[..., Any], p0: Any, bounds: Any, names: Sequence[str] | None
+    f: Callable[..., Any],
+    p0: Any,
+    bounds: Any,
+    names: Sequence[str] | None,
+    count: int | None = None,
 ) -> InOrder:
-    """As with a short list for `p0`, the last parameters keep their defaults, unless named."""
+    """As with a short list for `p0`, the last parameters keep their defaults, unless named.
+
+    Without `p0`, the first `count` are fitted, or all.
+    """
     named, open_ended = _parameters(f)
     if names is not None or not has_names(p0, bounds) or (open_ended and not named):
         return in_order(p0, bounds, names, "p0", as_sides=True, labels=parameter_names(f))
     keys = {key for given in (p0, bounds) if isinstance(given, Mapping) for key in given}
-    n = len(named)
+    n = count or len(named)
     if isinstance(p0, Mapping):
         while keys <= {p.name for p in named[: n - 1]} and n > 1 and _has_default(named[n - 1]):
             n -= 1
@@ -183,12 +266,23 @@ def _has_default(parameter: inspect.Parameter) -> bool:
 
 
 def _starts_and_box(
-    f: Callable[..., Any], p0: Any, bounds: Any, method: str | None, by_name: bool
+    f: Callable[..., Any],
+    p0: Any,
+    bounds: Any,
+    method: str | None,
+    by_name: bool,
+    count: int | None = None,
 ) -> tuple[Matrix | None, Sides]:
     named, open_ended = _parameters(f)
     sides = read_sides(bounds)
     if p0 is None and named and size_of(sides) in (None, 1):
-        bounds = Sides(*(np.repeat(side, len(named)) for side in sides))
+        if count == 0 and size_of(sides) is None:
+            raise TypeError(
+                "every parameter of the model has a default, so name those to fit in p0 or bounds"
+            )
+        bounds = Sides(
+            *(np.repeat(side, len(named) if count is None else count or 1) for side in sides)
+        )
     starts, box = read_start_and_box(p0, bounds, by_name, "p0")
     n, needed = box.lb.size, sum(not _has_default(p) for p in named)
     if n < needed or (n > len(named) and not open_ended):

@@ -37,7 +37,10 @@ class WrongShape(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`sigma` is None, a standard deviation for each point, or a covariance's Cholesky factor."""
+    """`sigma` is None, a standard deviation for each point, or a covariance's Cholesky factor.
+
+    Complex data are `paired`: `y` and `sigma` hold all the real parts, and then the imaginary ones.
+    """
 
     x: Any
     y: Vector
@@ -45,6 +48,16 @@ class Data:
     counted: bool = False  # y holds counts, with Poisson's distribution
     unit: str | None = None  # of y
     doubts: tuple[str, ...] = ()  # about how the data were read
+    paired: bool = False
+
+    @property
+    def points(self) -> int:
+        return self.y.size // (1 + self.paired)
+
+    def deviations(self) -> Vector:
+        """Standard deviations: as given, from the factor of a covariance, or of counts."""
+        sigma = np.sqrt(self.y) if self.sigma is None else self.sigma
+        return np.abs(sigma) if sigma.ndim == 1 else np.linalg.norm(sigma, axis=1)
 
     def weigh(self, values: Matrix) -> Matrix:
         """Divide by sigma along the last axis."""
@@ -76,19 +89,26 @@ class Curve:
         forms = predictors.forms_of(self.data.x)
         return Model(self.model, forms), Model(self.slopes, forms)
 
+    def unchecked(self, p: Matrix) -> Matrix:
+        """The model's value, of any shape, and not yet paired."""
+        return self._read(self._calls[0](_spread(p)), "the model's value")
+
     def values(self, p: Matrix) -> Matrix:
-        values = self._read(self._calls[0](_spread(p)), "the model's value")
-        y = self.data.y
-        wanted = (*p.shape[:-1], y.size)
+        values = self._shaped(self.unchecked(p), p)
+        return _joined(values, axis=-1) if self.data.paired else values
+
+    def _shaped(self, values: Matrix, p: Matrix) -> Matrix:
+        m = self.data.points
+        wanted = (*p.shape[:-1], m)
         # As in SciPy, a constant model or a single ydata stands for all points.
         if values.shape == (() if p.ndim == 1 else (len(p), 1)):
             return np.broadcast_to(values, wanted)
-        if values.shape != wanted and not (y.size == 1 and values.ndim == p.ndim):
+        if values.shape != wanted and not (self.data.y.size == 1 and values.ndim == p.ndim):
             error = WrongShape(
-                f"ydata has {y.size} values, so the model must return shape {wanted}, but it "
+                f"ydata has {m} values, so the model must return shape {wanted}, but it "
                 f"returned shape {values.shape}{_of_xdata(self.data.x)}"
             )
-            error.is_short = values.ndim == p.ndim and values.shape[-1] < y.size
+            error.is_short = values.ndim == p.ndim and values.shape[-1] < m
             raise error
         return values
 
@@ -114,12 +134,14 @@ class Curve:
         if self.transposed and slopes.ndim > 1:
             slopes = slopes.swapaxes(-1, -2)
         if self.data.y.size > 1:
-            wanted = (*p.shape[:-1], self.data.y.size, p.shape[-1])
+            wanted = (*p.shape[:-1], self.data.points, p.shape[-1])
             if slopes.shape != wanted:
                 raise WrongJacobian(
                     f"jac must return shape {wanted}, with a row for each point of the data and a "
                     f"column for each parameter; got {slopes.shape}"
                 )
+        if self.data.paired:
+            slopes = _joined(slopes, axis=-2)
         if self.data.counted:
             mean = dict(self._means.copy()).get(p.tobytes())
             mean = self.values(p) if mean is None else mean
@@ -132,7 +154,8 @@ class Curve:
         """In the unit of y. One that cannot be converted is taken to lack the parameters' units."""
         if type(given) is np.ndarray and given.dtype == np.float64:
             return given.copy()
-        values, target = _real(given, name), self.data.unit
+        values: Matrix = numbers(given, name, may_be_complex=self.data.paired)
+        target = self.data.unit
         unit = None if target is None else unit_of(given)
         if target and unit is not None and text_of(unit) != target:
             factor, offset = conversion(unit, target) or (1.0, 0.0)
@@ -156,54 +179,92 @@ def read_data(
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be None, 'raise' or 'omit', got {nan_policy!r}")
     strict = nan_policy is None if check_finite is None else truth("check_finite", check_finite)
-    y = np.atleast_1d(_real(ydata, "ydata", np.nan))
+    y = np.atleast_1d(numbers(ydata, "ydata", np.nan, may_be_complex=True))
+    paired = np.iscomplexobj(y)
     if y.ndim != 1 or not y.size:
         raise ValueError(
             f"ydata must be one-dimensional and not empty, got shape {y.shape}"
             + "; pass ydata.ravel(), and have the model do the same" * bool(y.size)
         )
-    # A labelled column does not broadcast against columns of parameters.
-    bare = vectorized and predictors.is_bare_column(xdata)
-    x = filled(xdata, "xdata", np.nan) if bare else predictors.read_predictors(xdata)
+    x = read_xdata(xdata, vectorized)
     unit = None if (of_y := shared_unit(ydata)) is None else text_of(of_y)
     doubts = doubts_about(xdata, ydata, sigma, y.size)
     counted, spread = isinstance(sigma, str), None
     if counted:
         _check_counts(sigma, y)
     elif sigma is not None:
-        spread = in_unit_of_y(_read_sigma(sigma, y.size), shared_unit(sigma), unit, doubts)
+        spread = _read_sigma(sigma, y.size, paired)
+        spread = in_unit_of_y(spread, shared_unit(sigma), unit, doubts)
     given = np.arange(y.size)
     if nan_policy == "omit" and not strict and not (keep := _complete_points(x, y)).all():
         x, y, given = predictors.kept(x, keep), y[keep], given[keep]
         if spread is not None:
             spread = spread[keep] if spread.ndim == 1 else spread[np.ix_(keep, keep)]
     _refuse("ydata", y, ~np.isfinite(y))  # whatever is asked, since no residual could be finite
-    numbers = numbers_of(x)
-    if numbers is not None and (strict or nan_policy == "raise"):
-        _refuse("xdata", numbers, ~np.isfinite(numbers) if strict else np.isnan(numbers))
+    of_x = numbers_of(x)
+    if of_x is not None and (strict or nan_policy == "raise"):
+        _refuse("xdata", of_x, ~np.isfinite(of_x) if strict else np.isnan(of_x))
+    if paired:
+        y, given = _joined(y, axis=0), np.tile(given, 2)
+    if paired and spread is not None:
+        spread = (
+            as_paired(spread).ravel() if spread.ndim == 1 else linalg.block_diag(spread, spread)
+        )
     if spread is not None and spread.ndim == 1 and (spread < 0).any():
         doubts.append(
             f"sigma[{given[spread.argmin()]}] is {spread.min():g}, and counts as "
             f"{-spread.min():g}. If a negative sigma marks an unknown error, leave that point out."
         )
-    return Data(x, y, None if spread is None else _factor(spread), counted, unit, tuple(doubts))
+    factor = None if spread is None else _factor(spread, y.size // (1 + paired))
+    return Data(x, y, factor, counted, unit, tuple(doubts), paired)
+
+
+def read_xdata(xdata: Any, vectorized: bool) -> Any:
+    # A labelled column does not broadcast against columns of parameters.
+    bare = vectorized and predictors.is_bare_column(xdata)
+    return filled(xdata, "xdata", np.nan) if bare else predictors.read_predictors(xdata)
 
 
 def gaps_in(data: Data) -> list[str]:
     """Where a table or dict has NaN. That is no error in itself, as a column may go unused."""
     return [
-        f"xdata[{name!r}] has NaN or a mask at {np.argwhere(np.isnan(numbers))[0].tolist()}; "
+        f"xdata[{name!r}] has NaN or a mask at {np.argwhere(np.isnan(column))[0].tolist()}; "
         "nan_policy='omit' leaves out such points"
-        for name, numbers in predictors.numeric_columns(data.x, data.y.size).items()
-        if np.isnan(numbers).any()
+        for name, column in predictors.numeric_columns(data.x, data.points).items()
+        if np.isnan(column).any()
     ]
 
 
-def _real(values: Any, name: str, absent: float | None = None) -> Matrix:
+def numbers(
+    values: Any, name: str, absent: float | None = None, may_be_complex: bool = False
+) -> Any:
+    """A float64 array, or a complex one."""
     column = column_of(values, name)
-    if column.values.dtype.kind == "c":
-        raise TypeError(f"{name} is complex; fit its real and imaginary parts, joined end to end")
-    return filled(column, name, absent)
+    given = column.values
+    if given.dtype.kind != "c":
+        return filled(column, name, absent)
+    if not may_be_complex:
+        raise TypeError(
+            f"{name} is complex, but ydata is real. Take its real part or its size, or give "
+            "complex ydata to fit or curve_fit"
+        )
+    return as_complex(*(filled(column._replace(values=v), name) for v in (given.real, given.imag)))
+
+
+def as_complex(real: Matrix, imaginary: Matrix) -> Any:
+    """Unlike a sum with 1j, this lets no infinity spoil the other part."""
+    values = np.array(real, np.complex128)
+    values.imag = imaginary
+    return values
+
+
+def as_paired(sigma: Any) -> Matrix:
+    """The errors of the two parts as rows. A real one holds for both."""
+    return np.array([sigma.real, sigma.imag if np.iscomplexobj(sigma) else sigma])
+
+
+def _joined(values: Any, axis: int) -> Matrix:
+    return np.concatenate([values.real, values.imag], axis=axis)
 
 
 def _of_xdata(x: Any) -> str:
@@ -228,7 +289,7 @@ def _complete_points(x: Any, y: Vector) -> Mask:
         gaps = [np.isnan(each) for each in predictors.numeric_columns(x, y.size).values()]
         gaps = [each for each in gaps if not each.all()]
     else:
-        gaps = [] if (numbers := numbers_of(x)) is None else [np.isnan(numbers)]
+        gaps = [] if (of_x := numbers_of(x)) is None else [np.isnan(of_x)]
     if not (missing.any() or any(each.any() for each in gaps)):
         return ~missing
     labelled = is_table or predictors.is_bare_column(x)
@@ -248,6 +309,8 @@ def _complete_points(x: Any, y: Vector) -> Mask:
 def _check_counts(sigma: str, y: Vector) -> None:
     if sigma != "poisson":
         raise ValueError(unknown_name("sigma", sigma, ["poisson"]))
+    if np.iscomplexobj(y):
+        raise TypeError("ydata is complex, but sigma='poisson' needs counts")
     if (y < 0).any():
         i = int((y < 0).argmax())
         raise ValueError(
@@ -256,8 +319,8 @@ def _check_counts(sigma: str, y: Vector) -> None:
         )
 
 
-def _read_sigma(sigma: Any, m: int) -> Matrix:
-    given = _real(sigma, "sigma", np.nan)
+def _read_sigma(sigma: Any, m: int, paired: bool) -> Matrix:
+    given: Matrix = numbers(sigma, "sigma", np.nan, may_be_complex=paired)
     if given.size == 1:
         return np.full(m, given.item())
     if given.shape not in ((m,), (m, m)):
@@ -265,16 +328,18 @@ def _read_sigma(sigma: Any, m: int) -> Matrix:
             f"ydata has {m} values, so sigma must be a number or have shape {(m,)} or {(m, m)}; "
             f"got {given.shape}"
         )
+    if given.ndim == 2 and np.iscomplexobj(given):
+        raise TypeError("sigma, as a covariance matrix, must be real: it holds for each part")
     return given
 
 
-def _factor(sigma: Matrix) -> Matrix:
+def _factor(sigma: Matrix, m: int) -> Matrix:
     # An infinite standard deviation gives its point no weight, as in SciPy.
     bad = np.isnan(sigma) | (sigma == 0) if sigma.ndim == 1 else ~np.isfinite(sigma)
     if bad.any():
         place = np.argwhere(bad)[0]
         value = "nan or masked" if np.isnan(sigma[tuple(place)]) else sigma[tuple(place)]
-        raise ValueError(f"sigma{place.tolist()} is {value}, which gives no usable weight")
+        raise ValueError(f"sigma{(place % m).tolist()} is {value}, which gives no usable weight")
     if sigma.ndim == 1:
         return sigma
     size = np.sqrt(np.abs(sigma.diagonal()))

@@ -41,7 +41,7 @@ def _furthest_predictor(data: Data) -> tuple[float, str, float, float] | None:
     x = numbers_of(data.x)
     if x is None or not x.ndim or not x.size:
         return None
-    m = data.y.size
+    m = data.points
     by_rows = columns_of(data.x) is not None or x.shape[-1] != m
     if x.shape[0 if by_rows else -1] != m:
         return None

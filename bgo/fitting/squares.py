@@ -1,14 +1,17 @@
 """`least_squares`: the global minimum of a sum of squared residuals in a box."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from bgo.fitting.arguments import UNBOUNDED, read_jac, read_loss, read_start_and_box
-from bgo.fitting.fit import FitFunctions, fit
+from bgo.fitting.running import FitFunctions, run_fit
+from bgo.keywords import SquaresKeywords, with_keywords
+from bgo.model.arrays import Vector
 from bgo.model.reading.by_name import in_order
 from bgo.model.result import Result
 
 
+@with_keywords(SquaresKeywords)
 def least_squares(
     fun: Callable[..., Any],
     x0: Any = None,
@@ -29,11 +32,12 @@ def least_squares(
     verbose: int = 0,
     args: Any = (),
     kwargs: Mapping[str, Any] | None = None,
-    *,
-    intervals: float | None = None,
-    **keywords: Any,
-) -> Result:
+    **keywords: Unpack[SquaresKeywords],
+) -> Result[Vector]:
     """Search `bounds` for the x with the least cost, half the sum of squares of ``fun(x)``.
+
+    Besides the arguments of SciPy's function, it takes `rng`, `intervals`, `constraints`,
+    `max_evals`, `workers`, `checkpoint` and the other keywords of a run.
 
     Parameters
     ----------
@@ -61,16 +65,25 @@ def least_squares(
         1 prints the result, and 2 also each improvement.
     ftol, xtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity
         Hints for SciPy's descents, which ours do not need. They are checked and have no effect.
-    intervals
-        A level such as 0.95: after the search, find each variable's profile-likelihood interval.
-    gtol, **keywords
-        Those of `minimize`, such as `rng`, `scale`, `workers` and `checkpoint`. `target` is a cost.
+    gtol
+        Descents go on until the gradient's 2-norm is within this, or can do no better.
 
     Returns
     -------
     Result
         With SciPy's `cost`, `fun` (the residuals), `jac`, `grad`, `optimality` and `active_mask`.
         `jac` and `grad` are None if a limit left no evaluations for them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bgo
+    >>> t = np.linspace(0, 3, 40)
+    >>> y = 2 * np.sin(17 * t)
+    >>> def residuals(p):
+    ...     return p[0] * np.sin(p[1] * t) - y
+    >>> bgo.least_squares(residuals, bounds=([0, 0], [10, 40]), rng=0).x.round(3)
+    array([ 2., 17.])
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, got {fun!r:.60}")
@@ -82,8 +95,9 @@ def least_squares(
         x0, bounds, keywords.get("variable_names"), as_sides=True
     )
     starts, box = read_start_and_box(start, bounds, isinstance(x0, Mapping), "x0")
-    keywords.update(method=method, gtol=gtol, max_nfev=max_nfev)
-    keywords.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
-    keywords.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
-    keywords.update(intervals=intervals, variable_names=names)
-    return fit(functions, starts, box, functions.kwargs, read_loss(loss, f_scale), keywords, labels)
+    given: dict[str, Any] = dict(keywords, method=method, gtol=gtol, max_nfev=max_nfev)
+    given.update(ftol=ftol, xtol=xtol, x_scale=x_scale, diff_step=diff_step, verbose=verbose)
+    given.update(tr_solver=tr_solver, tr_options=tr_options, jac_sparsity=jac_sparsity)
+    given.update(variable_names=names)
+    loss_function = read_loss(loss, f_scale)
+    return run_fit(functions, starts, box, functions.kwargs, loss_function, given, labels)

@@ -1,4 +1,4 @@
-"""The specification's four storage schemes for the lower triangle of a Hessian."""
+"""GALAHAD's four storage schemes for the lower triangle of a Hessian."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The specification's controls, under its names. `docs/options.md` says what each does.
+"""GALAHAD's controls, under its names.
 
 Numeric defaults are GALAHAD's unless marked. Where GALAHAD's default is an absolute size, or a
 limit that would end a run unasked, ours is None: "choose it from the problem".
@@ -153,7 +153,7 @@ class Options(LimitedOptions):
     trb: TRBOptions = nested(TRBOptions)
     ugo: UGOOptions = nested(UGOOptions)
     lhs: LHSOptions = nested(LHSOptions)
-    # Not in the specification; the defaults are empirical.
+    # Not among GALAHAD's; the defaults are empirical.
     patience: float | None = real(None, above=0)
     max_initial_failures: int = integer(300, least=1)
     feasibility_tolerance: float = real(1e-8, above=0, below=1)

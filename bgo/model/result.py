@@ -3,13 +3,24 @@
 import math
 import textwrap
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Index, Matrix, Vector
+from bgo.model.status import Status
 from bgo.model.table import Legend, strongest_correlations, table
+
+if TYPE_CHECKING:  # SciPy's class has any attribute, which would hide a misspelt field
+    from typing_extensions import TypeVar
+
+    Value = TypeVar("Value", default=Any, covariant=True)
+
+    class OptimizeResult(dict[str, Any], Generic[Value]): ...
+else:
+    from scipy.optimize import OptimizeResult
+
+    Value = Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +64,92 @@ class Times:
     clock_multivariate_local: float
 
 
-class Result(OptimizeResult):  # type: ignore[misc]
-    """The best point of a run and how it was reached. `docs/reference.md` lists the fields."""
+class Result(OptimizeResult[Value]):
+    """The best point of a run and how it was reached: an `OptimizeResult` that prints briefly.
+
+    Attributes
+    ----------
+    x : ndarray
+        The best feasible point seen.
+    fun : float or ndarray
+        Its value, which is inf if none was finite. In a fit, the residuals.
+    jac : ndarray or None
+        The gradient at `x`, or a fit's Jacobian, if it is known. At an active bound, the gradient
+        holds the dual variable. An estimated one has NaN for fixed variables.
+    success, status, message
+        Whether the run ended by a normal rule; its `Status`; and that rule as a sentence.
+    stopped_by : str
+        The rule as one word, such as "patience" or "max_evals".
+    cautions : list of str
+        Reasons to doubt the result. Empty for a clean run.
+    minima : list
+        Distinct local minima, best first, each with `x`, `fun` and `hits`.
+    norm_pg : float
+        The 2-norm of the projected gradient; NaN without `jac`.
+    maxcv, multipliers
+        The largest violation of a constraint, and an array of Lagrange multipliers for each.
+    intervals, profiles
+        With the keyword `intervals`: the ends, with shape (n, 2), and for each variable the values
+        `x` at which it was held and the least `fun` at each. Otherwise None.
+    covariance : ndarray or None
+        Of a fit's parameters.
+    cost, grad, optimality, active_mask
+        Only in a fit: half the sum of squares; its gradient; the largest entry of that which no
+        bound holds back; and -1 or 1 for a variable on its lower or upper bound.
+    noise : float
+        The standard deviation of the error in f that the run assumed at `x`; 0 for an exact f.
+    nfev, njev, nhev, nprec, nfail : int
+        The requests answered for values, gradients, Hessians or products, and the preconditioner;
+        and how many of them failed.
+    nit : int
+        Iterations of all descents and searches of a line.
+    history : list or None
+        With ``history=True``, each evaluation as (x, fun), with NaN for a failure.
+    seed : int or None
+        The `rng` that repeats the run, unless that was a generator.
+    name : str
+        As given.
+    time
+        CPU seconds `total`, `univariate_global` and `multivariate_local`, and wall seconds under
+        the same names after `clock_`. Evaluations are included.
+    trb, ugo, lhs
+        The reports of the descents, the searches of a line and the sampler, each with `status`
+        and `runs`.
+    """
+
+    x: Vector
+    fun: Value
+    jac: Any
+    success: bool
+    status: Status
+    message: str
+    stopped_by: str
+    cautions: list[str]
+    minima: list[Minimum]
+    norm_pg: float
+    maxcv: float
+    multipliers: list[Vector]
+    intervals: Matrix | None
+    profiles: list[Profile] | None
+    covariance: Matrix | None
+    cost: float
+    grad: Vector | None
+    optimality: float
+    active_mask: Index
+    noise: float
+    nfev: int
+    njev: int
+    nhev: int
+    nprec: int
+    nfail: int
+    nit: int
+    history: list[Evaluation] | None
+    seed: int | None
+    name: str
+    time: Times
+    trb: Any
+    ugo: Any
+    lhs: Any
 
     _legend: Legend | None = None  # a true attribute, so that it is none of the keys
 
@@ -105,9 +200,13 @@ class Result(OptimizeResult):  # type: ignore[misc]
         if legend is None or ("cost" not in self and self.intervals is None):
             return []
         lines = table(legend, self.x, covariance, self.intervals)
-        if legend.freedom > 0:
-            degrees = f"{legend.freedom} degree{'s' * (legend.freedom > 1)} of freedom"
-            lines.append(f"reduced chi-squared: {2 * self.cost / legend.freedom:.4g}, on {degrees}")
+        lines += self._goodness()
         if covariance is not None and (pairs := strongest_correlations(legend, covariance)):
             lines.append(f"strongest correlations: {pairs}")
         return lines
+
+    def _goodness(self) -> list[str]:
+        if self._legend is None or (freedom := self._legend.freedom) <= 0:
+            return []
+        degrees = f"{freedom} degree{'s' * (freedom > 1)} of freedom"
+        return [f"reduced chi-squared: {2 * self.cost / freedom:.4g}, on {degrees}"]

@@ -64,7 +64,7 @@ class Ending(NamedTuple):
 
 
 class ProblemError(ValueError):
-    """A problem that cannot be solved as stated; `status` is the specification's code."""
+    """A problem that cannot be solved as stated; `status` is GALAHAD's code."""
 
     def __init__(self, message: str, status: Status = Status.BAD_PROBLEM) -> None:
         super().__init__(message)

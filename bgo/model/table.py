@@ -23,6 +23,8 @@ class Legend(NamedTuple):
     hits: int = 0  # of the `descents`, those that reached the best minimum
     descents: int = 0
     has_stated_errors: bool = False  # and so the residuals did not set the size of the covariance
+    continuous: int = 0  # of a fit's free parameters, less its equalities
+    whole: int = 0  # the other free ones
 
     def name_of(self, i: int) -> str:
         return self.names[i] if self.names else f"x[{i}]"
@@ -36,6 +38,15 @@ def table(
     legend: Legend, x: Vector, covariance: Matrix | None, intervals: Matrix | None
 ) -> list[str]:
     """A line of headings, and one for each variable."""
+    rows = rows_of(legend, x, covariance, intervals)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return lines + [f"and {x.size - MOST_ROWS} more"] * (x.size > MOST_ROWS)
+
+
+def rows_of(
+    legend: Legend, x: Vector, covariance: Matrix | None, intervals: Matrix | None
+) -> list[list[str]]:
     heading = ["name", "value"] + ["standard error"] * (covariance is not None)
     rows = [heading + [f"{legend.percent} interval"] * (intervals is not None)]
     for i, value in enumerate(x[:MOST_ROWS].tolist()):
@@ -45,9 +56,7 @@ def table(
         row = [_printable(legend.name_of(i)), f"{value:.{digits}g}"]
         row += [f"{error:.3g}"] * (covariance is not None)
         rows.append(row + [" to ".join(f"{end:.{digits}g}" for end in ends)] * bool(ends))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return lines + [f"and {x.size - MOST_ROWS} more"] * (x.size > MOST_ROWS)
+    return rows
 
 
 def strongest_correlations(legend: Legend, covariance: Matrix) -> str:

@@ -35,10 +35,10 @@ def axes_for(ax: "Axes | None", result: Result | None) -> "Axes":
     return ax
 
 
-def legend_above(ax: "Axes") -> None:
+def legend_above(ax: "Axes", columns: int = 3) -> None:
     """In one row between the axes and their title, where it hides nothing."""
     tight = {"handletextpad": 0.3, "columnspacing": 1.0, "borderaxespad": 0.1, "frameon": False}
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize="small", **tight)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, fontsize="small", **tight)
     if ax.get_title():
         ax.set_title(ax.get_title(), pad=_ABOVE_LEGEND, **LITERAL)
 

@@ -36,7 +36,7 @@ def check_streams(options: Options) -> None:
 def write_lines(layer: LayerOptions, unit: int | TextIO, text: str) -> None:
     stream = {STDOUT: sys.stdout, STDERR: sys.stderr}.get(unit) if isinstance(unit, int) else unit
     prefix = layer.prefix
-    # The specification's prefix comes in quotes, which are not printed.
+    # GALAHAD's prefix comes in quotes, which are not printed.
     if len(prefix.rstrip()) > 1 and prefix[0] == prefix.rstrip()[-1] and prefix[0] in "\"'":
         prefix = prefix.rstrip()[1:-1]
     if stream is not None:

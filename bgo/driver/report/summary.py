@@ -95,11 +95,13 @@ def _summarise(gate: Gate) -> Result:
 
 def _legend(facts: Facts, threshold: float) -> Legend:
     answer, plan, record = facts.answer, facts.answer.plan, facts.answer.record
-    squares = record.best.r is not None and plan.loss.name == "linear"
+    r, box = record.best.r, answer.box
     hits = 0 if facts.minimum is None else record.descents_to(facts.minimum)
-    freedom = freedom_of(answer) if squares else 0
+    left = 0 if r is None else freedom_of(answer)
+    freedom = left if plan.loss.name == "linear" else 0
+    free = (0, 0) if r is None else (r.size - left, box.n - int(np.count_nonzero(box.continuous)))
     names, stated = plan.problem.variable_names, plan.covariance == "absolute"
-    return Legend(names, plan.intervals, threshold, freedom, hits, record.descents, stated)
+    return Legend(names, plan.intervals, threshold, freedom, hits, record.descents, stated, *free)
 
 
 def _unbalanced(answer: Answer, g: Vector | None) -> Vector | None:

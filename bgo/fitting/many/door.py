@@ -19,12 +19,14 @@ from bgo.fitting.arguments import UNBOUNDED, read_method
 from bgo.fitting.curves import _flag, curve_fit
 from bgo.fitting.data import Curve
 from bgo.fitting.hints import HINTS
+from bgo.fitting.kept import Kept
 from bgo.fitting.many.block import Fitter, Outcome
 from bgo.fitting.many.cube import Cube
 from bgo.fitting.many.parameters import Parameters
-from bgo.fitting.many.result import Fits, KeptModel, counted_flags
+from bgo.fitting.many.result import Fits, counted_flags
 from bgo.fitting.many.workers import outcomes
 from bgo.fitting.squares import least_squares
+from bgo.keywords import Seed
 from bgo.model.alerts import warn
 from bgo.model.reading.controls import truth, unknown_name
 from bgo.solvers.many.doubt import NO_FIT, Doubt
@@ -56,7 +58,7 @@ def fit_many(
     method: Literal["auto", "local"] | None = None,
     workers: int | Executor | None = None,
     progress: bool = False,
-    rng: int | np.random.Generator | None = None,
+    rng: Seed = None,
     **refused: Never,
 ) -> Fits:
     """Find the best fit of ``f(xdata, *parameters)`` within `bounds`, for each data set in `ydata`.
@@ -188,7 +190,7 @@ def _unfitted(f: Callable[..., Any], cube: Cube, names: tuple[str, ...], seed: i
         success=np.zeros(shape, np.bool_),
         doubts=np.full(shape, Doubt.NOT_FITTED.value, np.int32),
         seed=seed,
-        _model=KeptModel(f),
+        _model=Kept(f),
         _axis=cube.layout.axis,
         _unit=cube.shared.unit,
     )

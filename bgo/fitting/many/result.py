@@ -1,34 +1,17 @@
 """What `fit_many` returns. Pickles name this module, the class and its fields."""
 
-import pickle
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bgo.fitting.data import Curve, read_data
+from bgo.fitting.kept import Kept, recovered
 from bgo.fitting.many.model import curves_of
 from bgo.model.alerts import Hush
 from bgo.solvers.many.doubt import Doubt
 from bgo.solvers.many.sets import pieces
-
-
-class KeptModel:
-    """Is pickled as plain bytes, so that the results open even where the model cannot."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        try:
-            return bytes, (pickle.dumps(self.function),)
-        except Exception:  # a lambda, or whatever else an object's own pickling may raise
-            return bytes, ()
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
 
 
 @dataclass(eq=False, repr=False)
@@ -64,14 +47,18 @@ class Fits:
     success: NDArray[np.bool_]
     doubts: NDArray[np.int32]
     seed: int | None
-    _model: KeptModel | bytes
+    _model: Kept | bytes
     _axis: int
     _unit: str | None  # of ydata
 
     def predict(self, xdata: Any) -> NDArray[np.float64]:
         """Each set's curve at `xdata`, laid out like `ydata`. It is NaN for a set without a fit."""
         data = read_data(xdata, [0.0], None, False, None, True)  # one y stands for any number
-        curve = Curve(self._function(), None, replace(data, unit=self._unit))
+        advice = (
+            "Call it yourself, as in model(xdata, *(p[..., None] for p in fits.params.values()))"
+        )
+        f = recovered(self._model, "these fits were unpickled without their model", advice)
+        curve = Curve(f, None, replace(data, unit=self._unit))
         x = self.x.reshape(-1, self.x.shape[-1])
         rows = np.flatnonzero(~np.isnan(x[:, 0]))
         with np.errstate(all="ignore"), Hush():
@@ -82,19 +69,6 @@ class Fits:
             for part in pieces(rows.size, length):
                 curves[rows[part]] = curves_of(curve, x[rows[part]])
         return np.moveaxis(curves.reshape(*self.cost.shape, length), -1, self._axis)
-
-    def _function(self) -> Callable[..., Any]:
-        if isinstance(self._model, KeptModel):
-            return self._model.function
-        try:
-            function: Callable[..., Any] = pickle.loads(self._model)
-        except Exception as error:
-            cause = f"cannot be loaded here ({error})" if self._model else "could not be pickled"
-            raise RuntimeError(
-                f"these fits were unpickled without their model, which {cause}. Call it yourself, "
-                "as in model(xdata, *(p[..., None] for p in fits.params.values()))"
-            ) from None
-        return function
 
     def __repr__(self) -> str:
         clean = self.doubts.size - np.count_nonzero(self.doubts)

@@ -25,7 +25,7 @@ class Desk(Protocol):
 class EvalRequest:
     """A request for one evaluation at `x`. Answer it once, with `reply` or `fail`.
 
-    Its arrays are yours to keep or overwrite. `code` is the specification's
+    Its arrays are yours to keep or overwrite. `code` is GALAHAD's
     reverse-communication status.
     """
 

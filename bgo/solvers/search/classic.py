@@ -1,4 +1,4 @@
-"""The specification's two methods: local minimisation with probes, and random multistart."""
+"""GALAHAD's two methods: local minimisation with probes, and random multistart."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from bgo.solvers.search.state import Search
 from bgo.solvers.search.sweep import Sweep
 from bgo.solvers.side_by_side import side_by_side
 
-ATTEMPTS = 10  # the specification's attempts_max, which holds when the user sets no budget
+ATTEMPTS = 10  # GALAHAD's attempts_max, which holds when the user sets no budget
 PROBE_SAMPLES = 40  # per probe, unless ugo.maxit is set (empirical)
 RADIUS = 0.1  # the first trust region of a descent, in units of the box (empirical)
 

@@ -1,7 +1,4 @@
-"""method="auto": descend from the user's starts, then share the budget among lines of search.
-
-docs/architecture.md states the whole algorithm.
-"""
+"""method="auto": descend from the user's starts, then share the budget among lines of search."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Turns the arguments that both fitting doors share into a run."""
+"""Turns the arguments that the fitting doors share into a run."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bgo.api import solve
+from bgo.api import of_the_problem, solve
 from bgo.driver.run import attach
 from bgo.evaluation.callbacks import Callbacks
 from bgo.fitting import arguments
@@ -22,8 +22,6 @@ from bgo.model.reading.bounds import Sides
 from bgo.model.reading.constraints import read_constraints
 from bgo.model.reading.labels import arranged
 from bgo.model.result import Result
-
-_OF_THE_PROBLEM = ("name", "variable_names", "scale", "noise", "integrality")
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class FitFunctions:
         return wrapped(self.fun), None if self.jac is None else wrapped(self.jac)
 
 
-def fit(
+def run_fit(
     functions: FitFunctions,
     starts: Matrix | None,
     box: Sides,
@@ -67,7 +65,7 @@ def fit(
     if verbose > 1:
         keywords["disp"] = True
     budget_name, budget = arguments.take_budget(keywords)
-    described = {name: keywords.pop(name) for name in _OF_THE_PROBLEM if name in keywords}
+    described = of_the_problem(keywords)
     for name in described.keys() & {"scale", "integrality"}:
         described[name] = arranged(described[name], labels, name)
     described["constraints"], of_constraints = read_constraints(keywords.pop("constraints", None))

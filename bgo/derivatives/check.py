@@ -57,6 +57,14 @@ def check_derivatives(
 
     The report is true if nothing is wrong. Its `wrong` lists `function`, `entry`, `given`,
     `estimate` and `x` for each wrong entry, and `unchecked` the variables without a verdict.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> report = bgo.check_derivatives(lambda x: x @ x, [1.0, 2.0], jac=lambda x: [2 * x[0], x[1]])
+    >>> print(report)
+    1 wrong entry:
+      jac[1] is 2, but differences give 4
     """
     second = {"hess": hess, "hessp": hessp, "sparse_hessp": sparse_hessp}
     second = {name: given for name, given in second.items() if given is not None}

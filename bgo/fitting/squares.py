@@ -61,6 +61,8 @@ def least_squares(
         that are larger than `f_scale`; or a function that gives rho and two derivatives as rows.
     max_nfev
         A ceiling on the calls of `fun`, differences included.
+    args, kwargs
+        Passed to `fun` and `jac`.
     verbose
         1 prints the result, and 2 also each improvement.
     ftol, xtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity

@@ -37,6 +37,14 @@ def read_specfile(source: str | os.PathLike[str] | IO[str] | IO[bytes]) -> Optio
     `source` is a path, or an open file, which is read from its start and left open. Options that
     the file does not set keep the defaults of `Options`. An unknown keyword gives a warning; a bad
     value or a missing END gives a `ValueError`. Both name the line.
+
+    Examples
+    --------
+    >>> import io
+    >>> import bgo
+    >>> lines = ["BEGIN TRB", "maximum-number-of-iterations 50", "END"]
+    >>> bgo.read_specfile(io.StringIO("\\n".join(lines))).trb.maxit
+    50
     """
     name, lines = read_lines(source)
     reader = _Reader(name)

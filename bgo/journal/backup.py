@@ -23,6 +23,16 @@ def backup_journal(path: str | os.PathLike[str], destination: str | os.PathLike[
 
     An earlier backup of the same journal is replaced. Any other file is left as it is, with a
     `FileExistsError`.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> def fun(x):
+    ...     return sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> result = bgo.minimize(fun, bounds=[(-2, 2)] * 2, max_evals=50, checkpoint="run.sqlite")
+    >>> bgo.backup_journal("run.sqlite", "copy.sqlite")
+    >>> bgo.read_journal("copy.sqlite").nfev == result.nfev
+    True
     """
     source, target = resolve(path, "path"), resolve(destination, "destination")
     if any(target == Path(f"{source}{suffix}") for suffix in OWN_FILES):

@@ -58,6 +58,15 @@ def read_journal(path: str | os.PathLike[str]) -> JournalContents:
         they were asked. `fun` is NaN for one that failed.
     seed, name
         As in the run's result.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> def fun(x):
+    ...     return sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> result = bgo.minimize(fun, bounds=[(-2, 2)] * 2, max_evals=50, checkpoint="run.sqlite")
+    >>> bgo.read_journal("run.sqlite").nfev == result.nfev
+    True
     """
     with reading(resolve(path, "path")) as reader:
         stored = chain(reader.entries(), reader.appendix())

@@ -95,6 +95,8 @@ def draw(
 
     ax = axes_for(ax, result)
     below, order, few = _panel_below(ax), np.argsort(grid, kind="stable"), x.size <= _MOST_BARS
+    if axis is not None:  # first, so that the margins are those of this scale
+        ax.set_xscale(**axis)
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "ms": 4 if few else 1}
     parts = {"real part": "C0", "imaginary part": "C2"} if data.paired else {"data": "C0"}
     for k, (label, color) in enumerate(parts.items()):
@@ -116,8 +118,6 @@ def draw(
         for color, y, error in zip(parts.values(), *columns, strict=True):
             ax.errorbar(x, y, error, fmt="none", color=color, elinewidth=0.8)
     below.axhline(0, color="C3", linewidth=1)
-    if axis is not None:
-        ax.set_xscale(**axis)
     ax.set_ylabel("y")
     below.set_xlabel("x" if single else "point")
     below.set_ylabel(kind)

@@ -35,6 +35,13 @@ def profiles(
     Dots are the points that were computed, the dashed line is the threshold, and the interval is
     shaded. `variables` chooses some by index or name; by default all are shown that are not fixed.
     `ax` must have one axes for each.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> def fun(x):
+    ...     return sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> axes = bgo.plot.profiles(bgo.minimize_local(fun, [-1, -1], intervals=0.5))
     """
     check_result(result)
     legend = result._legend
@@ -52,7 +59,7 @@ def profiles(
 def _chosen(result: Result, legend: Legend, variables: Sequence[int | str] | None) -> list[int]:
     names = [legend.name_of(i) for i in range(result.x.size)]
     if variables is None:
-        moved = [i for i, profile in enumerate(result.profiles) if profile.x.size > 1]
+        moved = [i for i, profile in enumerate(result.profiles or ()) if profile.x.size > 1]
         variables = moved or range(len(names))
     chosen = []
     for each in [variables] if isinstance(variables, str | int) else variables:
@@ -76,6 +83,7 @@ def _new_axes(count: int, title: str) -> Any:
 
 
 def _draw(ax: "Axes", result: Result, legend: Legend, i: int) -> None:
+    assert result.profiles is not None and result.intervals is not None
     (x, fun), best = result.profiles[i], float(result.x[i])
     least = result.cost if is_fit(result) else result.fun
     rises, threshold = np.maximum(fun - least, 0.0), legend.threshold - least

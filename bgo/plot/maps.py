@@ -64,6 +64,13 @@ def landscape(
 
     If `fun` returns residuals, their cost under `loss` and `f_scale` is shown. With the result of
     a fit, `bounds` may also be (lower, upper).
+
+    Examples
+    --------
+    >>> import bgo
+    >>> def fun(x):
+    ...     return sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> ax = bgo.plot.landscape(fun, bounds=[(-2, 2)] * 2, resolution=40)
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, got {fun!r:.60}")

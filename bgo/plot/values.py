@@ -14,7 +14,15 @@ _MOST_COUNTS = 30  # hit counts that fit side by side
 
 
 def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
-    """The best value against the number of evaluations, for a run with ``history=True``."""
+    """The best value against the number of evaluations, for a run with ``history=True``.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> def fun(x):
+    ...     return sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> ax = bgo.plot.convergence(bgo.minimize(fun, bounds=[(-2, 2)] * 2, history=True))
+    """
     check_result(result)
     if result.history is None:
         raise ValueError("the result has no history: run with history=True")
@@ -35,7 +43,15 @@ def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def minima(result: Result, *, ax: "Axes | None" = None) -> "Axes":
-    """The local minima from best to worst, each marked with how many descents reached it."""
+    """The local minima from best to worst, each marked with how many descents reached it.
+
+    Examples
+    --------
+    >>> import bgo
+    >>> def fun(x):
+    ...     return sum((x**2 - 1) ** 2 + 0.3 * x)
+    >>> ax = bgo.plot.minima(bgo.minimize(fun, bounds=[(-2, 2)] * 2, method="multistart"))
+    """
     check_result(result)
     found = result.minima
     ax = axes_for(ax, result)

@@ -234,3 +234,18 @@ def test_what_violates_a_constraint_is_shaded():
     (shade,) = (each for each in ax.collections if each.get_alpha() and each.get_zorder() == 1.5)
     radii = np.hypot(*np.concatenate([path.vertices for path in shade.get_paths()]).T)
     assert radii.min() == pytest.approx(1, abs=0.01) and radii.max() == pytest.approx(8**0.5)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, -1e3])
+def test_a_dose_of_zero_keeps_the_axis_logarithmic(unit):
+    def hill(dose, half):
+        return 1 / (1 + half / dose)
+
+    doses = unit * np.append(0, np.geomspace(0.01, 100, 9))
+    ax = bgo.plot.fit(hill, doses, np.linspace(0, 1, 10), [unit], pcov=[[0.01 * unit**2]])
+    places = ax.xaxis.get_transform().transform(doses)
+    gaps = np.abs(np.diff(places) / np.ptp(places))
+    assert 0.05 < gaps.min() < gaps.max() < 0.3
+    assert np.ptp(ax.xaxis.get_transform().transform(ax.get_xlim())) < 1.2 * np.ptp(places)
+    evenly = bgo.plot.fit(hill, unit * np.arange(3000.0), np.ones(3000), [unit])
+    assert evenly.get_xscale() == "linear"

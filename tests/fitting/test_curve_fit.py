@@ -262,7 +262,7 @@ def with_entry(values, value):
         ({"xdata": [T, T[1:]]}, "predictors.*one shape"),
         ({"ydata": Y[:, None]}, "ravel"),
         ({"ydata": []}, "empty"),
-        ({"ydata": Y + 1j}, "real and imaginary"),
+        ({"sigma": 1 + 1j}, "sigma is complex, but ydata is real"),
         ({"sigma": SPREAD[1:]}, r"sigma.*\(29,\)"),
         ({"sigma": with_entry(SPREAD, 0)}, r"sigma\[4\] is 0"),
         ({"sigma": with_entry(SPREAD, np.nan)}, r"sigma\[4\] is nan"),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -120,10 +121,15 @@ class Fit(Result[Vector]):
         return derive(function, list(self.params), self.x, self.covariance, level, self._freedom)
 
     def plot(self, *, level: float = 0.95, scale: str = "auto", ax: "Axes | None" = None) -> "Axes":
-        """The picture of `bgo.plot.fit`, with the band at `level`. Returns the upper axes."""
+        """The picture of `bgo.plot.fit`, with the band at `level`. Returns the upper axes.
+
+        If only the ratios of `sigma` count, the error bars have the size that the residuals give.
+        """
         steps = band_steps(self.x, self.covariance, level, self._freedom)
-        curve = Curve(self._model(), None, self._data(with_x=True))
-        return draw(curve, self.x, (level, steps), scale, ax, self)
+        model, data = self._model(), self._data(with_x=True)
+        if data.sigma is not None and 0 < self._variance < math.inf:
+            data = replace(data, sigma=data.sigma * math.sqrt(self._variance))
+        return draw(Curve(model, None, data), self.x, (level, steps), scale, ax, self)
 
     @property
     def _freedom(self) -> int | None:

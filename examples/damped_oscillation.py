@@ -18,15 +18,12 @@ t = np.sort(rng.uniform(0, 2, 60))
 y = ringing(t, 2.0, 0.8, 3.2, 0.5) + 0.25 * rng.normal(size=t.size)
 
 bounds = {"amplitude": (0, 10), "decay": (0.01, 100), "frequency": (0, 20), "phase": (-3.2, 3.2)}
-popt, pcov, info, _, _ = bgo.curve_fit(
-    ringing, t, y, bounds=bounds, intervals=0.95, rng=0, full_output=True
-)
-result = info["result"]
-print(result)
+fit = bgo.fit(ringing, t, y, bounds=bounds, intervals=0.95, rng=0)
+print(fit)
 
-ax = bgo.plot.fit(ringing, t, y, popt, pcov=pcov)
+ax = fit.plot()
 ax.set_ylabel("signal")
 ax.figure.axes[-1].set_xlabel("time (s)")
 ax.figure.set_size_inches(7, 4)
 ax.figure.savefig("fit.png", dpi=90)
-bgo.plot.profiles(result)[0].figure.savefig("fit-profiles.png", dpi=90)
+bgo.plot.profiles(fit)[0].figure.savefig("fit-profiles.png", dpi=90)

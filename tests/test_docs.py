@@ -11,7 +11,7 @@ import matplotlib
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(text):
@@ -78,6 +78,13 @@ def test_a_recipe_runs(block):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_of_a_page_exist(page):
     assert broken_links(page) == []
+
+
+def test_the_indexes_leave_nothing_out():
+    readme, examples = (page.read_text("utf-8") for page in PAGES[:2])
+    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+    scripts = (ROOT / "examples").glob("*.py")
+    assert [script.name for script in scripts if f"({script.name})" not in examples] == []
 
 
 def test_wrong_output_is_noticed():

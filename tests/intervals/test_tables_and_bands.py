@@ -140,8 +140,18 @@ def test_the_example_of_a_ringing_signal(pyplot, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = runpy.run_path(str(EXAMPLES / "damped_oscillation.py"))
     given = (example[name] for name in ("ringing", "t", "y"))
-    assert example["popt"] == pytest.approx(optimize.curve_fit(*given, [2, 0.8, 3.2, 0.5])[0], 1e-4)
+    assert example["fit"].x == pytest.approx(
+        optimize.curve_fit(*given, [2, 0.8, 3.2, 0.5])[0], 1e-4
+    )
     assert {path.name for path in tmp_path.iterdir()} == {"fit.png", "fit-profiles.png"}
+
+
+def test_the_example_of_the_plots_fits_and_saves_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = runpy.run_path(str(EXAMPLES / "plots.py"))
+    assert example["response"].x == pytest.approx([100, 2e-7, 1.2], rel=0.2)
+    assert example["circuit"].x == pytest.approx([20, 300, 2e-5], rel=0.2)
+    assert {path.name for path in tmp_path.iterdir()} == {"search.png", "more-fits.png"}
 
 
 def test_data_sets_that_share_a_parameter_limit_it_better_than_any_alone():

@@ -2,13 +2,12 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Collection, Iterable, Sized
 from typing import Any
 
 import numpy as np
 
 from bgo.api import KEYWORDS
-from bgo.fitting.hints import HINTS
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix
 from bgo.model.loss import ROBUST, Loss, OwnLoss
@@ -28,7 +27,6 @@ _DIFFERENCES = ("2-point", "3-point", "cs")
 _LOSSES = ("linear", *ROBUST)
 _AS_PAIRS = "if these are a (lower, upper) pair for each variable, write numpy.transpose(bounds)"
 _SCIPYS_METHODS = ("trf", "dogbox", "lm")
-_OF_FITTING = ("loss", "f_scale", "max_nfev", "verbose", *HINTS)
 _FOR_MINIMIZE = ("hess", "hessp", "sparse_hessp", "hess_structure", "precond")
 
 
@@ -156,17 +154,24 @@ def take_budget(keywords: dict[str, Any]) -> tuple[str, int | None]:
     return "max_evals", None
 
 
+def check_keywords(keywords: Iterable[str], known: Collection[str]) -> None:
+    """A door takes those of its signature, and the fields of `Options`."""
+    for name in keywords:
+        if name in _FOR_MINIMIZE:
+            raise TypeError(f"{name} belongs to bgo.minimize; a fit takes its curvature from jac")
+        if name not in known and name not in Options.__dataclass_fields__:
+            raise TypeError(unknown_name("keyword", name, [*known, *Options.__dataclass_fields__]))
+
+
 def for_the_run(keywords: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of `solve`. Any other is an option or is refused, as in `minimize`."""
-    for name in keywords.keys() & _FOR_MINIMIZE:
-        raise TypeError(f"{name} belongs to bgo.minimize; a fit takes its curvature from jac")
+    """The keywords of `solve`. Any other is an option, as in `minimize`."""
     others = {name: value for name, value in keywords.items() if name not in KEYWORDS}
     given = keywords.get("options")
     options, callback = translate(
         others,
         Options._coerce("options", {} if given is None else given),
         _by_convention(keywords.get("callback")),
-        [*KEYWORDS, *_OF_FITTING],
+        KEYWORDS,
     )
     ours = {name: value for name, value in keywords.items() if name in KEYWORDS}
     return ours | {"options": options, "callback": callback}

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeWarning
 from bgo.driver.run import attach
 from bgo.fitting.arguments import (
     UNBOUNDED,
+    check_keywords,
     read_jac,
     read_loss,
     read_sides,
@@ -165,13 +166,15 @@ def fit_curve(
     for name in keywords.keys() & {"args", "kwargs", "x0"}:
         instead = "use p0" if name == "x0" else "bind further arguments with functools.partial"
         raise TypeError(f"{door} takes no {name}: {instead}")
+    check_keywords(keywords, inspect.signature(curve_fit).parameters)
     absolute = truth("absolute_sigma", _flag(absolute_sigma))
     vectorized = bool(keywords.get("vectorized"))
     data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy, vectorized)
     for doubt in data.doubts:
         warn(doubt, OptimizeWarning)
     names = keywords.get("variable_names")
-    count = _named_or_needed(f, bounds) if door == "fit" and p0 is None and not names else None
+    trims = door == "fit" and p0 is None and names is None
+    count = _named_or_needed(f, bounds) if trims else None
     start, bounds, names, labels = _by_the_models_names(f, p0, bounds, names, count)
     transposed = truth("col_deriv", _flag(keywords.pop("col_deriv", 0)))
     curve = Curve(f, read_jac(jac), data, transposed, labels)
@@ -231,6 +234,8 @@ def _loss_for(data: Data, name: Any, f_scale: Any) -> Loss:
 def _named_or_needed(f: Callable[..., Any], bounds: Any) -> int:
     """The number of parameters up to the last that has no default, or that `bounds` names."""
     named, keys = _parameters(f)[0], bounds if isinstance(bounds, Mapping) else ()
+    if not set(keys) <= {p.name for p in named}:  # so that the error lists every name
+        return len(named)
     return max(
         (i for i, p in enumerate(named, 1) if p.name in keys or not _has_default(p)), default=0
     )

@@ -1,9 +1,10 @@
 """`least_squares`: the global minimum of a sum of squared residuals in a box."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Unpack
 
-from bgo.fitting.arguments import UNBOUNDED, read_jac, read_loss, read_start_and_box
+from bgo.fitting.arguments import UNBOUNDED, check_keywords, read_jac, read_loss, read_start_and_box
 from bgo.fitting.running import FitFunctions, run_fit
 from bgo.keywords import SquaresKeywords, with_keywords
 from bgo.model.arrays import Vector
@@ -89,6 +90,7 @@ def least_squares(
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, got {fun!r:.60}")
+    check_keywords(keywords, inspect.signature(least_squares).parameters)
     if not isinstance(kwargs, Mapping | None):
         raise TypeError(f"kwargs must be a dict, got {kwargs!r:.60}")
     args = tuple(args) if isinstance(args, Iterable) else (args,)

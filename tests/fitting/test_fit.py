@@ -249,6 +249,36 @@ def test_the_errors_of_new_data_need_one_predictor_or_sigma():
         fit.band(new, sigma=1)
 
 
+def test_the_errors_of_new_data_are_interpolated_in_any_container():
+    plain = bgo.fit(parabola, X, noisy(), sigma=SIGMA, rng=0)
+    within = np.sqrt(np.interp(NEW, X, SIGMA**2))
+    close(plain.band(NEW, new_data=True), plain.band(NEW, new_data=True, sigma=within))
+    for table in (dict, pd.DataFrame):
+        given = table({"x": X}), noisy(), plain.x
+        fit = bgo.fit(lambda d, *p: parabola(d["x"], *p), *given, sigma=SIGMA, rng=0)
+        close(fit.band(table({"x": NEW}), new_data=True), plain.band(NEW, new_data=True))
+
+
+def test_a_single_ydata_counts_for_every_point():
+    one, each = (bgo.fit(lambda x, a: x - a, X, y, sigma=2, rng=0) for y in (0, 0 * X))
+    close(
+        [one.dof, one.aic, *one.band(2, new_data=True)], [13, each.aic, *each.band(2, 0.95, True)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"variable_names": np.array(["a", "a"])}, "must all differ"),
+        ({"bounds": {"rat": (0, 1)}}, "the names are 'height', 'rate'"),
+        ({"sigmas": 1}, "nearest valid name is 'sigma'"),
+    ],
+)
+def test_a_wrong_name_is_refused(keywords, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        decay_fit(lambda t, height, rate=1: decay(t, height, rate), **keywords)
+
+
 def test_a_curve_has_the_shape_of_its_xdata():
     fit = decay_fit()
     for x in (2.0, 2, [2], np.full((2, 3), 2), pd.Series([2, 2])):

@@ -1,8 +1,11 @@
 """`fit`: runs what `curve_fit` runs, and words the result as a `Fit`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any, Unpack
+
+import numpy as np
 
 from bgo.fitting.arguments import UNBOUNDED
 from bgo.fitting.curves import fit_curve
@@ -78,8 +81,14 @@ def fit(
     """
     if "full_output" in keywords:
         raise TypeError("fit takes no full_output: the Fit that it returns holds everything")
+    labels = keywords.get("variable_names")
+    if isinstance(labels, Collection) and len(set(map(str, labels))) < len(labels):
+        raise ValueError("variable_names must all differ, since they are the keys of params")
     given = p0, sigma, absolute_sigma, check_finite, bounds, method, jac, nan_policy
     result, data, loss = fit_curve("fit", f, xdata, ydata, *given, dict(keywords))
+    if (m := result.fun.size) > data.y.size:  # a single ydata has stood for all points
+        sigma = None if data.sigma is None else np.full(m, data.sigma.item())
+        data = replace(data, y=np.full(m, data.y.item()), sigma=sigma)
     legend, fitted = result._legend, Fit(result)
     assert legend is not None and result.covariance is not None
     names = [legend.name_of(i) for i in range(result.x.size)]

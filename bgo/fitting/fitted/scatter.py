@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bgo.fitting.data import Data, as_paired, numbers
-from bgo.fitting.predictors import numbers_of
+from bgo.fitting.predictors import numbers_of, numeric_columns
 from bgo.model.arrays import Matrix, Vector
 
 
@@ -21,19 +21,26 @@ def deviations_at(data: Data, x: Any, shape: tuple[int, ...], sigma: Any) -> Mat
     if data.sigma is None:
         return np.ones(shape)
     own = data.deviations().reshape(1 + data.paired, -1)
-    old, new = numbers_of(data.x), np.asarray(x) if np.isscalar(x) else numbers_of(x)
     size = int(np.prod(shape[data.paired :]))
     if (own == own[:, :1]).all():
         return np.repeat(own[:, 0], size).reshape(shape)
+    old, new = _places(data.x, data.points), _places(x, size)
     if old is not None and new is not None:
         if np.array_equal(old, new) and size == data.points:
             return own.reshape(shape)
         if old.shape == (data.points,) and new.size == size:
             return np.array([_between(old, part, new.ravel()) for part in own]).reshape(shape)
     raise ValueError(
-        "the errors of the data vary from point to point, and cannot be interpolated along "
-        "several predictors. Give those of the new data as sigma"
+        "the errors of the data vary from point to point, and can be interpolated only along "
+        "a single predictor. Give those of the new data as sigma"
     )
+
+
+def _places(x: Any, points: int) -> Matrix | None:
+    """The numbers in xdata, with any columns of a table or dict as rows."""
+    if columns := list(numeric_columns(x, points).values()):
+        return np.vstack(columns) if len(columns) > 1 else columns[0]
+    return np.asarray(x) if np.isscalar(x) else numbers_of(x)
 
 
 def _between(x: Vector, deviations: Vector, at: Vector) -> Vector:

@@ -102,6 +102,21 @@ def largest(rng: Generator, n: int) -> Instance:
     return Instance(*given, None, [rule], _least(*given, None, LinearConstraint(a, ub=1)))
 
 
+def minimax(rng: Generator, n: int) -> Instance:
+    """The least height that lies above several bowls. Only the constraints have any curvature."""
+    bends = rng.uniform(0.5, 2, (n, n)) * 10 ** rng.uniform(0, 1.3, (n, 1))
+    tilts, floors = rng.normal(size=(n, n)) * 10 ** rng.uniform(1, 1.5), -rng.uniform(0, 100, n)
+    floors[0], up = 0.0, np.eye(n + 1)[-1]
+    above = NonlinearConstraint(
+        lambda z: bends @ z[:-1] ** 2 + tilts @ z[:-1] + floors - z[-1],
+        -np.inf,
+        0,
+        lambda z: np.column_stack([2 * bends * z[:-1] + tilts, -np.ones(n)]),
+    )
+    given = (lambda z: z[-1], lambda z: up, np.zeros(n + 1), None)
+    return Instance(*given, [above], _least(*given, above))
+
+
 def equilibrium(rng: Generator, species: int) -> Instance:
     """The free energy of an ideal mixture, which is NaN where an amount is zero."""
     atoms = np.hstack([2 * np.eye(3), rng.integers(0, 4, (3, species - 3)) + np.eye(3)[:, :1]])
@@ -175,6 +190,7 @@ FAMILIES = {
     portfolio: (20, 50, 200),
     turnover: (5, 10, 15),
     largest: (3, 6),
+    minimax: (3, 6),
     equilibrium: (6, 10, 15),
     raw_units: (3, 4),
     entropy: (3, 8),

@@ -21,6 +21,12 @@ def test_the_known_least_value_is_reached(name, seed, exact):
     assert families.solve("bgo", instance, exact)[0] == "right"
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_linear_f_does_not_run_away_from_curved_constraints(seed):
+    instance = families.minimax(np.random.default_rng([2, seed]), 3 + seed % 3)
+    assert families.solve("bgo", instance, exact=seed % 4 > 0)[0] == "right"
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_feasible_point_is_found_from_where_the_slopes_mislead(seed):
     """Flows over lines, in thousands, against angles below 1. The anchor is feasible."""

@@ -39,6 +39,7 @@ SMALL = 1e-10, 1e-7  # a step, as a share of each size: with derivatives, and by
 STUCK = 3  # inconsistent steps in a row that do not halve the violation
 UNHELD = 5  # steps in a row that no constraint holds back, after which TRB may take over
 MOST_RESTORATIONS = 20
+UNCONFINED = 1e4  # radii: a region that is as good as none
 
 
 class Start(NamedTuple):
@@ -146,7 +147,14 @@ class Descent:
         failed = proposal is None or not proposal.consistent
         if failed and landing.is_feasible(self._evaluator, self.point):
             return subproblem.step(self._radius, np.clip(pieces.c, pieces.lower, pieces.upper))
-        return proposal
+        if proposal is None or failed or proposal.interior or not self._domain.nonlinear:
+            return proposal
+        # The region bears a part of the gradient. Multipliers that lacked it would leave B too soft
+        # and the merit too lenient, and f could run away from the constraints.
+        free = subproblem.step(UNCONFINED * self._radius) if proposal.multipliers.any() else None
+        if free is None or not free.consistent:
+            return proposal
+        return proposal._replace(multipliers=free.multipliers)
 
     def _weigh(self, subproblem: Subproblem, proposal: Proposal) -> Step:
         promise = self._merit.weigh(self.point, subproblem, proposal)

@@ -1,6 +1,7 @@
 """Hands out requests in batches, each of which is answered in full before the solver goes on."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from bgo.driver.dispatcher import Dispatcher, singly
 from bgo.driver.limits import EXHAUSTED
@@ -43,7 +44,7 @@ class Batches(Dispatcher):
         if question is not None:
             question.replies += replies
         if question is None or not question.left:
-            asked = gate.resume(question.reply() if question else replies[0] if replies else None)
+            asked = self._ask(question.reply() if question else replies[0] if replies else None)
             if isinstance(asked, EvalRequest):
                 question, parts = None, [asked]
             elif isinstance(asked, Ending):
@@ -56,6 +57,9 @@ class Batches(Dispatcher):
             gate.idle += 1
             self._issue(parts)
         return issuer.review() or (EXHAUSTED if gate.idle > gate.limits.max_idle else None)
+
+    def _ask(self, reply: object) -> Any:
+        return self.gate.resume(reply)
 
     def _replies(self) -> Sequence[object]:
         return [request._scaled for request in self._batch]

@@ -1,6 +1,7 @@
 """Hands out a batch as one array for each kind of request in it, for vectorised functions."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Generator, Iterator, Sequence
 from functools import cache
 from itertools import islice
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from bgo.driver.batches import Batches
 from bgo.driver.gate import Gate
+from bgo.driver.serial import POINT_KINDS
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import PENDING, Block, EvalRequest, Objective
 from bgo.model.requests.questions import Part
@@ -81,6 +83,46 @@ class Stacks(Batches):
         super()._start()
         self.stacks: list[Stack] = []
         self._parts: list[Part] = []
+        self._held: Any = None  # what `lone_points` was asked last, and left to the next step
+
+    def lone_points(self) -> Generator[tuple[type[EvalRequest], Vector] | None, Any, None]:
+        """Once the stacks are answered, go on for as long as the solver asks for single points.
+
+        This yields each with its kind, is sent the user's value, and yields None when a step is
+        due. Steps would do just the same, but take longer than a cheap function. Send `quietly`.
+        """
+        gate, question = self.gate, self._question
+        limits, memory, reports = gate.limits, gate.memory, gate.record.phases
+        if (question and question.left) or limits.verdict():
+            yield None
+        if question is None:
+            reply = self._replies()[0]
+        else:
+            question.replies += self._replies()
+            reply, self._question = question.reply(), None
+        best, phase = gate.record.best, None
+        while True:
+            self._held = asked = gate.resume(reply)
+            if (kind := type(asked)) not in POINT_KINDS or not gate.holds(y := asked.x):
+                break
+            x = gate.frame.point_out(y)
+            if memory.recall(kind, key := x.tobytes()) is not PENDING:
+                break
+            serial = gate.admit() if kind._is_evaluation else 0
+            if kind._is_evaluation and not serial:
+                break
+            if asked._phase is not phase:
+                limits.clock.switch([phase := asked._phase])
+            value = kind._check((yield kind, x), gate.checks)
+            reply = kind._enter(gate.ledger, reports[asked._phase], value, y, key, serial)
+            memory.keep_batch(kind, [key], (reply,))
+            if not limits.low < best.f < math.inf and limits.verdict():  # as the step will find
+                break
+        yield None
+
+    def _ask(self, reply: object) -> Any:
+        held, self._held = self._held, None
+        return self.gate.resume(reply) if held is None else held
 
     @property
     def is_answered(self) -> bool:

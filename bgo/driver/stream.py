@@ -104,6 +104,7 @@ class Stream(Dispatcher):
         if isinstance(asked, Post):
             self._awaited = None
             self._backlog.extend(_Open(*pair) for pair in asked.questions)
+            self._backlog.extendleft(_Open(*pair) for pair in asked.urgent)
         else:
             self._awaited = _Open(None, asked)
             if self._awaited.missing:

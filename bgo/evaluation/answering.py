@@ -95,6 +95,7 @@ def _answer_vectorized(run: Run, callbacks: Callbacks) -> None:
         for batch in run.batches():
             _answer_batch(run, batch, vectorized)
         return
+    watched = gate.limits.external or run._displays or run._callback is not None
     while gate.ending is None:
         run._advance()
         if gate.ending is not None:
@@ -107,8 +108,20 @@ def _answer_vectorized(run: Run, callbacks: Callbacks) -> None:
                 gate.quietly(stack.enter, gate, [math.nan] * len(stack.xs))
         if issuer.ready:
             _answer_batch(run, issuer.ready, vectorized)
+        elif dispatcher.stacks and not watched:
+            _answer_lone_points(dispatcher, vectorized)
         if gate.limits.external and not dispatcher.is_answered:
             run._heed_interruption()
+
+
+def _answer_lone_points(dispatcher: Stacks, vectorized: Vectorized) -> None:
+    gate, send, value = dispatcher.gate, dispatcher.lone_points().send, None
+    while (asked := gate.quietly(send, value)) is not None:
+        try:
+            value = vectorized.answer_point(*asked)
+        except GivenUp as call:
+            gate.record.lost_calls.append(call.lost)
+            value = math.nan
 
 
 def _answer_batch(run: Run, batch: list[EvalRequest], vectorized: Vectorized) -> None:

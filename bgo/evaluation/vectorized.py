@@ -8,6 +8,7 @@ from bgo.driver.gate import Gate
 from bgo.driver.limits import Limits
 from bgo.driver.stacks import Stack
 from bgo.evaluation.callbacks import Callbacks
+from bgo.model.arrays import Vector
 from bgo.model.reading.columns import rows_of
 from bgo.model.requests import EvalRequest, ObjectiveAndGradient
 
@@ -41,6 +42,10 @@ class Vectorized:
             if gate.limits.external and gate.limits.interruption():
                 return
             gate.quietly(stack.enter, gate, self._call(stack.kind, stack.xs))
+
+    def answer_point(self, kind: type[EvalRequest], x: Vector) -> Any:
+        """The user's value at one point, which is handed over as a row."""
+        return self._call(kind, x[None])[0]
 
     def close(self) -> None:
         """Nothing is held between batches."""

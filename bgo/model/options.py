@@ -158,3 +158,4 @@ class Options(LimitedOptions):
     max_initial_failures: int = integer(300, least=1)
     feasibility_tolerance: float = real(1e-8, above=0, below=1)
     moves: tuple[str, ...] = names(MOVES)
+    gradual: bool | None = flag(None)

@@ -1,10 +1,13 @@
 """Advance several solvers at once, so that their requests can be answered together."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import Any, TypeAlias
 
-from bgo.model.requests import Asked, Batch, Post, Question, Solver
+from bgo.model.requests import Batch, Post, Question, Solver
+
+Urgent: TypeAlias = Callable[[], Solver[Any] | None]
 
 
 class _Lane:
@@ -26,36 +29,78 @@ class _Lane:
 
 
 def side_by_side(
-    jobs: Iterable[Solver[Any]], width: int, asynchronous: bool = False
+    jobs: Iterable[Solver[Any]],
+    width: int,
+    asynchronous: bool = False,
+    urgent: Urgent | None = None,
+    lanes: Callable[[], int] | None = None,
 ) -> Solver[None]:
     """Run all `jobs`, `width` at a time.
 
     A job is drawn only when a lane falls free, so it sees all that earlier jobs have learnt.
+    While they last, `urgent` is asked between their questions for a job that is to go first. Such
+    jobs run one at a time, and the others fill what room they leave.
+
+    If batches need not be full, `lanes` says how many jobs may run by now. In step, an urgent job
+    then has its batches to itself.
     """
-    if width == 1:
-        for job in jobs:
+    waiting = iter(jobs)
+    if width == 1 and urgent is None:
+        for job in waiting:
             yield from job
-        return
-    yield from (_as_answered if asynchronous else _in_step)(iter(jobs), width)
+    elif width == 1:
+        yield from _in_turn(_Lane(waiting), urgent or _none, None)
+    elif asynchronous:
+        yield from _as_answered(waiting, urgent or _none, lanes or (lambda: width))
+    else:
+        yield from _in_step(waiting, width, urgent or _none, lanes)
 
 
-def _in_step(waiting: Iterator[Solver[Any]], width: int) -> Solver[None]:
+def _none() -> None:
+    return None
+
+
+def _in_turn(lane: _Lane, urgent: Urgent, lanes: Callable[[], int] | None) -> Solver[Any]:
+    """Run one lane until it ends or more may open. Return the reply that it has yet to get."""
+    reply = None
+    while (lanes is None or lanes() == 1) and (asked := lane.resume(reply)) is not None:
+        reply = yield asked
+        while (job := urgent()) is not None:
+            yield from job
+    return reply
+
+
+def _in_step(
+    waiting: Iterator[Solver[Any]], width: int, urgent: Urgent, lanes: Callable[[], int] | None
+) -> Solver[None]:
     """Yield batches of at most `width` points.
 
     Points are served first come, first served, and jobs resume in that order: nothing depends on
     the order in which a batch was answered.
     """
     queue: deque[tuple[_Lane, Question]] = deque()
-    due: Iterable[tuple[_Lane, Any]] = ((_Lane(waiting), None) for _ in range(width))
+    first: _Lane | None = None  # of the urgent jobs, if they share batches with the others
+    lane, opened = _Lane(waiting), 1
+    due = [(lane, None if lanes is None else (yield from _in_turn(lane, urgent, lanes)))]
     while True:
-        for lane, reply in due:
+        more = (width if lanes is None else lanes()) - opened
+        opened += more
+        for lane, reply in chain(due, ((_Lane(waiting), None) for _ in range(more))):
             asked = lane.resume(reply)
             while asked == []:
                 asked = lane.resume((yield []))
             if asked is not None:
-                queue.append((lane, Question(asked)))
+                (queue.appendleft if lane is first else queue.append)((lane, Question(asked)))
         if not queue:
             return
+        if queue[0][0] is not first and (job := urgent()) is not None:
+            if lanes is None:
+                first = _Lane(chain([job], iter(urgent, None)))
+                due = [(first, None)]
+            else:
+                yield from job
+                due = []
+            continue
         batch, served, room = Batch(), [], width
         while queue and room:
             lane, question = queue[0]
@@ -72,10 +117,13 @@ def _in_step(waiting: Iterator[Solver[Any]], width: int) -> Solver[None]:
                 due.append((lane, question.reply()))
 
 
-def _as_answered(waiting: Iterator[Solver[Any]], width: int) -> Solver[None]:
+def _as_answered(
+    waiting: Iterator[Solver[Any]], urgent: Urgent, lanes: Callable[[], int]
+) -> Solver[None]:
     """Post each job's question as it comes, and resume whichever job is answered first."""
-    posted: list[tuple[Any, Asked]] = []
+    post = Post([])
     busy: set[_Lane] = set()
+    first: _Lane | None = None  # of the urgent jobs
 
     def advance(lane: _Lane, reply: Any) -> Solver[None]:
         asked = lane.resume(reply)
@@ -86,14 +134,21 @@ def _as_answered(waiting: Iterator[Solver[Any]], width: int) -> Solver[None]:
             return
         busy.add(lane)
         # A job may itself run jobs side by side. Their tags travel inside ours.
-        inner = asked.questions if isinstance(asked, Post) else [(None, asked)]
+        inner = asked.urgent + asked.questions if isinstance(asked, Post) else [(None, asked)]
+        posted = post.urgent if lane is first else post.questions
         posted.extend(((lane, tag), question) for tag, question in inner)
 
-    for _ in range(width):
-        yield from advance(_Lane(waiting), None)
-    while busy:
-        post = Post(posted.copy())
-        posted.clear()
+    opened = 0
+    while True:
+        while opened < lanes():
+            opened += 1
+            yield from advance(_Lane(waiting), None)
+        if not busy:
+            return
+        if first not in busy:
+            first = _Lane(iter(urgent, None))
+            yield from advance(first, None)
         (lane, tag), reply = yield post
+        post = Post([])
         if lane in busy:  # or else it belongs to jobs that an exception has abandoned
             yield from advance(lane, reply if tag is None else (tag, reply))

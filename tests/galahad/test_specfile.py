@@ -228,6 +228,7 @@ def test_every_control_of_the_specification_has_a_keyword():
         "patience",
         "max_initial_failures",
         "moves",
+        "gradual",
         "feasibility_tolerance",
     }
     for block, kind in CLASSES.items():

@@ -49,6 +49,7 @@ TRIALS = SHARED | {
     "feasibility_tolerance": (0.1, {}),
     "max_initial_failures": (2, {}),
     "moves": (("hop",), {}),
+    "gradual": (True, {}),
     "more_toraldo": (5, CG),
     "non_monotone": (5, {}),
     "model": (5, {}),
@@ -111,6 +112,7 @@ RUNS = {
         ripples(2, fun=lambda x: np.nan),
         ripples(2, max_evals=None),
         ripples(2, constraints={"type": "eq", "fun": lambda x: x @ x - 1}, target=1e3),
+        ripples(2, batch_size=4),
     ],
     "trb": [
         valley([-1.2, 1] * 3, [(-2, 2)] * 6),

@@ -1,12 +1,17 @@
-"""CMA-ES, alone and as a move of the default search, and the views that the search takes."""
+"""Populations, alone and as lines of the default search, and the views that the search takes."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import Spy, well, well_jac
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
 import bgo
+from bgo.model.requests import at_once
 from bgo.solvers.search.cma.distribution import Distribution, default_population
+from bgo.solvers.search.differential import DifferentialRun
+from bgo.solvers.search.window import Window
 
 
 def rotation(n, seed=0):
@@ -16,7 +21,7 @@ def rotation(n, seed=0):
 def test_the_distribution_learns_a_rotated_ellipsoid():
     n, rng = 6, np.random.default_rng(0)
     root = np.logspace(0, 3, n)[:, None] * rotation(n)
-    distribution = Distribution(np.ones(n), np.full(n, 0.5), default_population(n))
+    distribution = Distribution(np.ones(n), np.full(n, 0.5), default_population(n), np.inf)
     for _ in range(350):
         z, x = distribution.draw(rng)
         distribution.learn(z[np.argsort(((x @ root.T) ** 2).sum(axis=1))])
@@ -24,6 +29,120 @@ def test_the_distribution_learns_a_rotated_ellipsoid():
     # The covariance has become a multiple of the inverse Hessian, whose condition is 1e6.
     x = np.vstack([distribution.draw(rng)[1] for _ in range(100)]) - distribution.mean
     assert np.linalg.cond(np.cov(root @ x.T)) < 30
+
+
+def test_many_variables_learn_their_scales_without_a_matrix():
+    n, rng = 150, np.random.default_rng(0)
+    scales = np.logspace(0, 2, n)
+    distribution = Distribution(np.ones(n), np.full(n, 0.5), default_population(n), np.inf)
+    for _ in range(1500):
+        z, x = distribution.draw(rng)
+        distribution.learn(z[np.argsort(((x * scales) ** 2).sum(axis=1))])
+    assert np.abs(distribution.mean).max() < 1e-4
+    assert np.ptp(np.log10(distribution.spread * scales)) < 1  # it was 2
+
+
+def test_differential_evolution_combines_the_best_parts_of_its_members():
+    n, rng = 10, np.random.default_rng(0)
+    window = Window(np.full(n, -5.0), np.full(n, 4.0))
+
+    class Ripples:
+        def samples(self, x):
+            assert window.contains(x)
+            f = np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x), axis=1)
+            return SimpleNamespace(x=x, rank=f, lowest=lambda: SimpleNamespace(rank=f.min()))
+
+    evaluator = SimpleNamespace(samples=lambda x: at_once(Ripples().samples(x)))
+    run = DifferentialRun(window, Ripples().samples(window.place(rng.random((50, n)))))
+    for generation in range(500):
+        assert not list(run.advance(evaluator, rng, 50 - generation // 15))
+    assert len(run.x) == 17 and run.best.rank == run.rank[0] < 1e-6  # the next best minimum is 0.99
+
+
+def ackley(x):
+    d = x - np.random.default_rng(x.shape[-1]).uniform(-20, 20, x.shape[-1])
+    bowl, ripples = np.sqrt(np.mean(d * d, axis=-1)), np.mean(np.cos(2 * np.pi * d), axis=-1)
+    return 20 + np.e - 20 * np.exp(-0.2 * bowl) - np.exp(ripples)
+
+
+GRADUALLY = {"vectorized": True, "batch_size": 64, "options": {"gradual": True}}
+
+
+def test_a_plateau_in_128_variables_is_left():
+    result = bgo.minimize(
+        ackley, bounds=[(-32.768, 32.768)] * 128, target=0.01, max_evals=38_400, rng=0, **GRADUALLY
+    )
+    assert result.stopped_by == "target"
+
+
+def cusps(x):
+    """Residuals with a cusp at every whole number. Only at (2, ..., 2) are they all zero."""
+    return np.sqrt(0.2 * np.abs(x - 2) + np.abs(np.sin(np.pi * x)))
+
+
+def rugged(x):
+    return np.sum(cusps(x @ np.tri(x.shape[-1]).T - 2 * np.arange(x.shape[-1])) ** 2, axis=-1)
+
+
+WITH = {
+    "a constraint": {"constraints": NonlinearConstraint(lambda x: x @ x, 0, 150)},
+    "a linear constraint": {"constraints": LinearConstraint(np.ones(8), -np.inf, 25)},
+    "integers": {"integrality": [1] + [0] * 7},
+    "a fit": {"max_evals": 10_000},
+}
+
+
+@pytest.mark.parametrize("feature", WITH)
+def test_populations_serve_every_kind_of_problem(feature):
+    def lowest(moves):
+        given = {"bounds": Bounds([-10] * 8, [10] * 8), "max_evals": 5000, "rng": 0}
+        given |= WITH[feature] | {"options": {"moves": moves}}
+        if feature == "a fit":
+            result = bgo.least_squares(lambda x: [np.sqrt(1 + rugged(x)), 1], np.zeros(8), **given)
+        else:
+            result = bgo.minimize(rugged, **given)
+        assert feature != "a constraint" or result.x @ result.x <= 150 + 1e-6
+        assert feature != "a linear constraint" or result.x.sum() <= 25 + 1e-6
+        assert feature != "integers" or result.x[0] % 1 == 0
+        return rugged(result.x)
+
+    moves = bgo.Options().moves
+    assert lowest(moves) < 0.7 * lowest([move for move in moves if move != "evolve"])
+
+
+@pytest.mark.parametrize("batch_size", [1, 4])
+def test_a_larger_budget_continues_populations_that_planned_on_a_smaller(batch_size, tmp_path):
+    fun, given = Spy(rugged), {"bounds": [(-10, 10)] * 6, "rng": 0, "batch_size": batch_size}
+    for budget in (2000, 2050, 3000):
+        result = bgo.minimize(fun, max_evals=budget, checkpoint=tmp_path / "run.db", **given)
+        assert result.nfev == len(fun.points) == budget
+    unbroken = Spy(rugged)
+    bgo.minimize(unbroken, max_evals=3000, **given)
+    assert not np.array_equal(unbroken.points, fun.points)  # so the budget did matter
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_populations_keep_the_batches_full(asynchronous):
+    problem = bgo.Problem(bounds=[(-10, 10)] * 6, gradient=False)
+    run = bgo.iterate(problem, batch_size=8, asynchronous=asynchronous, max_evals=3000, rng=0)
+    out, counts = [], []
+    while not run.finished:
+        out += iter(run.ask, None)
+        counts.append(len(out))
+        for _ in range(1 if asynchronous else len(out)):
+            request = out.pop(0)
+            request.reply(100 + rugged(request.x))
+    assert np.mean(counts) > 7.9 and run.result.trb.f_eval < 1500  # descents had under half
+
+
+def test_an_easy_function_is_left_to_the_descents():
+    def points(moves):
+        fun = Spy(lambda x: 5 + np.sum(np.arange(1, 13) * (x - 1) ** 2))
+        bgo.minimize(fun, bounds=[(-2, 2)] * 12, rng=0, options={"moves": moves})
+        return fun.points
+
+    moves = bgo.Options().moves
+    assert np.array_equal(points(moves), points([move for move in moves if move != "evolve"]))
 
 
 def stairs(x):

@@ -42,13 +42,15 @@ class Batch(list[Part]):
 class Post:
     """Adds (tag, question) pairs to those that are open, in an asynchronous run.
 
-    The reply is (tag, reply) for whichever open question is the next to be answered.
+    The reply is (tag, reply) for whichever open question is the next to be answered. Those
+    that are `urgent` are handed out before any that are waiting.
     """
 
-    __slots__ = ("questions",)
+    __slots__ = ("questions", "urgent")
 
     def __init__(self, questions: list[tuple[Any, "Asked"]]) -> None:
         self.questions = questions
+        self.urgent: list[tuple[Any, Asked]] = []
 
 
 Asked: TypeAlias = EvalRequest | Block | list[Any]

@@ -17,7 +17,6 @@ from bgo.solvers.search.lines import LineProbe, unit_direction
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
 from bgo.solvers.search.sweep import Sweep
-from bgo.solvers.side_by_side import side_by_side
 
 ATTEMPTS = 10  # GALAHAD's attempts_max, which holds when the user sets no budget
 PROBE_SAMPLES = 40  # per probe, unless ugo.maxit is set (empirical)
@@ -37,9 +36,8 @@ class Classic:
         self._failures = 0
 
     def run(self) -> Solver[Ending]:
-        plan = self._search.plan
         sweep, record = Sweep(self._search), self._search.record
-        yield from side_by_side(sweep.between(self._jobs()), plan.batch_size, plan.asynchronous)
+        yield from self._search.side_by_side(sweep.between(self._jobs()))
         if sweep.ending and record.best.y is not None:  # so that its best point is listed
             yield from self._descend_from_start(record.best.y)
         outcome = yield from pass_best_kink(self._search, self._view)

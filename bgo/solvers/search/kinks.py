@@ -13,7 +13,7 @@ from bgo.solvers.endings import AT_KINK
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.measure.sizes import SHARE, measure_sizes
 from bgo.solvers.protocol import Outcome
-from bgo.solvers.search.cma.distribution import MOST_VARIABLES, default_population
+from bgo.solvers.search.cma.distribution import MOST_CORRELATED, default_population
 from bgo.solvers.search.cma.run import CMARun
 from bgo.solvers.search.listing import enlist
 from bgo.solvers.search.state import Search
@@ -35,8 +35,8 @@ PAST_KINKS = Ending(
 
 
 def is_at_kink(outcome: Outcome) -> bool:
-    """Whether sampling can take over from this descent."""
-    return outcome.shape is Shape.KINK and outcome.point.x.size <= MOST_VARIABLES
+    """Whether sampling can take over. Without correlations, it could not follow a kinked valley."""
+    return outcome.shape is Shape.KINK and outcome.point.x.size <= MOST_CORRELATED
 
 
 def past_kinks(search: Search, view: View, start: Point) -> Solver[Outcome]:
@@ -74,7 +74,7 @@ def pass_best_kink(search: Search, view: View) -> Solver[Outcome | None]:
 
 def check_lesser_kinks(search: Search) -> Solver[None]:
     """Those that descents keep reaching may be wells, which can be listed, or mere slopes."""
-    for entry in search.record.minima.entries[1:DOUBTED] if search.n <= MOST_VARIABLES else ():
+    for entry in search.record.minima.entries[1:DOUBTED] if search.n <= MOST_CORRELATED else ():
         if entry.shape is Shape.KINK and entry.hits > 1 and not entry.pinned:
             yield from _check_kink(search, search.view, entry)
 

@@ -3,7 +3,7 @@
 import math
 
 from bgo.model.arrays import Vector
-from bgo.model.books.minima import LocalMinimum
+from bgo.model.books.minima import LocalMinimum, Shape
 from bgo.model.books.record import Record
 from bgo.model.point import Point
 from bgo.model.space import Space
@@ -35,6 +35,15 @@ class Standing:
     def wait(self) -> int:
         """Evaluations since the last appreciable gain."""
         return self._record.cost - self.improved_at
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the lowest end is a smooth minimum.
+
+        Fine ripples pass for a valley, but no second descent ever ends in the same one.
+        """
+        best = self.listed
+        return best is not None and best.proven and (best.shape is Shape.BOWL or best.hits > 1)
 
     def credit(self, space: Space) -> None:
         """Note an appreciable gain."""

@@ -1,6 +1,7 @@
 """What the searches of one run share: the starts, the champion, and the way to descend."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from bgo.solvers.polytope import Mirrors, nearest
 from bgo.solvers.protocol import Curvature, Outcome, Watch
 from bgo.solvers.search.standing import Standing
 from bgo.solvers.search.view import View, view_of
+from bgo.solvers.side_by_side import Urgent, side_by_side
+
+# Where lanes open gradually: the descents that must have ended for each, and the fewest lanes that
+# are quicker than one (both empirical).
+DESCENTS_PER_LANE, FEWEST_LANES = 8, 6
 
 
 class Unbounded(Exception):
@@ -59,6 +65,21 @@ class Search:
     def budget_left(self) -> float:
         """Evaluations, or inf if `max_evals` is not set. A later answer may be larger."""
         return self.record.budget.left_after(self.record.nfev)
+
+    def lanes(self) -> int:
+        """How many searches may now advance side by side."""
+        most = self.plan.batch_size
+        if not self.options.gradual:
+            return most
+        earned = self.record.descents // DESCENTS_PER_LANE
+        return 1 if earned < FEWEST_LANES else min(earned, most)
+
+    def side_by_side(
+        self, jobs: Iterator[Solver[object]], urgent: Urgent | None = None
+    ) -> Solver[None]:
+        """Run the jobs in those lanes."""
+        lanes = self.lanes if self.options.gradual else None
+        return side_by_side(jobs, self.plan.batch_size, self.plan.asynchronous, urgent, lanes)
 
     def is_held_at(self, minimum: LocalMinimum | None) -> bool:
         """Whether a constraint binds there. Until it is a listed minimum, one may."""

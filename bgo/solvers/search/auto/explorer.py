@@ -65,5 +65,5 @@ class Explorer:
         A wide batch spends more between gains without having stalled, as its descents overlap.
         """
         terrain, (least, most) = self.terrain, SCOUT_SHARES
-        descents = SCOUT_WAIT * (1 + (terrain.search.plan.batch_size - 1) / 4)
+        descents = SCOUT_WAIT * (1 + (terrain.search.lanes() - 1) / 4)
         return min(most, least + terrain.standing.wait / (descents * terrain.descent_cost))

@@ -6,6 +6,7 @@ from bgo.model.arrays import Vector
 from bgo.model.requests import Solver
 from bgo.model.status import Ending
 from bgo.solvers.search.auto.patience import Patience
+from bgo.solvers.search.auto.progress import Progress
 from bgo.solvers.search.auto.shares import Lines
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.views import Views
@@ -22,19 +23,17 @@ class Auto:
         self._search, self._views = search, Views(search)
         self._standing = self._views.standing
         self._patience = Patience(search, self._standing)
+        # A fit replaces the patience, so that is looked up each time.
+        self._progress = Progress(self._views, lambda: self._patience.is_spent(), self._finish)
         self._passed_at = -1  # `improved_at` when sampling last went on from the best kink
 
     def run(self) -> Solver[Ending]:
-        search, plan, record = self._search, self._search.plan, self._search.record
+        search, plan = self._search, self._search.plan
         self._standing.adopt_listed()
         sweep = Sweep(search)
-        yield from side_by_side(sweep.between(self._jobs()), plan.batch_size, plan.asynchronous)
-        lead = self._views.lead()
+        yield from search.side_by_side(sweep.between(self._jobs()), self._progress.turn)
         ending = sweep.ending or self._patience.ending()
-        # A sample that still awaits its descent may be the lowest point.
-        if search.accuracy.beats(record.best.f, self._standing.f):
-            assert record.best.y is not None
-            yield from self._descend_from(record.best.y, lead, "screen")
+        yield from self._descend_from_lowest()
         yield from side_by_side(self._finishers(last=True), plan.batch_size, plan.asynchronous)
         return ending
 
@@ -62,6 +61,19 @@ class Auto:
         start = yield from evaluator.value_at(y)
         terrain.catch_up()
         return (yield from terrain.descend(evaluator, start, terrain.wide_radius, move))
+
+    def _descend_from_lowest(self) -> Solver[None]:
+        """A sample that still awaits its descent may be the lowest point."""
+        best = self._search.record.best
+        if self._search.accuracy.beats(best.f, self._standing.f):
+            assert best.y is not None
+            yield from self._descend_from(best.y, self._views.lead(), "screen")
+
+    def _finish(self) -> Solver[None]:
+        """What ends a search, for one whose budget is about to run out."""
+        yield from self._descend_from_lowest()
+        for job in self._finishers(last=True):
+            yield from job
 
     def _resize(self) -> Solver[None]:
         if (start := (yield from self._views.resize())) is not None:

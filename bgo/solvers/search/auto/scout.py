@@ -40,7 +40,7 @@ class Scout:
         terrain, home = self._terrain, self._walker.home
         patience = STALL * terrain.descent_cost * (1 + min(terrain.search.n, 100) / 10)
         # Moves that were already in flight at the last gain still started from the old home.
-        patience += terrain.descent_cost * (terrain.search.plan.batch_size - 1) / 2
+        patience += terrain.descent_cost * (terrain.search.lanes() - 1) / 2
         if self._spent - self._gained_at > max(patience, 0.5 * self._gained_at):
             self._ends = [*self._ends[-2:], home.x]
             return True

@@ -62,7 +62,7 @@ class Screen:
         size = max(min(2 * n, HANDFULS[0]), 0 if eager else self._sampling // GROWTH)
         size = min(size, HANDFULS[1], max(2, MOST_VALUES // n))
         # At first lanes share a handful, or a wide batch would sample for long before descending.
-        lanes = evaluator.plan.batch_size if best is None else 1
+        lanes = self._terrain.search.lanes() if best is None else 1
         x = self._sampler.draw(math.ceil(size / lanes), self._trend)
         samples = yield from evaluator.samples(x)
         self._sampling += len(x)

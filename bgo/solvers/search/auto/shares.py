@@ -1,35 +1,28 @@
-"""The lines of the default search, and the share of the evaluations that each deserves."""
+"""The views in which descents are started, and the share of the evaluations that each deserves."""
 
 import numpy as np
 
-from bgo.model.books.minima import Shape
 from bgo.model.requests import Solver
 from bgo.model.space import DECADES, Decades, small_beside
 from bgo.solvers.evaluator import Evaluator
-from bgo.solvers.search.auto.evolve import Evolve
 from bgo.solvers.search.auto.explorer import Explorer
 from bgo.solvers.search.auto.scheduler import Arm, Scheduler
-from bgo.solvers.search.auto.terrain import SHOWN, Terrain
+from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.views import Views
-from bgo.solvers.search.cma.distribution import MOST_VARIABLES
 
-# All empirical. The share of a view is relative to that of the declared one, and that of CMA-ES to
-# that of all views.
+# All empirical. The share of a view is relative to that of the declared one.
 LOGARITHMS = {Decades.UNLIKELY: 0, Decades.POSSIBLE: 0.3, Decades.LIKELY: 2, Decades.CERTAIN: 6}
 LEADING = 2.0  # the factor on that while this view makes the gains
 TRIAL = 50  # evaluations per variable, after which a minimum that is not small belies loose bounds
 ZOOM, ZOOM_BESIDE_LOGARITHMS = 5.0, 1.0  # the second, where those explain the small features
-EVOLVE_IF_ROUGH, EVOLVE_IF_NOISY = 3.0, 0.5
-SETTLING = 150  # values per variable, within which descents by differences settle on a smooth f
 
 
 class Lines:
-    """Three views of the box, and CMA-ES."""
+    """Three views of the box."""
 
     def __init__(self, views: Views) -> None:
         self._views, self._search, self._standing = views, views.search, views.standing
         self._explorers: dict[Terrain, Explorer] = {}
-        self._evolve = Evolve()
         self._judged = self._standing.f, 0  # the best value, and its variables that are small
 
     def scheduler(self) -> Scheduler:
@@ -38,7 +31,6 @@ class Lines:
             Arm(self._play_declared, lambda: 1.0),
             Arm(self._play_warped, self._warped_share),
             Arm(self._views.zoom.play, self._zoom_share),
-            Arm(self._play_evolve, self._evolve_share),
         ]
         scheduler = Scheduler(arms, self._views.declared)
         scheduler.put_large_shares_first()
@@ -49,9 +41,6 @@ class Lines:
 
     def _play_warped(self, evaluator: Evaluator) -> Solver[None]:
         return self._explore(evaluator, self._views.warped() or self._views.declared)
-
-    def _play_evolve(self, evaluator: Evaluator) -> Solver[None]:
-        return self._evolve.play(evaluator, self._views.lead())
 
     def _explore(self, evaluator: Evaluator, terrain: Terrain) -> Solver[None]:
         if terrain not in self._explorers:
@@ -85,33 +74,3 @@ class Lines:
             return 0.0
         explained = views.lead() is not views.declared and self._small_variables()
         return ZOOM_BESIDE_LOGARITHMS if explained else ZOOM
-
-    def _evolve_share(self) -> float:
-        search = self._search
-        if "evolve" not in search.options.moves or search.n > MOST_VARIABLES:
-            return 0.0
-        if self._standing.y is None or self._evolve.busy:
-            return 0.0
-        noisy = search.accuracy.is_loud(search.record.best.f)
-        share = EVOLVE_IF_ROUGH if self._is_rough() else EVOLVE_IF_NOISY * noisy
-        return share and share * (1 + self._warped_share() + self._zoom_share())
-
-    def _is_rough(self) -> bool:
-        """Whether descents end at a kink, or by differences have long found no smooth minimum."""
-        search, problem = self._search, self._search.plan.problem
-        if search.standing.champion.shape is Shape.KINK:
-            return True
-        if problem.gradient or problem.residuals or search.record.cost <= SETTLING * search.n:
-            return False
-        return not (self._has_settled() or self._warped_share())
-
-    def _has_settled(self) -> bool:
-        """Whether the lowest end is a smooth minimum.
-
-        Fine ripples pass for a valley, but no second descent ever ends in the same one.
-        """
-        listed = self._standing.listed
-        if listed is None or listed.shape is not Shape.VALLEY:
-            return listed is not None and listed.shape is Shape.BOWL
-        lowest = self._search.record.minima.entries[:SHOWN]
-        return any(each.shape is Shape.VALLEY and each.hits > 1 for each in lowest)

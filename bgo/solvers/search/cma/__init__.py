@@ -1,1 +1,1 @@
-"""CMA-ES, which takes over where kinks, steps or noise stop the descents."""
+"""CMA-ES, for rugged functions, and to finish where kinks, steps or noise stop a descent."""

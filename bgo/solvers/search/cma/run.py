@@ -18,12 +18,18 @@ COLLAPSED = 1e-12  # a spread, as a share of each variable's size, at which a ru
 SETTLED = 1e-11  # share of |f| below which further gains are not worth a generation
 HOPELESS = 0.02  # recent values vary by less than this share of their height above the rival
 STAGNANT = 9  # times its memory: the generations without progress after which a run ends
-MOST_SPREAD = 3.0  # windows; a distribution that grows beyond this has lost its way
+WIDEST = (
+    0.25  # a spread, as a share of the window; beyond it, reflection leaves no sense of direction
+)
+STRAYING = 0.5  # of a generation: the places lost by a sample for straying from the window
 
 
 class CMARun:
     def __init__(self, window: Window, mean: Vector, spread: Vector, size: int) -> None:
-        self._window, self._distribution = window, Distribution(mean, spread, size)
+        self._window, self._distribution = (
+            window,
+            Distribution(mean, spread, size, WIDEST * window.width),
+        )
         self.best = Point(mean, mean, math.inf)
         self._memory = 10 + math.ceil(10 * mean.size / size)  # generations
         self._lows: deque[float] = deque(maxlen=self._memory)
@@ -33,27 +39,39 @@ class CMARun:
     def spread(self) -> Vector:
         return self._distribution.spread
 
+    def shrink(self, size: int) -> None:
+        """Have at most so many samples in each generation from now on."""
+        if size < self._distribution.size:
+            self._distribution.resize(size)
+
     def advance(self, evaluator: Evaluator, rng: np.random.Generator) -> Solver[None]:
         """One generation. Points beyond the window are reflected into it."""
         z, x = self._distribution.draw(rng)
-        samples = yield from evaluator.samples(self._window.fold(x))
-        order = samples.rank.argsort(kind="stable")
-        self._distribution.learn(z[order])
+        inside = self._window.fold(x)
+        samples = yield from evaluator.samples(inside)
+        order = learnt = samples.rank.argsort(kind="stable")
+        if inside is not x:  # or each face would show the distribution a mirror image of f
+            strayed = (((x - inside) / self.spread) ** 2).sum(axis=1) / math.sqrt(x.shape[1])
+            learnt = (order.argsort() + STRAYING * len(x) * strayed).argsort(kind="stable")
+        self._distribution.learn(z[learnt])
         self._lows.append(samples.rank.item(order[0]))
         self._middles.append(samples.rank.item(order[order.size // 2]))
         if self._lows[-1] < self.best.rank:
             self.best = samples.pick(order[0])
 
-    def is_over(self, evaluator: Evaluator, rival: float) -> bool:
-        """Whether it has converged, stagnated, or can no longer reach the value `rival`."""
+    def is_over(self, evaluator: Evaluator, rival: float, enough: float = 0.0) -> bool:
+        """Whether it has converged, stagnated, or can no longer reach the value `rival`.
+
+        It has converged `enough` if its recent values vary by no more than that.
+        """
         if len(self._lows) < self._memory:
             return False
         low, spread = min(self._lows), self.spread
-        if low == math.inf or not (spread < MOST_SPREAD * self._window.width).all():
+        if low == math.inf:
             return True
         variation = max(*self._lows, self._middles[-1]) - low
         if variation <= max(
-            evaluator.accuracy.error(low), SETTLED * abs(low), HOPELESS * (low - rival)
+            evaluator.accuracy.error(low), SETTLED * abs(low), HOPELESS * (low - rival), enough
         ):
             return True
         if (spread <= COLLAPSED * evaluator.space.sizes(self.best.x, NEAR_ZERO)).all():

@@ -1,0 +1,1 @@
+"""Rugged problems without gradients, on which populations are the peers to beat."""

@@ -79,8 +79,8 @@ SPLITS = {
         "cec2011-16-dispatch": Problem(partial(_cec, 2011, 16), 1000, 125425.7),
         "cec2011-11-dynamic": Problem(partial(_cec, 2011, 11), 500, 51490.29),
         "cec2011-18-hydro": Problem(partial(_cec, 2011, 18), 500, 934024.9),
-        "coating-n20": Problem(_reported(families.coating, 20), 1000, 4.181677),
-        "reflectivity-n12": Problem(_reported(families.reflectivity, 4), 1000, 13.73057),
+        "coating-n20": Problem(_reported(families.coating, 20), 1000, 2.37933),
+        "reflectivity-n12": Problem(_reported(families.reflectivity, 4), 1000, 3.439132),
         "ackley-n128": Problem(_reported(families.ackley, 128), 300, 0.0),
     },
 }

@@ -26,7 +26,8 @@ UNTRIED = 1e5, 30
 LEAST, MOST = 0.25, 12.0  # the populations' evaluations for each of the descents', if they get any
 # Descents that have not confirmed their best point are priced at a multiple of how barren they are.
 # It is small where sound descents are long without a gain: in fits and loose boxes, which have
-# plateaus, and during the first descent with constraints or integers.
+# plateaus, and during the first descent with constraints or integers. So too without a budget,
+# where an early start of the populations would only lengthen an easy run.
 UNCONFIRMED, STALLED, UNHURRIED = 3.0, 8.0, 0.1
 # A population gains late. So its barren evaluations count for the first number while it holds the
 # best point, and again while descents cannot confirm their best. If they can, for the second.
@@ -173,7 +174,8 @@ class Progress:
             return 0.0
         if standing.listed is None or not standing.is_confirmed:
             is_loose = search.plan.problem.residuals or self._views.decades >= Decades.LIKELY
-            return (UNHURRIED if is_loose else UNCONFIRMED) * self._descents_barren
+            can_wait = is_loose or not search.plan.budgeted
+            return (UNHURRIED if can_wait else UNCONFIRMED) * self._descents_barren
         # A descent that comes back to the best minimum is no loss: it shows that f is easy.
         descents = max(record.descents, 1)
         missed = 1 - record.descents_to(standing.listed) / descents

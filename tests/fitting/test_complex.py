@@ -42,7 +42,7 @@ Z = circuit(W, *TRUE) + SIGMA * (np.random.default_rng(0).normal(size=(W.size, 2
         (COVARIANCE, linalg.block_diag(COVARIANCE, COVARIANCE)),
     ],
 )
-@pytest.mark.parametrize("keywords", [{}, {"jac": slopes}, {"vectorized": True}], ids=str)
+@pytest.mark.parametrize("keywords", [{}, {"jac": slopes}, {"vectorized": True}], ids="".join)
 def test_the_fit_is_scipys_of_the_joined_parts(sigma, of_both, keywords):
     popt, pcov = bgo.curve_fit(circuit, W, Z, sigma=sigma, bounds=BOUNDS, rng=0, **keywords)
     theirs = optimize.curve_fit(lambda w, *p: joined(circuit(w, *p)), W, joined(Z), TRUE, of_both)

@@ -231,6 +231,7 @@ def solve(
     data and arrays that define the function, and by default `callbacks.args`.
     """
     answerer = Answerer(callbacks, truth("vectorized", vectorized), workers, eval_timeout)
+    planned["gradual"] = vectorized and batch_size is None
     batch_size = answerer.batch_size if batch_size is None else batch_size
     plan = plan_from(problem, options, batch_size=batch_size, loss=loss, **planned)
     if vectorized and plan.asynchronous:

@@ -151,6 +151,7 @@ def plan_from(
     target: float | None = None,
     gtol: float | None = None,
     batch_size: int | None = None,
+    gradual: bool = False,
     asynchronous: bool = False,
     dtype: Any = np.float64,
     loss: Loss = LINEAR,
@@ -163,6 +164,8 @@ def plan_from(
     """Check the keywords of a front door, and fold them into its options."""
     chosen = Options._coerce("options", {} if options is None else options)
     changes: dict[str, Any] = {}
+    if gradual and chosen.gradual is None:
+        changes["gradual"] = True
     if max_evals is not None:
         changes["max_evals"] = whole_number("max_evals", max_evals, least=1)
     if max_time is not None:

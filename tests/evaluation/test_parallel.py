@@ -117,7 +117,8 @@ def test_vectorized_equals_serial(kind):
 
 def test_vectorized_calls_are_wide_and_keep_the_budget():
     shapes = []
-    result = solve(lambda x: shapes.append(x.shape) or W(x), vectorized=True, max_evals=101)
+    given = {"vectorized": True, "batch_size": 16, "max_evals": 101}
+    result = solve(lambda x: shapes.append(x.shape) or W(x), **given)
     assert shapes[0] == max(shapes) == (16, 3)
     assert sum(k for k, _ in shapes) == result.nfev == 101
 

@@ -130,6 +130,7 @@ def test_the_worst_constraint_is_named_if_none_is_feasible(method):
     assert not result.success and result.status == bgo.Status.INFEASIBLE and not result.minima
     assert (result.x[0], result.maxcv, result.fun) == (2, 1, well(result.x))
     assert "value 1 of constraints[0] is violated by 1" in result.message
+    assert result.nfev < 5000
 
 
 def test_the_tolerance_can_be_set():

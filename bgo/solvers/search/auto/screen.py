@@ -41,7 +41,6 @@ TRUST, TRUST_IN_DIP = 0.5, 0.15
 class Screen:
     def __init__(self, terrain: Terrain) -> None:
         self._terrain, self._n = terrain, terrain.search.n
-        self._by_handful = self._n > FEW or terrain.favours_fresh_starts
         self._sampler = Sampler(terrain.search, terrain.view)
         self._x: Matrix = np.empty((0, self._n))  # reviewed samples, and minima reached from them
         self._f: Vector = np.empty(0)
@@ -53,9 +52,20 @@ class Screen:
         self._sampling = self._descending = 0  # evaluations spent on each
         self._reviewed_at = 0
 
+    @property
+    def _is_eager(self) -> bool:
+        """Also while descents find no feasible point, as f says nothing of where one may be."""
+        record = self._terrain.search.record
+        is_lost = record.descents > 0 and not record.has_an_answer
+        return is_lost or self._terrain.favours_fresh_starts
+
+    @property
+    def _by_handful(self) -> bool:
+        return self._n > FEW or self._is_eager
+
     def move(self, evaluator: Evaluator) -> Solver[bool]:
         """Descend from the best waiting start, or sample more, spending about as much on each."""
-        best, n, eager = self._terrain.best, self._n, self._terrain.favours_fresh_starts
+        best, n, eager = self._terrain.best, self._n, self._is_eager
         due = eager or self._descending <= self._sampling
         if self._starts and (due or best is None or self._starts[0][0] < best.f):
             return (yield from self._descend(evaluator))

@@ -84,7 +84,7 @@ class FitSearch(Auto):
         assert job is not None
         before = record.cost
         yield from self._reach.fenced(job)
-        evaluator.tally.spent += (record.cost - before) // self._search.plan.batch_size
+        evaluator.tally.spent += (record.cost - before) // self._search.lanes()
 
     def _rounds_share(self) -> float:
         rounds, spent = self._rounds, self._search.record.cost / self._search.n

@@ -79,8 +79,8 @@ class _Loop(TypedDict, total=False):
     batch_size: Annotated[
         int | None,
         About(
-            "How many searches advance side by side: by default 1, the number of `workers`, or 16 "
-            "if `vectorized`. The result depends on this and on the seed, never on who evaluates."
+            "How many searches advance side by side: by default 1, the number of `workers`, or up "
+            "to 16 if `vectorized`. Given this and the seed, it does not matter who evaluates."
         ),
     ]
     asynchronous: Annotated[

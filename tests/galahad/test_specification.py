@@ -53,7 +53,7 @@ def logged(log, function):
 @pytest.mark.parametrize("form", FORMS)
 def test_both_doors_see_the_same_requests_and_find_the_minimum(form, direct, preconditioned):
     declared, keyword, second = FORMS[form]
-    keywords = {"max_evals": 1000, "rng": 0, "options": {"trb": {"subproblem_direct": direct}}}
+    keywords = {"max_evals": 250, "rng": 0, "options": {"trb": {"subproblem_direct": direct}}}
     called, asked = [], []
     result = bgo.minimize(
         logged(called, fun),

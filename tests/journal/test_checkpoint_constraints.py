@@ -98,12 +98,16 @@ def test_a_stale_value_vouches_for_no_point_however_soon_the_run_ends(path, endi
 
 
 def test_earlier_args_find_their_replies_again(path):
-    solve(path, disc(2))
+    first = solve(path, disc(2), history=True)
     with pytest.warns(RuntimeWarning, match="other args"):
         solve(path, disc(1), max_evals=120)
     with pytest.warns(RuntimeWarning, match="other args"):
         result = solve(path, disc(2), max_evals=120)
-    assert result.x == pytest.approx(2 * TOWARDS, abs=1e-3) and result.nfev == 120
+    # With no call left, no descent can vouch for a point that is outside by rounding.
+    assert result.fun == min(each.fun for each in first.history if each.maxcv == 0)
+    assert result.x @ result.x > 1 and result.nfev == 120
+    result = solve(path, disc(2), max_evals=180)
+    assert result.x == pytest.approx(2 * TOWARDS, abs=1e-6)
 
 
 @pytest.mark.parametrize("change", ["tighter args", "matrix"])

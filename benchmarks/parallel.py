@@ -1,6 +1,6 @@
 """How much faster workers are than a serial run: `python -m benchmarks.parallel`.
 
-Prints the two Markdown tables of docs/parallel.md: calls of f and g per wall second, and the wall
+Prints two Markdown tables: calls of f and g per wall second, and the wall
 time to reach a known minimum. Both cover a whole `minimize`, so starting and stopping the workers
 counts against them.
 """

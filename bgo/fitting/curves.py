@@ -18,9 +18,10 @@ from bgo.fitting.arguments import (
     read_start_and_box,
     size_of,
 )
-from bgo.fitting.data import Curve, Data, gaps_in, read_data
+from bgo.fitting.data import Data, gaps_in, read_data
 from bgo.fitting.doubts import doubts_about_dates
 from bgo.fitting.offsets import offset_cautions
+from bgo.fitting.residuals import Curve
 from bgo.fitting.running import FitFunctions, run_fit
 from bgo.journal.fit_data import compared
 from bgo.keywords import CurveKeywords, with_keywords

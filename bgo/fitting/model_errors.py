@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bgo.driver.report.cautions import LISTED, listed
-from bgo.fitting.data import WrongShape
+from bgo.fitting.residuals import WrongShape
 from bgo.model.alerts import Hush
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests.checks import Failure

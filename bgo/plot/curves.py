@@ -10,8 +10,9 @@ from scipy.optimize import OptimizeWarning
 
 from bgo.driver.extras import import_extra
 from bgo.fitting.bands import band_steps, half_width, read_parameters
-from bgo.fitting.data import Curve, Data, read_data
+from bgo.fitting.data import Data, read_data
 from bgo.fitting.predictors import numbers_of
+from bgo.fitting.residuals import Curve
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.counts import deviance_residuals

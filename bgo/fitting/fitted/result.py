@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgo.fitting.bands import band_steps, half_width, quantile_of
-from bgo.fitting.data import Curve, Data, as_complex, read_xdata
+from bgo.fitting.data import Data, as_complex, read_xdata
 from bgo.fitting.fitted.derived import Derived, derive
 from bgo.fitting.fitted.scatter import deviations_at, range_of_counts
 from bgo.fitting.kept import Kept, recovered
+from bgo.fitting.residuals import Curve
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.reading.columns import offers, text_of, unit_of
 from bgo.model.reading.controls import truth

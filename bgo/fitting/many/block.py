@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bgo.fitting.data import Curve
 from bgo.fitting.many.model import checked_precision, curves_of
 from bgo.fitting.many.parameters import typical_of
 from bgo.fitting.predictors import numbers_of
+from bgo.fitting.residuals import Curve
 from bgo.model.alerts import Hush
 from bgo.model.arrays import EPS, Index, Matrix, Vector
 from bgo.model.box import Box

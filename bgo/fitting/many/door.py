@@ -17,7 +17,6 @@ from bgo.driver.seeds import seeds_from
 from bgo.evaluation.pools import pool_for
 from bgo.fitting.arguments import UNBOUNDED, read_method
 from bgo.fitting.curves import _flag, curve_fit
-from bgo.fitting.data import Curve
 from bgo.fitting.hints import HINTS
 from bgo.fitting.kept import Kept
 from bgo.fitting.many.block import Fitter, Outcome
@@ -25,6 +24,7 @@ from bgo.fitting.many.cube import Cube
 from bgo.fitting.many.parameters import Parameters
 from bgo.fitting.many.result import Fits, counted_flags
 from bgo.fitting.many.workers import outcomes
+from bgo.fitting.residuals import Curve
 from bgo.fitting.squares import least_squares
 from bgo.keywords import Seed
 from bgo.model.alerts import warn

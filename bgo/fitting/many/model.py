@@ -5,8 +5,8 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from bgo.fitting.data import Curve, WrongShape
 from bgo.fitting.model_errors import FAILURES, REFUSALS
+from bgo.fitting.residuals import Curve, WrongShape
 from bgo.model.arrays import EPS, EPS32, Matrix, Vector
 
 ALIKE = 1e-3  # share of a curve's size by which it may differ alone, as an adaptive solver's does

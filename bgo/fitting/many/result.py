@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bgo.fitting.data import Curve, read_data
+from bgo.fitting.data import read_data
 from bgo.fitting.kept import Kept, recovered
 from bgo.fitting.many.model import curves_of
+from bgo.fitting.residuals import Curve
 from bgo.model.alerts import Hush
 from bgo.solvers.many.doubt import Doubt
 from bgo.solvers.many.sets import pieces

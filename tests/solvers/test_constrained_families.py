@@ -27,6 +27,26 @@ def test_a_linear_f_does_not_run_away_from_curved_constraints(seed):
     assert families.solve("bgo", instance, exact=seed % 4 > 0)[0] == "right"
 
 
+def test_a_fall_that_only_the_cuts_promise_denies_no_success():
+    rng = np.random.default_rng(25)
+    factors, _ = rng.normal([0.14, 0, 0], [0.05, 0.06, 0.04], (10, 3)), rng.uniform(size=10)
+    risk = factors @ factors.T + np.diag(rng.uniform(0.1, 0.35, 10) ** 2)
+    old = np.random.default_rng(26).dirichlet(np.ones(10))
+    trades = np.hstack([np.eye(10), -np.eye(10)])  # purchases and sales, which makes it smooth
+    smooth = optimize.minimize(
+        lambda z: (old + trades @ z) @ risk @ (old + trades @ z),
+        np.zeros(20),
+        bounds=Bounds(0, np.append(1 - old, old)),
+        constraints=LinearConstraint([trades.sum(axis=0), np.ones(20)], 0, [0, 0.3]),
+        tol=1e-14,
+    )
+    whole = {"type": "eq", "fun": lambda w: w.sum() - 1}
+    near = {"type": "ineq", "fun": lambda w: 0.3 - np.abs(w - old).sum()}
+    given = {"bounds": [(0, 1)] * 10, "constraints": [whole, near], "rng": 0}
+    result = bgo.minimize_local(lambda w: w @ risk @ w, old, **given)
+    assert result.success and result.fun == pytest.approx(smooth.fun, rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_feasible_point_is_found_from_where_the_slopes_mislead(seed):
     """Flows over lines, in thousands, against angles below 1. The anchor is feasible."""

@@ -119,6 +119,8 @@ class Review:
             point.f
         ):
             return Verdict(end, endings.CONVERGED)
+        if end.pieces.owners.size and not again.is_blocked:  # cuts give only a rough face
+            return Verdict(end, endings.AT_KINK, Shape.KINK)
         return Verdict(end, endings.BLOCKED if again.is_blocked else endings.NOT_STATIONARY)
 
     def _shape(self, end: End, face: Face, found: Measured) -> Solver[Verdict | End]:

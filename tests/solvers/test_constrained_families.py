@@ -37,7 +37,10 @@ def test_a_fall_that_only_the_cuts_promise_denies_no_success():
         lambda z: (old + trades @ z) @ risk @ (old + trades @ z),
         np.zeros(20),
         bounds=Bounds(0, np.append(1 - old, old)),
-        constraints=LinearConstraint([trades.sum(axis=0), np.ones(20)], 0, [0, 0.3]),
+        constraints=[
+            LinearConstraint(trades.sum(axis=0), 0, 0),
+            LinearConstraint(np.ones(20), 0, 0.3),
+        ],
         tol=1e-14,
     )
     whole = {"type": "eq", "fun": lambda w: w.sum() - 1}

@@ -126,7 +126,8 @@ def kept(x: Any, keep: Mask) -> Any:
         return x[keep]
     if offers(x, "is_null") or columns_of(x):  # polars, Arrow
         return x.filter(keep)
-    whole = x if offers(x, "__getitem__") and offers(x, "dtype") else np.asarray(x)
+    is_array = offers(x, "dtype") or offers(x, "magnitude")
+    whole = x if offers(x, "__getitem__") and is_array else np.asarray(x)
     return whole[..., keep] if whole.shape[-1] == keep.size else whole[keep]
 
 

@@ -167,6 +167,8 @@ class Rivals:
 
 def _span(columns: Matrix) -> Matrix:
     """An orthonormal basis, as columns, whatever the lengths of these rows."""
+    if not len(columns):  # which older releases of SciPy refuse
+        return columns.T
     sizes = lengths(columns)
     basis: Matrix = orth((columns / np.where(sizes > 0, sizes, 1.0)[:, None]).T, DEPENDENT)
     return basis

@@ -46,11 +46,12 @@ class Stack:
             for part, rows in zip(self._parts, self._rows):  # noqa: B905 (strict is slow)
                 reports[part._phase].f_eval += len(rows)
             self.replies = ledger.values(values.tolist(), self._point, self.keys, self.serial)
-            return
-        self.replies = replies = []
-        for i, (phase, y) in enumerate(self._points()):
-            value, key = kind._check(values[i], gate.checks), self.keys[i]
-            replies.append(kind._enter(ledger, reports[phase], value, y, key, self.serial + i))
+        else:
+            self.replies = replies = []
+            for i, (phase, y) in enumerate(self._points()):
+                value, key = kind._check(values[i], gate.checks), self.keys[i]
+                replies.append(kind._enter(ledger, reports[phase], value, y, key, self.serial + i))
+        gate.memory.keep_batch(kind, self.keys, self.replies)  # now, as the search may end here
 
     def _points(self) -> Iterator[tuple[str, Vector]]:
         for part in self._parts:
@@ -133,8 +134,6 @@ class Stacks(Batches):
         if not self.stacks:
             return super()._replies()
         stacks, self.stacks = self.stacks, []
-        for stack in stacks:
-            self.gate.memory.keep_batch(stack.kind, stack.keys, stack.replies)
         if len(stacks) == 1:
             return stacks[0].replies
         rest = {stack.kind: iter(stack.replies) for stack in stacks}

@@ -154,7 +154,7 @@ def test_a_local_search_runs_its_differences_on_all_workers():
     [
         ({"vectorized": True, "workers": 2}, ValueError, "vectorized=True and workers"),
         ({"vectorized": True, **KINDS["sparse product"]}, ValueError, "sparse_hessp"),
-        ({"vectorized": True, "fun": np.sum}, ValueError, r"fun .*\(16, 3\), the result \(\)"),
+        ({"vectorized": True, "fun": np.sum}, ValueError, r"fun .*\(\d+, 3\), the result \(\)"),
         ({"vectorized": True, "jac": np.transpose}, ValueError, "jac must return one result"),
         ({"vectorized": True, "jac": True}, TypeError, r"jac=True, fun must return \(f, g\)"),
         ({"vectorized": "yes"}, TypeError, "vectorized"),

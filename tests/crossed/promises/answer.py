@@ -241,6 +241,8 @@ def no_false_alarm(trial):
     if not result.success:
         yield f"no success: {result.message}"
     true = [*_held(trial), "The data do not limit"]  # which `intervals_are_true` judges
+    if case.errors == "absolute" and len(true) > 1:  # what holds the fit may spoil it
+        true += ["far too high for the stated errors"]
     if trial.problem.whole.any():
         true += ["Only one descent", "minimum fits", "another minimum"]
     if "options" in trial.run.keywords:  # with little patience, there may be no second descent

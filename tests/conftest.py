@@ -19,6 +19,7 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """Spare each later collection of garbage a walk over all the modules that were imported."""
     gc.freeze()
+    gc.set_threshold(20_000)  # and collect less often: runs make many small objects, but few cycles
 
 
 @pytest.fixture(params=METHODS)

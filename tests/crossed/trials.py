@@ -3,6 +3,7 @@
 import random
 from functools import cached_property
 
+import numpy as np
 from scipy.optimize import Bounds
 
 import bgo
@@ -68,7 +69,7 @@ class Trial:
             "no_intervals": lambda: {"intervals": None},
             "other_seed": lambda: short | {"rng": self.case.seed + 1},
             "other_data": lambda: short | {"data": 1},
-            "other_bounds": lambda: short | {"bounds": Bounds(problem.lower - 1, problem.upper)},
+            "other_bounds": lambda: short | {"bounds": _other_bounds(problem)},
             "other_sides": lambda: short | {"constraints": [*map(_widened, problem.constraints)]},
             "fewer_rows": lambda: short | {"constraints": others + _less_a_row(last)},
             "no_integers": lambda: short | {"integrality": None},
@@ -123,3 +124,8 @@ def _less_a_row(c):
     return [
         c._make([c.form, lambda u: c.fun(u)[1:], lambda u: c.jac(u)[1:], *(s[1:] for s in c[3:])])
     ]
+
+
+def _other_bounds(problem):
+    """An open side would stay as it is if it were only moved."""
+    return Bounds(np.where(np.isinf(problem.lower), -1e9, problem.lower - 1), problem.upper)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from bgo.fitting.curves import parameter_names
-from bgo.fitting.data import as_complex, numbers
+from bgo.fitting.data import as_complex, numbers, parts_of
 from bgo.fitting.predictors import Model, forms_of, read_predictors
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
@@ -70,9 +70,10 @@ def confidence_band(
         return values if values.ndim or np.ndim(x) != 1 else np.full(len(x), values)
 
     middle = curve(p)
-    half = half_width(lambda q: curve(q).real, p, middle.real, steps)
     if np.iscomplexobj(middle):
-        half = as_complex(half, half_width(lambda q: curve(q).imag, p, middle.imag, steps))
+        half = as_complex(*half_width(lambda q: parts_of(curve(q)), p, parts_of(middle), steps))
+    else:
+        half = half_width(curve, p, middle, steps)
     return middle - half, middle + half
 
 

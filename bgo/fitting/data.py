@@ -147,9 +147,14 @@ def as_complex(real: Matrix, imaginary: Matrix) -> Any:
     return values
 
 
+def parts_of(values: Any) -> Matrix:
+    """The real and imaginary parts along a new first axis, as `as_complex` takes them."""
+    return np.array([values.real, values.imag])
+
+
 def as_paired(sigma: Any) -> Matrix:
     """The errors of the two parts as rows. A real one holds for both."""
-    return np.array([sigma.real, sigma.imag if np.iscomplexobj(sigma) else sigma])
+    return parts_of(sigma) if np.iscomplexobj(sigma) else np.array([sigma, sigma])
 
 
 def joined(values: Any, axis: int) -> Matrix:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgo.fitting.bands import band_steps, half_width, quantile_of
-from bgo.fitting.data import Data, as_complex, read_xdata
+from bgo.fitting.data import Data, as_complex, parts_of, read_xdata
 from bgo.fitting.fitted.derived import Derived, derive
 from bgo.fitting.fitted.scatter import deviations_at, range_of_counts
 from bgo.fitting.kept import Kept, recovered
@@ -178,7 +178,7 @@ class Fit(Result[Vector]):
             found = curve.unchecked(p)
             if found.size == 1 and getattr(x, "ndim", 0) <= 1:  # a constant, or at one number
                 found = np.full(getattr(x, "shape", found.shape), found.item())
-            return np.array([found.real, found.imag]) if self._source.paired else found
+            return parts_of(found) if self._source.paired else found
 
         return values
 

@@ -17,7 +17,6 @@ from bgo.driver.seeds import seeds_from
 from bgo.evaluation.pools import pool_for
 from bgo.fitting.arguments import UNBOUNDED, read_method
 from bgo.fitting.curves import _flag, curve_fit
-from bgo.fitting.hints import HINTS
 from bgo.fitting.kept import Kept
 from bgo.fitting.many.block import Fitter, Outcome
 from bgo.fitting.many.cube import Cube
@@ -172,7 +171,7 @@ def _refusal(name: str) -> str:
     if name in _ALWAYS:
         return f"fit_many takes no {name}: {_ALWAYS[name]}"
     doors = (inspect.signature(door).parameters for door in (curve_fit, least_squares, minimize))
-    if name in ("maxfev", *HINTS) or any(name in known for known in doors):
+    if any(name in known for known in doors):
         return f"fit_many does not offer {name}. If you need it, give each set to bgo.curve_fit"
     return unknown_name("keyword of fit_many", name, ["p0", *(fit_many.__kwdefaults__ or ())])
 

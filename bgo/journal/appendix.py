@@ -3,7 +3,8 @@
 They are kept apart from the search's, so that a larger budget can continue that search. A round
 is the calls that follow one end of the search. A run whose search ends as it last did replays
 that round. Any other opens a new one, in which earlier values are free and earlier failures are
-asked again. So does a run that finds an outage in the last round.
+asked again. So does a run that finds an outage in the last round. A search that is continued may
+ask what an epilogue has asked, and gets those values too.
 """
 
 from collections import defaultdict, deque
@@ -19,22 +20,31 @@ from bgo.journal.writer import JournalWriter
 class Appendix:
     """Each stored reply answers one request, so a replay counts as the run did."""
 
-    def __init__(self, journal: JournalWriter, eval_timeout: float | None, may_retry: bool) -> None:
+    def __init__(self, journal: JournalWriter) -> None:
         self._journal, self._n = journal, journal.header.lower.size
         with journal.reader() as reader:
             entries = [self._without_arrays(entry) for entry in reader.appendix()]
-            self.round = max((entry.leg for entry in entries), default=0)
-            latest = [entry for entry in entries if entry.leg == self.round]
-            moved_on = bool(latest) and latest[0].serial != journal.nfev
+        self.round = max((entry.leg for entry in entries), default=0)
+        self._latest = [entry for entry in entries if entry.leg == self.round]
+        self._unplayed = {entry.position: entry for entry in entries}
+        self._list(failures=False)
+
+    def open_round(self, eval_timeout: float | None, may_retry: bool) -> None:
+        """The search has ended."""
+        latest = self._latest
+        moved_on = bool(latest) and latest[0].serial != self._journal.nfev
+        with self._journal.reader() as reader:
             if moved_on or (may_retry and self._is_worth_retrying(reader, latest, eval_timeout)):
                 self.round += 1
-        self._unplayed = dict.fromkeys(entry.position for entry in entries)
+        self._list(failures=True)
+
+    def _list(self, failures: bool) -> None:
+        """The replies that can be recalled: values, and perhaps the `failures` of this round."""
         self._positions: dict[tuple[int, bytes], deque[int]] = defaultdict(deque)
-        self.evaluations = 0  # that can be recalled
-        for entry in entries:
-            if entry.derivative != NOT_KEPT and (
-                entry.leg == self.round or not self._failed(entry)
-            ):
+        self.evaluations = 0  # among them
+        for entry in self._unplayed.values():
+            stands = (failures and entry.leg == self.round) or not self._failed(entry)
+            if entry.derivative != NOT_KEPT and stands:
                 self._positions[entry.code, entry.digest].append(entry.position)
                 self.evaluations += entry.kind._is_evaluation
 

@@ -81,7 +81,7 @@ class JournalIssuer(Issuer):
         path, given = resolve(path, "checkpoint"), definition(plan.problem, constraints, digested)
         self._journal = journal = JournalWriter(path, header, first, mark, given)
         self._release = weakref.finalize(self, journal.close)
-        self._appendix: Appendix | None = None  # once the search has ended
+        self._has_left_search = False
         self._eval_timeout: float | None = None
         self.pace = journal.pace
         self._kept: object = None  # the best feasible point, as the journal has it
@@ -169,7 +169,8 @@ class JournalIssuer(Issuer):
 
     def leave_search(self) -> list[EvalRequest]:
         unheard = self._tape.unanswered()
-        self.gate.limits.stored = self._open_appendix().evaluations
+        self._end_search()
+        self.gate.limits.stored = self._appendix.evaluations
         self.gate.limits.restart_time()
         return [*super().leave_search(), *unheard]
 
@@ -177,7 +178,8 @@ class JournalIssuer(Issuer):
         """Whatever ends a replay early, the rest of the journal still counts."""
         journal, gate = self._journal, self.gate
         try:
-            appendix = self._appendix or self._open_appendix()
+            self._end_search()
+            appendix = self._appendix
             with journal.reader() as reader:
                 rest = (e._replace(serial=gate.readmit()) for e in appendix.unplayed(reader))
                 inherit(gate, rest, journal.salt)
@@ -197,8 +199,10 @@ class JournalIssuer(Issuer):
             self._journal.keep_best_feasible(self.gate.frame.point_out(y), record.best.f)
             self._kept = y
 
-    def _open_appendix(self) -> Appendix:
-        """The search has ended, so count the stored replies that it has not asked for."""
+    def _end_search(self) -> None:
+        """Count the stored replies that it has not asked for, and turn to the appendix."""
+        if self._has_left_search:
+            return
         journal, gate, unplayed = self._journal, self.gate, self._tape.unplayed
         if unplayed:
             with journal.reader() as reader:
@@ -207,8 +211,8 @@ class JournalIssuer(Issuer):
                 inherit(gate, rest, journal.salt)
             unplayed.clear()
         may_retry = journal.paid < gate.limits.max_evals
-        self._appendix = Appendix(journal, self._eval_timeout, may_retry)
-        return self._appendix
+        self._appendix.open_round(self._eval_timeout, may_retry)
+        self._has_left_search = True
 
     def _search(self) -> tuple[Plan, Entropy]:
         """The plan and the random stream of the journal's last leg."""
@@ -239,6 +243,7 @@ class JournalIssuer(Issuer):
     def _open_leg(self) -> None:
         gate, journal = self.gate, self._journal
         self._tape, gate.record.budget.through = Tape(journal), journal.budget
+        self._appendix = Appendix(journal)
         gate.limits.left = gate.limits.left_after(journal.paid)
         self._refused = False  # whether the budget has cut the search short
         leg = journal.leg
@@ -253,14 +258,18 @@ class JournalIssuer(Issuer):
         if self._divergence:
             return False
         digest = self._digest(request)[1]
-        if self._appendix is not None:
-            return self._recall(request, digest, self._appendix) or super()._admit(request)
+        if self._has_left_search:
+            return self._recall(request, digest) or super()._admit(request)
         if self._legacy.recall(self.gate, request, digest):
             if self._legacy.is_news(request, digest):  # repeats count as idling
                 self._legacy.note(request, digest)
                 self.gate.idle = 0
             return True
         entry = self._tape.upcoming()
+        is_next = entry is not None and (entry.code, entry.digest) == (request.code, digest)
+        # The order of an asynchronous run's replies is on the tape alone.
+        if not (is_next or self._given.asynchronous) and self._recall(request, digest):
+            return True
         if entry is not None:
             return self._replay(request, digest, entry)
         admitted = super()._admit(request)
@@ -271,7 +280,7 @@ class JournalIssuer(Issuer):
         parts, digest = self._digest(request)
         journal, x = self._journal, parts[0] if request._is_evaluation else None
         journal.pace = self.pace
-        if self._appendix is None:
+        if not self._has_left_search:
             place = journal.leg.number, self._tape.advance(), request.code, request._serial
         else:
             place = self._appendix.round, APPENDED, request.code, journal.nfev
@@ -294,14 +303,14 @@ class JournalIssuer(Issuer):
             self._tape.cue(request, entry, self.desk)
         return not self._divergence
 
-    def _recall(self, request: EvalRequest, digest: bytes, appendix: Appendix) -> bool:
-        """Answer a request of the epilogue, if an earlier one made the same."""
-        entry = appendix.recall(request.code, digest)
+    def _recall(self, request: EvalRequest, digest: bytes) -> bool:
+        """Answer a request, if an earlier epilogue made the same."""
+        entry = self._appendix.recall(request.code, digest)
         if entry is None:
             return False
         if request._is_evaluation:
             request._serial = self.gate.readmit()
-            self.gate.limits.stored -= 1
+            self.gate.limits.stored -= self._has_left_search
         if entry.lost is not None:
             self.gate.record.lost_calls.append(entry.lost)
         self.gate.idle = 0

@@ -116,7 +116,7 @@ class Accuracy:
 
     def is_noisy(self, f: float) -> bool:
         """Whether the noise near f leaves forward differences too few digits."""
-        return self.noise.level(f) > 1e4 * self.eps * abs(f)
+        return bool(self.noise.level(f) > self.eps**0.75 * abs(f))
 
     def unnoticed(self, f: float) -> float:
         """The error that a value may have without any descent taking it for noise."""

@@ -125,8 +125,12 @@ class Differences:
                 self._unresolved = self._unresolved + np.zeros(x.size)
                 self._unresolved[lost] = h[lost]
                 least, most = self._limits(x, noisy)
-            by_values = r is None or noisy
-            factor = _for_values(a, b, bend, signal) if by_values else _for_residuals(a, b)
+            if r is None:
+                factor = _for_values(a, b, bend, signal)
+            else:
+                factor = (
+                    _for_noisy_residuals(a, b, bend, signal, f) if noisy else _for_residuals(a, b)
+                )
             if not math.isfinite(a.slopes.sum() + b.slopes.sum()):
                 # Far from zero, a step that is a small share of x can still make f overflow.
                 long = h[index] > self._space.sizes(0 * x)[index]
@@ -183,6 +187,13 @@ def _for_values(a: Secants, b: Secants, bend: Vector, signal: float) -> Vector:
     longest = np.clip(np.nan_to_num(10 * signal / (rise + 1e-300), nan=1.0), 1.0, LONGER)
     clipped: Vector = np.minimum(np.maximum(factor, SHORTER), longest)
     return clipped
+
+
+def _for_noisy_residuals(a: Secants, b: Secants, bend: Vector, signal: float, f: float) -> Vector:
+    """By the cost's curvature, or that of its terms: at an inflection those cancel in the sum."""
+    assert a.rows is not None and b.rows is not None
+    terms = np.sqrt(2 * f * ((a.rows - b.rows) ** 2).mean(axis=1)) * 2 / (a.offsets - b.offsets)
+    return _for_values(a, b, np.fmax(np.abs(bend), np.abs(terms)), signal)
 
 
 def _for_residuals(a: Secants, b: Secants) -> Vector:

@@ -32,6 +32,7 @@ class Trial(NamedTuple):
 class Trail:
     __slots__ = (
         "_evaluator",
+        "_has_lost",
         "_visited",
         "accepted",
         "check_at",
@@ -63,6 +64,7 @@ class Trail:
         # The latest steps that clearly raised f, each with the rise. They outlast a restart.
         self.misses: deque[tuple[Step, float]] = deque(maxlen=4)
         self.passed_over = start  # the lowest point that was seen, but not moved to
+        self._has_lost = False  # a step that promised a real fall, by the failure of its trial
         self.restart()
 
     def restart(self) -> None:
@@ -82,6 +84,7 @@ class Trail:
         self.poor = self.poor + 1 if trial.ratio < POOR else 0
         if step.decrease > self._evaluator.accuracy.resolution(f):
             self.fine = self._is_fine(trial, f)
+            self._has_lost |= trial.fall == -math.inf
         if not accepted:
             self.rejected = [*self.rejected[-11:], trial]
             if -trial.fall > self._evaluator.accuracy.margin(f):
@@ -117,8 +120,8 @@ class Trail:
         return np.abs(point.x - self.start.x)
 
     def is_blocked(self) -> bool:
-        """Whether one of the last trials failed."""
-        return any(trial.fall == -math.inf for trial in self.rejected[-3:])
+        """Whether one of the last trials failed. That means nothing if f is level that way."""
+        return self._has_lost and any(trial.fall == -math.inf for trial in self.rejected[-3:])
 
     def drift(self) -> Vector | None:
         """The last step, if steps shrank only by a steady factor, as they do to an inflection."""

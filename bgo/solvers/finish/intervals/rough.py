@@ -29,17 +29,28 @@ def find_rough(answer: Answer, threshold: Threshold, bowl: Bowl) -> Solver[list[
     if answer.record.best.r is None or box.n > MOST_VARIABLES or answer.record.domain.is_kept:
         return []
     evaluator = Evaluator(answer.plan, answer.record.aside(), answer.space)
+    least = max(0.1 * SMOOTH * math.sqrt(2 * threshold.rise), _by_noise(answer))
     for i in np.flatnonzero(box.continuous).tolist():
         low = max(bowl.y[i] - SPAN * bowl.first_step(i, -1)[0], box.lower[i])
         high = min(bowl.y[i] + SPAN * bowl.first_step(i, 1)[0], box.upper[i])
         values = np.linspace(low, high, 9)
-        if (yield from _has_kink(evaluator, bowl.y, i, values, math.sqrt(2 * threshold.rise))):
+        if (yield from _has_kink(evaluator, bowl.y, i, values, least)):
             rough.append(i)
     return rough if len(rough) <= MOST_ROUGH else []
 
 
-def _has_kink(evaluator: Evaluator, y: Vector, i: int, values: Vector, unit: float) -> Solver[bool]:
-    """Close in on the largest fourth difference. A change of `unit` in the residuals matters."""
+def _by_noise(answer: Answer) -> float:
+    """Twice the usual length of a fourth difference of noise, which has 70 times its variance."""
+    best = answer.record.best
+    assert best.r is not None
+    level = answer.record.accuracy.noise.level(best.f)  # in the cost: each residual's, times |r|
+    return 2 * level * math.sqrt(70 * best.r.size / (2 * best.f + level)) if level else 0.0
+
+
+def _has_kink(
+    evaluator: Evaluator, y: Vector, i: int, values: Vector, least: float
+) -> Solver[bool]:
+    """Close in on the largest fourth difference. One below `least` means nothing."""
     known: dict[float, Vector] = {}
     largest = []  # of the first differences. They grow only towards a pole, which is no kink
     for _ in range(HALVINGS):
@@ -51,7 +62,7 @@ def _has_kink(evaluator: Evaluator, y: Vector, i: int, values: Vector, unit: flo
         known |= dict(zip(new, found, strict=True))
         rows = np.array([known[value] for value in values.tolist()])
         first, fourth = (np.linalg.norm(np.diff(rows, k, axis=0), axis=1) for k in (1, 4))
-        if not fourth.max() > SMOOTH * max(first.max(), 0.1 * unit):
+        if not fourth.max() > max(SMOOTH * first.max(), least):
             return False
         largest.append(first.max())
         around = values[fourth.argmax() :][:5]

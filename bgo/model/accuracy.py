@@ -115,8 +115,11 @@ class Accuracy:
             self.noise.notable |= level > max(NOTABLE, ROUNDINGS * self.eps) * self.scale(f)
 
     def is_noisy(self, f: float) -> bool:
-        """Whether the noise near f leaves forward differences too few digits."""
-        return bool(self.noise.level(f) > self.eps**0.75 * abs(f))
+        """Whether the noise near f leaves forward differences too few digits.
+
+        In single precision they have none to spare.
+        """
+        return self.noise.level(f) > max(1e4 * EPS, self.eps) * abs(f)
 
     def unnoticed(self, f: float) -> float:
         """The error that a value may have without any descent taking it for noise."""

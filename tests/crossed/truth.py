@@ -47,7 +47,7 @@ class Truth:
     def _best(self):
         problem = self.problem
         box = self._holding(self.box, problem.whole, problem.anchor)
-        ends = (self.lowest(box, problem.anchor + shift) for shift in (0, 0.3, -0.7))
+        ends = (self.lowest(box, problem.anchor + shift) for shift in (0, 0.3, -0.7, 1.5, 2.5))
         best = next((end for end in ends if end is not None), None)  # SLSQP may stop outside
         best = problem.anchor if best is None else best
         if problem.is_convex and problem.whole.any():

@@ -127,10 +127,10 @@ class Differences:
                 least, most = self._limits(x, noisy)
             if r is None:
                 factor = _for_values(a, b, bend, signal)
+            elif noisy:
+                factor = _for_values(a, b, np.fmax(np.abs(bend), _bend_of_terms(a, b, f)), signal)
             else:
-                factor = (
-                    _for_noisy_residuals(a, b, bend, signal, f) if noisy else _for_residuals(a, b)
-                )
+                factor = _for_residuals(a, b)
             if not math.isfinite(a.slopes.sum() + b.slopes.sum()):
                 # Far from zero, a step that is a small share of x can still make f overflow.
                 long = h[index] > self._space.sizes(0 * x)[index]
@@ -189,11 +189,11 @@ def _for_values(a: Secants, b: Secants, bend: Vector, signal: float) -> Vector:
     return clipped
 
 
-def _for_noisy_residuals(a: Secants, b: Secants, bend: Vector, signal: float, f: float) -> Vector:
-    """By the cost's curvature, or that of its terms: at an inflection those cancel in the sum."""
+def _bend_of_terms(a: Secants, b: Secants, f: float) -> Vector:
+    """The residuals' part in the cost's curvature, by their sizes: in the sum they may cancel."""
     assert a.rows is not None and b.rows is not None
-    terms = np.sqrt(2 * f * ((a.rows - b.rows) ** 2).mean(axis=1)) * 2 / (a.offsets - b.offsets)
-    return _for_values(a, b, np.fmax(np.abs(bend), np.abs(terms)), signal)
+    change: Vector = np.sqrt(2 * f * ((a.rows - b.rows) ** 2).mean(axis=1))
+    return 2 * change / np.abs(a.offsets - b.offsets)
 
 
 def _for_residuals(a: Secants, b: Secants) -> Vector:

@@ -27,8 +27,8 @@ class Lagrangian:
         self._evaluator = evaluator
         self._always = not evaluator.domain.nonlinear and evaluator.plan.hessian is not None
         self._is_stale = b is None
-        curvature = (norm(start.slopes[0]) or abs(start.f) or 1.0) / radius
-        self._secant = DenseBFGS(evaluator, curvature, None if b is None else b.flatten())
+        self._guess = (norm(start.slopes[0]) or abs(start.f) or 1.0) / radius
+        self._secant = DenseBFGS(evaluator, self._guess, None if b is None else b.flatten())
 
     @property
     def b(self) -> Matrix:
@@ -43,7 +43,9 @@ class Lagrangian:
             if model.exact:
                 yield from model.prepare(point)
                 h = (yield from model.matrix.assemble()).array
-                least = np.where(h.diagonal() == 0, self.b.diagonal(), 0.0)
+                # What the secant learns of a variable that f ignores would only ever shrink.
+                unseen = np.where(point.slopes[0] == 0, self._guess, self.b.diagonal())
+                least = np.where(h.diagonal() == 0, unseen, 0.0)
                 convex = convexify(h, least, FLOOR_FROM_GRADIENTS)
                 self._secant = DenseBFGS.measured(evaluator, convex)
 

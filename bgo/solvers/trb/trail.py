@@ -80,14 +80,14 @@ class Trail:
 
     def add(self, trial: Trial, accepted: bool) -> None:
         step = self.latest = trial.step
-        f = self._visited[-1][1]
+        f, accuracy = self._visited[-1][1], self._evaluator.accuracy
         self.poor = self.poor + 1 if trial.ratio < POOR else 0
-        if step.decrease > self._evaluator.accuracy.resolution(f):
+        if step.decrease > accuracy.resolution(f):
             self.fine = self._is_fine(trial, f)
-            self._has_lost |= trial.fall == -math.inf
+            self._has_lost |= trial.fall == -math.inf and step.decrease > accuracy.margin(f)
         if not accepted:
             self.rejected = [*self.rejected[-11:], trial]
-            if -trial.fall > self._evaluator.accuracy.margin(f):
+            if -trial.fall > accuracy.margin(f):
                 self.misses.append((step, -trial.fall))
             return
         self.accepted.append(step)

@@ -214,7 +214,10 @@ def minima_are_minima(trial):
             fall = f - problem.f(lower)
             yield f"f falls by {fall:.3g} from {which} {x} to {lower * problem.units}"
     values = [each.fun for each in result.minima]
-    if values != sorted(values):
+    ordered = values[trial.case.is_fit :]  # a fit's answer may only tie with the lowest
+    if ordered != sorted(ordered) or (
+        values and values[0] > min(values) + resolution(trial, values[0])
+    ):
         yield f"the minima are not in order: {values}"
     if problem.is_convex and not problem.whole.any() and not problem.noise and len(values) > 1:
         yield f"a convex problem has the minima {values}"

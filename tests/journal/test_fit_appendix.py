@@ -60,6 +60,24 @@ def test_all_runs_together_stay_within_the_latest_limit(tmp_path):
         assert fit.calls == first.nfev <= limit
 
 
+@pytest.mark.parametrize("limit", range(5, 14))
+def test_a_search_that_goes_on_is_given_their_values(tmp_path, limit):
+    """The search and the Jacobian at the answer take the same differences."""
+    asked = []
+
+    def fun(p):
+        asked.append(tuple(p))
+        return p[0] * np.cos(p[1] * T) - Y
+
+    def run(max_evals):
+        given = {"method": "local", "checkpoint": tmp_path / "fit.db", "history": True}
+        return bgo.least_squares(fun, [3, 1.5], max_evals=max_evals, **given)
+
+    _, longer = run(limit), run(80)
+    assert essence(run(80)) == essence(longer)
+    assert len(set(asked)) == len(asked) == longer.nfev
+
+
 def test_a_run_that_was_stopped_among_them_goes_on_under_the_lock(tmp_path):
     whole = Fit(tmp_path).run(checkpoint=None)
     fit = Fit(tmp_path)

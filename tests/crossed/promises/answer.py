@@ -91,7 +91,10 @@ def x_is_admissible(trial):
             yield f"{x} violates a constraint by {problem.violations(place(trial, x)).max():.3g}"
     if math.isfinite(value_of(result)) and not is_feasible(trial, place(trial)):
         interrupted = result.stopped_by in ("callback", "closed", "exception")
-        limited = result.status == bgo.Status.ITERATION_LIMIT and result.stopped_by == "max_evals"
+        limited = result.status == bgo.Status.ITERATION_LIMIT and result.stopped_by in (
+            "max_evals",
+            "attempts_max",
+        )
         blocked = result.status == bgo.Status.STEP_TOO_SMALL and result.nfail
         if result.status != bgo.Status.INFEASIBLE and not (interrupted or limited or blocked):
             yield f"x is infeasible, but the status is {result.status!r}"

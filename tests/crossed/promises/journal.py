@@ -1,5 +1,6 @@
 """Promises about checkpoints: checkpoints.md and outages.md."""
 
+import math
 from collections import Counter
 
 from ..doors import value_of
@@ -32,6 +33,10 @@ def resumes_without_repeating(trial):
         if fault := difference(trial.result, trial.earlier.result):
             yield f"{fault} at first"
     elif case.caller != "asynchronous":
+        if "began again after" in trial.result.message:  # failures that looked like an outage
+            before -= Counter(
+                tuple(x.tolist()) for x, f in trial.earlier.calls.values if math.isnan(f)
+            )
         # A search may come back to a point by itself, but then an unbroken one does so too.
         for x in before & after if not lost_calls(trial) else ():
             if before[x] + after[x] > max(1, _asked(trial.twin)[x]):

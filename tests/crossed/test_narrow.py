@@ -1,0 +1,34 @@
+"""Combinations too rare for the quick setting of `test_crossed`, each as a small family."""
+
+import pytest
+
+from .cases import Case
+from .promises import broken, trial_of
+
+FAMILIES = {
+    "noisy fits in single precision": (
+        "door=least_squares method=local n=3 shape=skewed noise=stated precision=single"
+    ),
+    "noisy residuals with inflections": (
+        "door=least_squares method=multistart shape=rippled box=loose fixed=one noise=stated"
+    ),
+    "a variable that only the constraints use": (
+        "door=minimize_local n=3 shape=ignoring derivatives=hessian constraints=dict"
+    ),
+    "a fit that such a variable does not hold back": (
+        "door=curve_fit method=local n=3 shape=ignoring derivatives=gradient constraints=nonlinear"
+    ),
+}
+
+
+@pytest.mark.parametrize("line", FAMILIES.values(), ids=FAMILIES)
+def test_every_promise_is_kept(line):
+    faults = {seed: broken(trial_of(Case.read(f"{line} seed={seed}"))) for seed in range(25)}
+    assert not any(faults.values()), faults
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_in_a_fit_is_not_taken_for_kinks(seed):
+    line = f"door=least_squares method=local noise=stated intervals=yes seed={seed}"
+    trial = trial_of(Case.read(line))
+    assert not broken(trial) and trial.result.nfev < 300

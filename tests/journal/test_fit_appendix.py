@@ -65,17 +65,19 @@ def test_a_search_that_goes_on_is_given_their_values(tmp_path, limit):
     """The search and the Jacobian at the answer take the same differences."""
     asked = []
 
-    def fun(p):
-        asked.append(tuple(p))
-        return p[0] * np.cos(p[1] * T) - Y
+    def model(t, height, rate):
+        asked.append((height, rate))
+        return height * np.cos(rate * t)
 
     def run(max_evals):
         given = {"method": "local", "checkpoint": tmp_path / "fit.db", "history": True}
-        return bgo.least_squares(fun, [3, 1.5], max_evals=max_evals, **given)
+        return bgo.fit(model, T, Y, [3, 1.5], max_evals=max_evals, rng=0, **given)
 
-    _, longer = run(limit), run(80)
+    with pytest.raises(RuntimeError, match="budget"):
+        run(limit)
+    count, longer = len(asked), run(80)
+    assert set(asked[:count]).isdisjoint(asked[count:]) and len(asked) == longer.nfev
     assert essence(run(80)) == essence(longer)
-    assert len(set(asked)) == len(asked) == longer.nfev
 
 
 def test_a_run_that_was_stopped_among_them_goes_on_under_the_lock(tmp_path):

@@ -154,6 +154,11 @@ def take_budget(keywords: dict[str, Any]) -> tuple[str, int | None]:
     return "max_evals", None
 
 
+def flag(value: Any) -> Any:
+    """Programs written for SciPy often pass 0 or 1."""
+    return bool(value) if isinstance(value, int) and value in (0, 1) else value
+
+
 def check_keywords(keywords: Iterable[str], known: Collection[str]) -> None:
     """A door takes those of its signature, and the fields of `Options`."""
     for name in keywords:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bgo.fitting.curves import parameter_names
 from bgo.fitting.data import as_complex, numbers, parts_of
 from bgo.fitting.predictors import Model, forms_of, read_predictors
+from bgo.fitting.signature import Signature
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.plan import confidence_level
@@ -79,7 +79,7 @@ def confidence_band(
 
 def read_parameters(f: Callable[..., Any], popt: Any, pcov: Any) -> tuple[Vector, Any]:
     """Both in the order of the model's parameters, where their labels name those."""
-    names = parameter_names(f) or names_along(popt)
+    names = Signature(f).names or names_along(popt)
     ordered = arranged(popt, names, "popt")
     p = np.atleast_1d(real_array(ordered, "popt"))
     if p.ndim != 1:

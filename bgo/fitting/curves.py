@@ -1,8 +1,7 @@
 """`curve_fit`: a model, data, and the covariance of the parameters that fit best."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
@@ -12,26 +11,22 @@ from bgo.driver.run import attach
 from bgo.fitting.arguments import (
     UNBOUNDED,
     check_keywords,
+    flag,
     read_jac,
     read_loss,
-    read_sides,
-    read_start_and_box,
-    size_of,
 )
 from bgo.fitting.data import Data, gaps_in, read_data
 from bgo.fitting.doubts import doubts_about_dates
 from bgo.fitting.offsets import offset_cautions
 from bgo.fitting.residuals import Curve
 from bgo.fitting.running import FitFunctions, run_fit
+from bgo.fitting.signature import Signature
 from bgo.journal.fit_data import compared
 from bgo.keywords import CurveKeywords, with_keywords
 from bgo.model.alerts import warn
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.counts import Poisson
 from bgo.model.loss import Loss
-from bgo.model.reading import huge_bounds
-from bgo.model.reading.bounds import Sides, read_starts
-from bgo.model.reading.by_name import InOrder, completed, has_names, in_order
 from bgo.model.reading.controls import truth
 from bgo.model.result import Result
 
@@ -137,7 +132,7 @@ def curve_fit(
     >>> popt.round(2), np.sqrt(pcov.diagonal()).round(2)
     (array([5.09, 0.51]), array([0.06, 0.01]))
     """
-    full = truth("full_output", _flag(full_output))
+    full = truth("full_output", flag(full_output))
     given = p0, sigma, absolute_sigma, check_finite, bounds, method, jac, nan_policy
     result, _, _ = fit_curve("curve_fit", f, xdata, ydata, *given, dict(keywords))
     if not full:
@@ -168,19 +163,17 @@ def fit_curve(
         instead = "use p0" if name == "x0" else "bind further arguments with functools.partial"
         raise TypeError(f"{door} takes no {name}: {instead}")
     check_keywords(keywords, inspect.signature(curve_fit).parameters)
-    absolute = truth("absolute_sigma", _flag(absolute_sigma))
+    absolute = truth("absolute_sigma", flag(absolute_sigma))
     vectorized = bool(keywords.get("vectorized"))
-    data = read_data(xdata, ydata, sigma, _flag(check_finite), nan_policy, vectorized)
+    data = read_data(xdata, ydata, sigma, flag(check_finite), nan_policy, vectorized)
     for doubt in data.doubts:
         warn(doubt, OptimizeWarning)
-    names = keywords.get("variable_names")
-    trims = door == "fit" and p0 is None and names is None
-    count = _named_or_needed(f, bounds) if trims else None
-    start, bounds, names, labels = _by_the_models_names(f, p0, bounds, names, count)
-    transposed = truth("col_deriv", _flag(keywords.pop("col_deriv", 0)))
+    given, starts, box, names = Signature(f).read(
+        p0, bounds, method, keywords.get("variable_names"), keeps_defaults=door == "fit"
+    )
+    labels = given.labels
+    transposed = truth("col_deriv", flag(keywords.pop("col_deriv", 0)))
     curve = Curve(f, read_jac(jac), data, transposed, labels)
-    starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping), count)
-    names = _names(f, box.lb.size) if names is None else names
     keywords.update(method=method, variable_names=names)
     functions = FitFunctions(curve.residuals, curve.slopes and curve.jacobian)
     read = data.x, data.y, "poisson" if data.counted else data.sigma
@@ -201,106 +194,11 @@ def fit_curve(
     return result, data, loss
 
 
-def _flag(value: Any) -> Any:
-    """Programs written for SciPy often pass 0 or 1."""
-    return bool(value) if isinstance(value, int) and value in (0, 1) else value
-
-
-def _parameters(f: Callable[..., Any]) -> tuple[list[inspect.Parameter], bool]:
-    """The named positional arguments after xdata, and whether there may be any number more."""
-    try:
-        given = inspect.signature(f).parameters.values()
-    except (TypeError, ValueError):  # a compiled function with no signature
-        return [], True
-    named = [p for p in given if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    return named[1:], any(p.kind == p.VAR_POSITIONAL for p in given)
-
-
-def parameter_names(f: Callable[..., Any]) -> list[str]:
-    return [parameter.name for parameter in _parameters(f)[0]]
-
-
-def _names(f: Callable[..., Any], n: int) -> list[str]:
-    named = parameter_names(f)
-    return named[:n] + [f"p[{i}]" for i in range(len(named), n)]
-
-
 def _loss_for(data: Data, name: Any, f_scale: Any) -> Loss:
     loss = read_loss(name, f_scale)
     if data.counted and loss.name != "linear":
         raise ValueError("sigma='poisson' maximises a likelihood, so it takes no other loss")
     return Poisson(counts=data.y) if data.counted else loss
-
-
-def _named_or_needed(f: Callable[..., Any], bounds: Any) -> int:
-    """The number of parameters up to the last that has no default, or that `bounds` names."""
-    named, keys = _parameters(f)[0], bounds if isinstance(bounds, Mapping) else ()
-    if not set(keys) <= {p.name for p in named}:  # so that the error lists every name
-        return len(named)
-    return max(
-        (i for i, p in enumerate(named, 1) if p.name in keys or not _has_default(p)), default=0
-    )
-
-
-def _by_the_models_names(
-    f: Callable[..., Any],
-    p0: Any,
-    bounds: Any,
-    names: Sequence[str] | None,
-    count: int | None = None,
-) -> InOrder:
-    """As with a short list for `p0`, the last parameters keep their defaults, unless named.
-
-    Without `p0`, the first `count` are fitted, or all.
-    """
-    named, open_ended = _parameters(f)
-    if names is not None or not has_names(p0, bounds) or (open_ended and not named):
-        return in_order(p0, bounds, names, "p0", as_sides=True, labels=parameter_names(f))
-    keys = {key for given in (p0, bounds) if isinstance(given, Mapping) for key in given}
-    n = count or len(named)
-    if isinstance(p0, Mapping):
-        while keys <= {p.name for p in named[: n - 1]} and n > 1 and _has_default(named[n - 1]):
-            n -= 1
-        p0 = {p.name: p.default for p in named[:n] if isinstance(p.default, Real)} | dict(p0)
-    elif p0 is not None:
-        n = read_starts(p0, "p0").shape[1]
-    return in_order(p0, bounds, _names(f, n), "p0", as_sides=True)
-
-
-def _has_default(parameter: inspect.Parameter) -> bool:
-    return parameter.default is not parameter.empty
-
-
-def _starts_and_box(
-    f: Callable[..., Any],
-    p0: Any,
-    bounds: Any,
-    method: str | None,
-    by_name: bool,
-    count: int | None = None,
-) -> tuple[Matrix | None, Sides]:
-    named, open_ended = _parameters(f)
-    sides = read_sides(bounds)
-    if p0 is None and named and size_of(sides) in (None, 1):
-        if count == 0 and size_of(sides) is None:
-            raise TypeError(
-                "every parameter of the model has a default, so name those to fit in p0 or bounds"
-            )
-        bounds = Sides(
-            *(np.repeat(side, len(named) if count is None else count or 1) for side in sides)
-        )
-    starts, box = read_start_and_box(p0, bounds, by_name, "p0")
-    n, needed = box.lb.size, sum(not _has_default(p) for p in named)
-    if n < needed or (n > len(named) and not open_ended):
-        raise TypeError(
-            f"the model takes {len(named)} parameter{'s' * (len(named) != 1)} after xdata, but "
-            f"{'bounds' if starts is None else 'p0'} has {n}"
-        )
-    if starts is None:
-        searched = huge_bounds.opened(box, np.empty((0, n)))
-        if method == "local" or not np.isfinite(searched).all():
-            starts = completed(np.full(n, np.nan), searched)[None]
-    return starts, box
 
 
 def _failure(result: Result, data: Data) -> RuntimeError:

@@ -15,8 +15,8 @@ from bgo.driver.extras import import_extra
 from bgo.driver.run import attach
 from bgo.driver.seeds import seeds_from
 from bgo.evaluation.pools import pool_for
-from bgo.fitting.arguments import UNBOUNDED, read_method
-from bgo.fitting.curves import _flag, curve_fit
+from bgo.fitting.arguments import UNBOUNDED, flag, read_method
+from bgo.fitting.curves import curve_fit
 from bgo.fitting.kept import Kept
 from bgo.fitting.many.block import Fitter, Outcome
 from bgo.fitting.many.cube import Cube
@@ -127,7 +127,7 @@ def fit_many(
     if read_method(method) not in (None, *_METHODS):
         raise ValueError(f"fit_many does not offer method={method!r:.60}; use one of {_METHODS}")
     local, seeds = method == "local", seeds_from(rng)
-    absolute, progress = truth("absolute_sigma", _flag(absolute_sigma)), truth("progress", progress)
+    absolute, progress = truth("absolute_sigma", flag(absolute_sigma)), truth("progress", progress)
     cube = Cube(xdata, ydata, sigma, axis)
     parameters = Parameters(f, p0, bounds, cube.layout, local)
     curve, absolute = Curve(f, None, cube.shared), absolute or cube.shared.counted

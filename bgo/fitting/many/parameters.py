@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bgo.fitting.curves import _by_the_models_names, _names, _starts_and_box, parameter_names
 from bgo.fitting.many.cube import Axes, Layout
+from bgo.fitting.signature import Signature
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.reading import huge_bounds
 from bgo.model.reading.columns import Column, take_apart
@@ -24,7 +24,7 @@ class Parameters:
     def __init__(
         self, f: Callable[..., Any], p0: Any, bounds: Any, layout: Layout, local: bool
     ) -> None:
-        self._layout = layout
+        self._layout, signature = layout, Signature(f)
         self._own: dict[str | None, tuple[Stack, Axes]] = {}  # by name, or None for all
         self._order: Any = slice(None)  # of the columns of an array of starts
         if isinstance(p0, Mapping):
@@ -34,19 +34,17 @@ class Parameters:
         if None in self._own:
             stack, axes = self._own[None]
             places = Column(np.arange(p0.size), labels=(stack.labels(axes[-1]),))
-            self._order = take_apart(arranged(places, parameter_names(f), "p0")).values
+            self._order = take_apart(arranged(places, signature.names, "p0")).values
             p0 = p0[self._order]
-        start, bounds, names, _ = _by_the_models_names(f, p0, bounds, None)
-        method = "local" if local else None
-        starts, box = _starts_and_box(f, start, bounds, method, isinstance(p0, Mapping))
+        given, starts, box, names = signature.read(p0, bounds, "local" if local else None)
         n = box.lb.size
         if n > MOST_PARAMETERS:
             raise ProblemError(f"there are {n} parameters; the limit is {MOST_PARAMETERS}")
-        self.names = tuple(_names(f, n) if names is None else names)
+        self.names = tuple(names)
         self.box = box
         self.searched = huge_bounds.opened(box, np.empty((0, n)) if starts is None else starts)
         self.start: Vector | None = None if starts is None else np.clip(starts[0], *box)
-        lacking = np.isnan(start) if isinstance(p0, Mapping) else p0 is None
+        lacking = np.isnan(given.start) if isinstance(p0, Mapping) else p0 is None
         if (lacking := lacking & ~np.isfinite(self.searched).all(axis=0)).any():
             raise ProblemError(
                 f"{self.names[lacking.argmax()]} has an infinite bound, so fit_many needs its "

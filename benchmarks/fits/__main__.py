@@ -7,24 +7,21 @@ A false stop is a wrong fit that ended on evidence. Times are relative to SciPy'
 
 import argparse
 import time
-import warnings
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
-import numpy as np
 from scipy import optimize
 
 import bgo
 
 from . import report, tune
+from .table import Family, print_table
 from .task import Task
 
 SPLITS = {"tune": tune, "report": report}
 SPREADS = {"easy": 0.05, "misled": 1.0}
-Family = Callable[[np.random.Generator], Task]
 
 
 class Run(NamedTuple):
@@ -39,10 +36,6 @@ def families(split: str, kind: str) -> dict[str, Family]:
         return {draw.__name__: draw for draw in SPLITS[split].HARD}
     easy = SPLITS[split].EASY
     return {name: partial(each.draw, spread=SPREADS[kind]) for name, each in easy.items()}
-
-
-def tasks(name: str, family: Family, seeds: int) -> Iterator[Task]:
-    return (family(np.random.default_rng([zlib.crc32(name.encode()), k])) for k in range(seeds))
 
 
 def run(task: Task, seed: int, timed: bool) -> Run:
@@ -78,17 +71,9 @@ def main(arguments: list[str] | None = None) -> None:
     for kind in given.kinds:
         head = [kind, "right", "false stops", "median calls", "most calls"]
         head += ["time", "time of local"] * (kind == "easy")
-        print(f"\n| {' | '.join(head)} |\n|{'-|' * len(head)}")
-        whole = []
-        for name, family in families(given.split, kind).items():
-            if given.models is None or name in given.models:
-                drawn = enumerate(tasks(name, family, given.seeds))
-                with warnings.catch_warnings(action="ignore"):
-                    runs = [run(task, seed, kind == "easy") for seed, task in drawn]
-                print(row(name, runs), flush=True)
-                whole += runs
-        if whole:
-            print(row("all", whole))
+        print_table(
+            head, families(given.split, kind), given, partial(run, timed=kind == "easy"), row
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ Where there is no start, SciPy takes its own.
 
 import argparse
 import time
-import warnings
+from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -18,9 +18,9 @@ from scipy import optimize
 
 import bgo
 
-from .__main__ import Family, tasks
 from .odes import SYSTEMS
 from .rivals import RIVALS
+from .table import Family, print_table
 from .task import Task
 
 
@@ -75,21 +75,10 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--models", nargs="+", help="only those of these names")
     parser.add_argument("--seeds", type=int, default=12)
     given = parser.parse_args(arguments)
+    head = ["fits", "SciPy wrong", "wrong", "with no warning", "gave up a call", "median calls"]
+    head += ["median seconds", "most seconds"]
     for kind in given.kinds:
-        print(
-            f"\n| {kind} | fits | SciPy wrong | wrong | with no warning | gave up a call | "
-            f"median calls | median seconds | most seconds |\n|{'-|' * 9}"
-        )
-        whole = []
-        for name, family in families(given.split, kind).items():
-            if given.models is None or name in given.models:
-                drawn = enumerate(tasks(name, family, given.seeds))
-                with warnings.catch_warnings(action="ignore"):
-                    runs = [run(task, seed, kind) for seed, task in drawn]
-                print(row(name, runs), flush=True)
-                whole += runs
-        if whole:
-            print(row("all", whole))
+        print_table([kind, *head], families(given.split, kind), given, partial(run, kind=kind), row)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.fits.__main__ import SPLITS, families, main, run, tasks
+from benchmarks.fits.__main__ import SPLITS, families, main, run
+from benchmarks.fits.table import tasks
 
 
 @pytest.mark.parametrize("kind", ["hard", "easy", "misled"])

@@ -10,7 +10,7 @@ from scipy import optimize
 from scipy.integrate import solve_ivp
 
 import bgo
-from benchmarks.fits.__main__ import tasks
+from benchmarks.fits.table import tasks
 from benchmarks.fits.versus import families, run
 
 T = np.linspace(0, 10, 25)

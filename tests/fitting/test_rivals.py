@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from benchmarks.fits.__main__ import tasks
+from benchmarks.fits.table import tasks
 from benchmarks.fits.versus import families, run
 from bgo import curve_fit, least_squares
 

@@ -31,7 +31,7 @@ class Stack:
 
     def build(self, gate: Gate) -> bool:
         """Set `xs` and `keys`, unless a point lies outside the box."""
-        ys = np.concatenate(self._rows)
+        ys = self._rows[0] if len(self._rows) == 1 else np.concatenate(self._rows)
         if not gate.holds_all(ys):
             return False
         self.xs = xs = gate.frame.points_out(ys)
@@ -84,12 +84,12 @@ class Stacks(Batches):
         super()._start()
         self.stacks: list[Stack] = []
         self._parts: list[Part] = []
-        self._held: Any = None  # what `lone_points` was asked last, and left to the next step
+        self._held: Any = None  # what `lone_questions` was asked last, and left to the next step
 
-    def lone_points(self) -> Generator[tuple[type[EvalRequest], Vector] | None, Any, None]:
-        """Once the stacks are answered, go on for as long as the solver asks for single points.
+    def lone_questions(self) -> Generator[tuple[type[EvalRequest], Matrix] | None, Any, None]:
+        """Once the stacks are answered, go on while the solver asks for a point or a small block.
 
-        This yields each with its kind, is sent the user's value, and yields None when a step is
+        This yields the kind and the rows, is sent the user's values, and yields None when a step is
         due. Steps would do just the same, but take longer than a cheap function. Send `quietly`.
         """
         gate, question = self.gate, self._question
@@ -104,19 +104,30 @@ class Stacks(Batches):
         best, phase = gate.record.best, None
         while True:
             self._held = asked = gate.resume(reply)
-            if (kind := type(asked)) not in POINT_KINDS or not gate.holds(y := asked.x):
-                break
-            x = gate.frame.point_out(y)
-            if memory.recall(kind, key := x.tobytes()) is not PENDING:
-                break
-            serial = gate.admit() if kind._is_evaluation else 0
-            if kind._is_evaluation and not serial:
+            if (kind := type(asked)) in POINT_KINDS:
+                if not gate.holds(y := asked.x):
+                    break
+                x = gate.frame.point_out(y)
+                if memory.recall(kind, key := x.tobytes()) is not PENDING:
+                    break
+                serial = gate.admit() if kind._is_evaluation else 0
+                if kind._is_evaluation and not serial:
+                    break
+            elif (
+                kind is not Block
+                or not 0 < len(asked.points) <= gate.plan.batch_size
+                or not self._admits([stack := Stack(asked.kind, [asked])])
+            ):
                 break
             if asked._phase is not phase:
                 limits.clock.switch([phase := asked._phase])
-            value = kind._check((yield kind, x), gate.checks)
-            reply = kind._enter(gate.ledger, reports[asked._phase], value, y, key, serial)
-            memory.keep_batch(kind, [key], (reply,))
+            if kind is Block:
+                stack.enter(gate, (yield stack.kind, stack.xs))
+                reply = asked.reply_from(stack.replies)
+            else:
+                value = kind._check((yield kind, x[None])[0], gate.checks)
+                reply = kind._enter(gate.ledger, reports[asked._phase], value, y, key, serial)
+                memory.keep_batch(kind, [key], (reply,))
             if not limits.low < best.f < math.inf and limits.verdict():  # as the step will find
                 break
         yield None
@@ -149,16 +160,22 @@ class Stacks(Batches):
         by_kind: dict[Any, list[Part]] = {}
         for part in parts:
             by_kind.setdefault(part.kind if type(part) is Block else type(part), []).append(part)
-        gate = self.gate
         stacks: list[Stack] = []
         for kind, its_parts in by_kind.items():
-            stack = Stack(kind, its_parts)
-            if kind._takes_vector or not stack.build(gate) or gate.memory.repeats(kind, stack.keys):
-                return super()._issue(parts)
             # f comes first, so that derivatives are matched with the best point.
-            stacks.insert(0 if kind._is_evaluation else len(stacks), stack)
-        if stacks[0].kind._is_evaluation:
-            stacks[0].serial = gate.serial + 1
-            if not gate.admit(len(stacks[0].keys)):
-                return super()._issue(parts)
-        self.stacks, self._parts, gate.idle = stacks, parts, 0
+            stacks.insert(0 if kind._is_evaluation else len(stacks), Stack(kind, its_parts))
+        if not self._admits(stacks):
+            return super()._issue(parts)
+        self.stacks, self._parts, self.gate.idle = stacks, parts, 0
+
+    def _admits(self, stacks: list[Stack]) -> bool:
+        """Whether all their points are new, in the box and within the budget."""
+        gate, first = self.gate, stacks[0]
+        for stack in stacks:
+            kind = stack.kind
+            if kind._takes_vector or not stack.build(gate) or gate.memory.repeats(kind, stack.keys):
+                return False
+        if not first.kind._is_evaluation:
+            return True
+        first.serial = gate.serial + 1
+        return bool(gate.admit(len(first.keys)))

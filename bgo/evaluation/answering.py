@@ -109,19 +109,19 @@ def _answer_vectorized(run: Run, callbacks: Callbacks) -> None:
         if issuer.ready:
             _answer_batch(run, issuer.ready, vectorized)
         elif dispatcher.stacks and not watched:
-            _answer_lone_points(dispatcher, vectorized)
+            _answer_lone_questions(dispatcher, vectorized)
         if gate.limits.external and not dispatcher.is_answered:
             run._heed_interruption()
 
 
-def _answer_lone_points(dispatcher: Stacks, vectorized: Vectorized) -> None:
-    gate, send, value = dispatcher.gate, dispatcher.lone_points().send, None
+def _answer_lone_questions(dispatcher: Stacks, vectorized: Vectorized) -> None:
+    gate, send, value = dispatcher.gate, dispatcher.lone_questions().send, None
     while (asked := gate.quietly(send, value)) is not None:
         try:
-            value = vectorized.answer_point(*asked)
+            value = vectorized.call(*asked)
         except GivenUp as call:
-            gate.record.lost_calls.append(call.lost)
-            value = math.nan
+            gate.record.lost_calls += [call.lost] * len(asked[1])
+            value = [math.nan] * len(asked[1])
 
 
 def _answer_batch(run: Run, batch: list[EvalRequest], vectorized: Vectorized) -> None:

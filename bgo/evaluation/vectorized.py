@@ -8,7 +8,6 @@ from bgo.driver.gate import Gate
 from bgo.driver.limits import Limits
 from bgo.driver.stacks import Stack
 from bgo.evaluation.callbacks import Callbacks
-from bgo.model.arrays import Vector
 from bgo.model.reading.columns import rows_of
 from bgo.model.requests import EvalRequest, ObjectiveAndGradient
 
@@ -32,7 +31,7 @@ class Vectorized:
                 return
             requests = [request for request in batch if type(request) is kind]
             arrays = zip(*(request._arrays() for request in requests), strict=True)
-            values = self._call(kind, *map(np.array, arrays))
+            values = self.call(kind, *map(np.array, arrays))
             for request, value in zip(requests, values, strict=True):
                 request.reply(value)
 
@@ -41,16 +40,12 @@ class Vectorized:
         for stack in stacks:
             if gate.limits.external and gate.limits.interruption():
                 return
-            gate.quietly(stack.enter, gate, self._call(stack.kind, stack.xs))
-
-    def answer_point(self, kind: type[EvalRequest], x: Vector) -> Any:
-        """The user's value at one point, which is handed over as a row."""
-        return self._call(kind, x[None])[0]
+            gate.quietly(stack.enter, gate, self.call(stack.kind, stack.xs))
 
     def close(self) -> None:
         """Nothing is held between batches."""
 
-    def _call(self, kind: type[EvalRequest], *arrays: Any) -> Any:
+    def call(self, kind: type[EvalRequest], *arrays: Any) -> Any:
         """An array or a list, with the user's value for each row."""
         name, shape = kind._function, arrays[0].shape
         values = self._functions[name](*arrays)

@@ -102,7 +102,10 @@ class StoppingRule:
         if spent and step.interior:
             return True
         if trail.idle >= MOST_IDLE_IN_NOISE:
-            noisy = self._evaluator.accuracy.noise.level(point.f) > 0
+            accuracy = self._evaluator.accuracy
+            noisy = accuracy.noise.level(point.f) > 0
+            if self._evaluator.differences is not None:  # to which rounding is noise
+                noisy |= step.decrease <= accuracy.resolution(point.f)
             if noisy or trail.idle >= MOST_IDLE:
                 return True
         if trail.iterations > FIRST_CHECK and self._is_beyond_differences(point, step, trail):

@@ -11,14 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from .problems import SPLITS
+from .scores import score
 from .solvers import SOLVERS, lowest_value
-
-GAPS = np.array([0.3, 0.1, 0.03, 0.01, 0.003, 0.001])
-
-
-def score(values: list[float], best: float) -> float:
-    gaps = (np.array(values) - best) / max(1.0, abs(best))
-    return float(100 * (gaps[:, None] <= GAPS).mean())
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from benchmarks.problems.case import Array
 
@@ -14,11 +15,15 @@ class Boxed(NamedTuple):
     fun: Callable[[Array], float]
     lower: Array
     upper: Array
+    residuals: Callable[[Array], Array] | None = None  # if it can also be given as a fit
 
 
-def dispatch(rng: np.random.Generator, units: int, hours: int = 1) -> Boxed:
+def dispatch(
+    rng: np.random.Generator, units: int, hours: int = 1, penalty: int = 1000, idle: int = 0
+) -> Boxed:
     """Fuel costs with valve points, and penalties for missing the demand or ramping too fast."""
     low = rng.uniform(20, 150, units)
+    low[:idle] = 0  # these units can be shut down
     high = low + rng.uniform(80, 400, units)
     linear, square = rng.uniform(6, 12, units), rng.uniform(2e-4, 5e-3, units)
     height, pitch = rng.uniform(100, 300, units), rng.uniform(0.035, 0.09, units)
@@ -31,9 +36,62 @@ def dispatch(rng: np.random.Generator, units: int, hours: int = 1) -> Boxed:
         missed = np.abs(p.sum(axis=1) - demand).sum()
         if hours > 1:
             missed += np.maximum(np.abs(p[1:] - p[:-1]) - ramp, 0).sum()
-        return float(fuel.sum() + 1e3 * missed)
+        return float(fuel.sum() + penalty * missed)
 
     return Boxed(fun, np.tile(low, hours), np.tile(high, hours))
+
+
+def reservoirs(rng: np.random.Generator, dams: int, hours: int) -> Boxed:
+    """The fuel for what a chain of dams leaves of the demand, by the water that each releases.
+
+    There are penalties for levels beyond their limits, and for ending with other levels.
+    """
+    inflow = rng.uniform(2, 6, dams) + rng.uniform(-1, 1, (hours, dams))
+    usual, level = inflow.mean(axis=0).cumsum(), rng.uniform(80, 160, dams)
+    head = rng.uniform(6, 10, dams)
+    load = 1.3 + 0.5 * np.sin(2 * np.pi * np.arange(hours) / hours + rng.uniform(0, 6))
+    demand = 2 * load * head.dot(usual)
+
+    def fun(x: Array) -> float:
+        release = x.reshape(hours, dams)
+        net = inflow - release
+        net[:, 1:] += release[:, :-1]
+        change = net.cumsum(axis=0)
+        power = head * (1 + change / level) * release * (1.25 - 0.25 * release / usual)
+        rest = demand - power.sum(axis=1)
+        fuel = rest * (20 + 0.01 * rest) + 400 * np.abs(np.sin(0.06 * rest))
+        missed = np.maximum(np.abs(change) - 0.2 * level, 0).sum() + np.abs(change[-1]).sum()
+        return float(fuel.sum() + 1e4 * missed)
+
+    return Boxed(fun, np.tile(0.4 * usual, hours), np.tile(1.9 * usual, hours))
+
+
+def modulation(rng: np.random.Generator, stages: int) -> Boxed:
+    """The misfit of a wave whose phase is another such wave, by their heights and frequencies."""
+    t = np.linspace(0, 5, 80)
+
+    def wave(x: Array) -> Array:
+        y = 0 * t
+        for height, rate in x.reshape(stages, 2)[::-1]:
+            y = height * np.sin(rate * t + y)
+        return y
+
+    data = wave(rng.uniform([0.8, 2] * stages, [2, 5] * stages))
+    side = np.full(2 * stages, 6.0)
+    return Boxed(
+        lambda x: float(((wave(x) - data) ** 2).sum()), -side, side, lambda x: wave(x) - data
+    )
+
+
+def cluster(rng: np.random.Generator, atoms: int) -> Boxed:
+    """The energy of atoms that attract one another by a Morse potential of short range."""
+    stiffness, side = rng.uniform(5, 8), np.full(3 * atoms, 2.0)
+
+    def fun(x: Array) -> float:
+        decay = np.exp(stiffness * (1 - pdist(x.reshape(atoms, 3))))
+        return float(decay.dot(decay - 2))
+
+    return Boxed(fun, -side, side)
 
 
 def tour(rng: np.random.Generator, legs: int) -> Boxed:
@@ -106,7 +164,11 @@ def reflectivity(rng: np.random.Generator, layers: int) -> Boxed:
         return np.log(_reflection(fresnel, np.exp(2j * k[1:-1] * thickness)))
 
     data = curve(rng.uniform(lower, upper)) + 0.05 * rng.standard_normal(q.size)
-    return Boxed(lambda x: float(100 * np.abs(curve(x) - data).mean()), lower, upper)
+
+    def residuals(x: Array) -> Array:
+        return curve(x) - data
+
+    return Boxed(lambda x: float(100 * np.abs(residuals(x)).mean()), lower, upper, residuals)
 
 
 def antenna(rng: np.random.Generator, n: int) -> Boxed:

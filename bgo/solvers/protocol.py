@@ -9,7 +9,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from bgo.model.arrays import Vector, norm
+from bgo.model.arrays import Matrix, Vector, norm
 from bgo.model.books.minima import Shape
 from bgo.model.domain import Balance
 from bgo.model.point import Point
@@ -43,6 +43,9 @@ class Curvature(Protocol):
 
     def diagonal(self) -> Vector | None:
         """At the descent's last point, if that is known without further work."""
+
+    def dense(self) -> Matrix | None:
+        """All of it, if it is held as an array."""
 
     def copy(self, evaluator: Evaluator) -> Any:
         """A model for another descent of the same kind to start from, or None."""

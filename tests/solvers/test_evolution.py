@@ -5,12 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import Spy, well, well_jac
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der
+from scipy.linalg import null_space
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, rosen, rosen_der
 
 import bgo
 from bgo.model.requests import at_once
 from bgo.solvers.search.cma.distribution import Distribution, default_population
 from bgo.solvers.search.differential import DifferentialRun
+from bgo.solvers.search.pairs import Pairs
 from bgo.solvers.search.window import Window
 
 
@@ -57,6 +59,58 @@ def test_differential_evolution_combines_the_best_parts_of_its_members():
     for generation in range(500):
         assert not list(run.advance(evaluator, rng, 50 - generation // 15))
     assert len(run.x) == 17 and run.best.rank == run.rank[0] < 1e-6  # the next best minimum is 0.99
+
+
+def test_a_distribution_takes_the_shape_of_a_hessian():
+    n, rng = 5, np.random.default_rng(0)
+    root = np.logspace(0, 4, n)[:, None] * rotation(n)
+    distribution = Distribution(np.zeros(n), np.full(n, 0.1), 4000, np.inf)
+    distribution.suit(root.T @ root)
+    x = distribution.draw(rng)[1]
+    assert np.linalg.cond(np.cov(root @ x.T)) < 1.3
+    assert np.mean(x * x) == pytest.approx(0.01, rel=0.1)
+
+
+def test_a_move_in_two_variables_keeps_the_totals_that_the_members_share():
+    rng, pairs = np.random.default_rng(0), Pairs()
+    totals = np.kron(np.eye(2), [1.0, 2.0, -3.0, 0.5])
+    members = 1 + rng.normal(size=(60, 6)) @ null_space(totals).T
+    pairs.learn(members)
+    moves = pairs.trials(rng, members, members + rng.normal(size=(60, 1))) - members
+    assert (np.count_nonzero(moves, axis=1) == 2).all()
+    assert np.abs(moves @ totals.T).max() < 1e-5 * np.abs(moves).max()
+
+
+@pytest.mark.parametrize("least", [0, 40], ids=["bounds at zero", "other bounds"])
+def test_a_total_that_a_penalty_enforces_is_shared_out_at_the_least_cost(least):
+    """The costs have cusps at multiples of 20, so one of the ways to share those is the best."""
+    gaps = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        prices, highs = rng.uniform(6, 12, 8), 20 * rng.integers(10, 35, 8)
+        total = 20 * round((8 * least + highs.sum()) / 36)
+
+        def cost(x, prices=prices, total=total):
+            fuel = x @ prices + 200 * np.abs(np.sin(np.pi * x / 20)).sum(axis=-1)
+            return fuel + 1e4 * np.abs(x.sum(axis=-1) - total)
+
+        box = Bounds(np.full(8, least), highs)
+        best = linprog(prices, None, None, [np.ones(8)], [total], np.c_[box.lb, box.ub]).fun
+        result = bgo.minimize(cost, bounds=box, max_evals=12_000, rng=seed, **GRADUALLY)
+        gaps.append(result.fun / best - 1)
+    assert min(gaps) > -1e-9 and np.mean(gaps) < 0.02
+
+
+def test_sampling_finishes_a_narrow_valley_that_a_descent_has_explored():
+    axes, weights = rotation(8), np.logspace(0, 6, 8)
+
+    def fun(x):
+        z = x @ axes
+        wobble = 1 + 0.1 * np.cos(np.log(z @ z + 1e-300))
+        return 500 + wobble * (z * z * (1.1 + np.sign(z))) @ weights
+
+    given = {"bounds": [(-4, 5)] * 8, "max_evals": 16_000, "target": 500 + 1e-6}
+    assert np.median([bgo.minimize(fun, rng=seed, **given).nfev for seed in range(3)]) < 4000
 
 
 def ackley(x):

@@ -2,11 +2,11 @@
 
 import math
 
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.point import Point
 from bgo.model.requests import Solver, at_once
 from bgo.solvers.evaluator import Evaluator
-from bgo.solvers.subproblem.matrices import Symmetric
+from bgo.solvers.subproblem.matrices import DenseMatrix, Symmetric
 
 
 class Model:
@@ -27,6 +27,9 @@ class Model:
     def diagonal(self) -> Vector | None:
         """Of H at the current point, if that is known without further work."""
         return self.matrix.diagonal() if self.ready else None
+
+    def dense(self) -> Matrix | None:
+        return self.matrix.array if self.ready and isinstance(self.matrix, DenseMatrix) else None
 
     def heed_start(self, start: Point) -> None:
         """The descent is to begin at a point that the user chose, which may tell of sizes."""

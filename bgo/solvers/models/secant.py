@@ -166,6 +166,9 @@ class Known(NamedTuple):
     def diagonal(self) -> Vector:
         return self.h.diagonal()
 
+    def dense(self) -> Matrix:
+        return self.h
+
     def copy(self, evaluator: Evaluator) -> DenseBFGS | None:
         plan = evaluator.plan
         exact = plan.problem.residuals or plan.hessian

@@ -2,6 +2,10 @@
 
 A population sees the shape of f on a large scale, and the larger it is the fewer wells mislead it.
 So each run is as large as can still converge in the evaluations that it may plan on.
+
+CMA-ES gains early, so it goes first, for as long as its progress is brisk. A run that slows down
+while it holds the best point is set aside, and polished only if differential evolution, which gains
+late, has not beaten it.
 """
 
 import math
@@ -12,6 +16,7 @@ import numpy as np
 from bgo.model.arrays import Vector, norm
 from bgo.model.requests import Solver
 from bgo.solvers.evaluator import Evaluator
+from bgo.solvers.search.auto.barren import unforgiven
 from bgo.solvers.search.auto.horizon import Horizon
 from bgo.solvers.search.auto.terrain import Terrain
 from bgo.solvers.search.auto.views import Views
@@ -21,91 +26,95 @@ from bgo.solvers.search.differential import DifferentialRun
 
 MOST_MEMBERS, MOST_VALUES = 2000, 2_000_000  # of one generation, and coordinates in them
 # All empirical.
-WIDE, NEARLY_WIDE, NARROWEST = 0.2, 0.05, 1e-3  # first spreads, as shares of the window
+WIDE, NEAR, NARROWEST = 0.2, 0.025, 1e-3  # first spreads, as shares of the window
 WITNESSES = 4  # lowest basins, whose scatter shows whether f has more than one well
-PILOT_CROWD, PILOT_TRIAL = 3, 0.15  # in default populations; share of the plan in which to lead
+SURVEY = 16  # samples by which a view is judged
+CROWD = 3  # default populations: in the first wide run, and the least to begin evolution with
 # The shares of the plan for differential evolution, the CMA-ES that finishes it, and a wide one.
-DIFFERENTIAL, FINISH, RESTART = 0.45, 0.35, 0.5
-GENERATIONS, LEAST_MEMBERS = 150, 6  # of differential evolution: about so many, and at its end
+DIFFERENTIAL, FINISH, RESTART = 0.9, 0.35, 0.5
+GENERATIONS, LEAST_MEMBERS = 350, 6  # of differential evolution: about so many, and at its end
+# How barren CMA-ES may get, as shares of the plan: before differential evolution, and after it.
+BRISK, SLOW = 0.035, 0.1
+LEAST_PATIENCE = 25  # generations, however small the plan
 HASTE = 2.0  # CMA-ES shrinks so as to have time for a whole run's generations, divided by this
-COARSE = 1e-4  # share of f's scale to which a run converges, before the rest is left to polishing
+COARSE = 1e-4  # share of f's scale to which differential evolution converges
 
 
-class Unpolished(NamedTuple):
+class Underway(NamedTuple):
     terrain: Terrain
     run: CMARun
 
 
 class Evolve:
-    """Two lines of search: the `runs`, and the `polish` of one that has found the best point."""
-
     def __init__(self, views: Views) -> None:
         self._views, self._search, self._record = views, views.search, views.search.record
         self.horizon = Horizon(views.search)
-        self.share = 1.0  # of the evaluations, as far as can be foreseen
-        self._lowest = math.inf  # rank, in the current one of the `runs`
-        self._unpolished: Unpolished | None = None
+        self._held = math.nan  # the last best value that a run found, until a descent follows it
+        self._aside: Underway | None = None  # a run that grew barren while it held the best point
 
     @property
     def holds_best(self) -> bool:
-        """Whether the best point belongs to a run that is under way."""
-        return self._lowest == self._record.best.f
+        return self._held == self._record.best.f
 
     def runs(self, evaluator: Evaluator) -> Solver[None]:
-        """A small run of CMA-ES from the centre, and then the two methods by turns."""
+        """CMA-ES for as long as that makes brisk progress, and then the two methods by turns."""
         search, plan = self._search, self.horizon.plan
         calls = plan()
-        size = min(self._size(calls), self._bounded(PILOT_CROWD * default_population(search.n)))
-        yield from self._wide(evaluator, np.full(search.n, 0.5), size, PILOT_TRIAL * calls)
+        if search.standing.y is not None:
+            yield from self._follow_descents(evaluator, BRISK * calls)
+        size = min(self._size(calls), self._bounded(CROWD * default_population(search.n)))
+        pilot = self._wide((yield from self._choose_view(evaluator)), np.full(search.n, 0.5), size)
+        yield from self._converge(evaluator, pilot, BRISK * calls)
         while True:
-            yield from self._differential(evaluator, DIFFERENTIAL * plan())
+            terrain = yield from self._choose_view(evaluator)
+            finish = yield from self._differential(evaluator, terrain, DIFFERENTIAL * plan())
+            yield from self._polish(evaluator, finish)
             start = search.rng.uniform(WIDE, 1 - WIDE, search.n)
-            yield from self._wide(evaluator, start, self._size(RESTART * plan()))
+            wide = self._wide(terrain, start, self._size(RESTART * plan()))
+            yield from self._polish(evaluator, wide)
 
-    def take_unpolished(self) -> Unpolished | None:
-        """A run that has ended with the best point since the last call."""
-        unpolished, self._unpolished = self._unpolished, None
-        return unpolished
+    def _choose_view(self, evaluator: Evaluator) -> Solver[Terrain]:
+        """Logarithms bend straight valleys. So they must lead, and give lower samples too."""
+        declared, lead = self._views.declared, self._views.lead()
+        if lead is declared:
+            return lead
+        unit, lows = self._search.rng.random((self._bounded(SURVEY), self._search.n)), []
+        for view in lead.view, declared.view:
+            branch = evaluator.branch(evaluator.phase, view.space)
+            ranks = (yield from branch.samples(view.window.place(unit))).rank
+            lows.append(np.sort(ranks)[ranks.size // 4])
+        return declared if lows[1] < lows[0] else lead
 
-    def after_descents(self) -> Unpolished | None:
-        """A new run at the best point, unless the descents' ends are far apart."""
+    def _follow_descents(self, evaluator: Evaluator, patience: float) -> Solver[None]:
+        """From a best point that they could not confirm, unless their ends are far apart."""
         terrain, y = self._views.lead(), self._record.best.y
         terrain.catch_up()
         assert y is not None
-        window, scatter = terrain.view.window, 0.5 * NEARLY_WIDE
+        window, scatter = terrain.view.window, NEAR
         if len(ends := [basin.x for basin in terrain.catalogue.basins[:WITNESSES]]) > 1:
             scatter = norm(np.ptp(ends, axis=0) / window.width) / math.sqrt(y.size)
-        if scatter >= NEARLY_WIDE:
-            return None
-        start, spread = terrain.view.space.from_frame(y), max(scatter, NARROWEST) * window.width
-        return Unpolished(terrain, CMARun(window, start, spread, self._size(0)))
+        if scatter < 2 * NEAR and not terrain.standing.is_confirmed:
+            spread = max(scatter / 3, NARROWEST) * window.width
+            run = CMARun(window, terrain.view.space.from_frame(y), spread, self._size(0))
+            if (h := terrain.hessian) is not None:  # its shape would take long to learn again
+                run.suit(h)
+            yield from self._converge(evaluator, Underway(terrain, run), patience)
 
-    def polish(self, terrain: Terrain, run: CMARun, evaluator: Evaluator) -> Solver[None]:
-        """Let the run converge in full, and descend from its best point in time to confirm it."""
-        evaluator, best = evaluator.branch(evaluator.phase, terrain.view.space), self._record.best
-        while not self.horizon.is_closing(1.0 if terrain.standing.is_confirmed else 0.5):
-            yield from self._advance(evaluator, terrain, run)
-            if run.is_over(evaluator, best.f):
-                break
-        yield from _descend(evaluator, terrain, run)
-
-    def _wide(
-        self, evaluator: Evaluator, start: Vector, size: int, trial: float = math.inf
-    ) -> Solver[None]:
-        """CMA-ES over the whole window, from a point of the unit cube."""
-        terrain = self._views.lead()
+    def _wide(self, terrain: Terrain, start: Vector, size: int) -> Underway:
+        """A run over the whole window, from a point of the unit cube."""
         window = terrain.view.window
-        run = CMARun(window, window.place(start), WIDE * window.width, size)
-        return self._converge(evaluator, terrain, run, trial)
+        return Underway(terrain, CMARun(window, window.place(start), WIDE * window.width, size))
 
-    def _differential(self, evaluator: Evaluator, calls: float) -> Solver[None]:
-        """Its population shrinks as the whole search makes these calls. CMA-ES then takes over."""
-        terrain, search, record = self._views.lead(), self._search, self._record
+    def _differential(
+        self, evaluator: Evaluator, terrain: Terrain, calls: float
+    ) -> Solver[Underway]:
+        """Its population shrinks as the whole search makes these calls. CMA-ES is to take over."""
+        search, record = self._search, self._record
         window, rng = terrain.view.window, search.rng
         evaluator = evaluator.branch(evaluator.phase, terrain.view.space)
         began, asked = record.nfev, evaluator.tally.spent
         least = self._bounded(LEAST_MEMBERS)
-        most = self._bounded(max(2 * self.share * calls / GENERATIONS, least))
+        most = self._bounded(max(2 * calls / GENERATIONS, CROWD * default_population(search.n)))
         first = window.place(rng.random((most, search.n)))
         run = DifferentialRun(window, (yield from evaluator.samples(first)))
         # Among integers, points that are asked again do not count in nfev.
@@ -114,32 +123,53 @@ class Evolve:
             size = self._bounded(round(most - (most - least) * spent / calls))
             yield from run.advance(evaluator, rng, size)
             self._credit(terrain, before, run.best.rank)
-            self._lowest = run.best.rank
             if not run.rank[-1] - run.rank[0] > self._enough():
                 break
-        spread = np.maximum(run.x.std(axis=0), NARROWEST**2 * window.width)
+        # Members may still be in different basins, and only the best one's is to be finished.
+        spread = run.x.std(axis=0).clip(NARROWEST**2 * window.width, NEAR * window.width)
         finish = CMARun(window, run.best.x, spread, self._size(FINISH * self.horizon.plan()))
         finish.best = run.best
-        yield from self._converge(evaluator, terrain, finish)
+        return Underway(terrain, finish)
+
+    def _polish(self, evaluator: Evaluator, underway: Underway) -> Solver[None]:
+        """Give this run more patience, and then any that was set aside and is still unbeaten."""
+        aside, self._aside = self._aside, None
+        for each in filter(None, (underway, aside)):
+            if each is underway or each.run.best.rank == self._record.best.f:
+                yield from self._converge(evaluator, each, SLOW * self.horizon.end, last=True)
 
     def _converge(
-        self, evaluator: Evaluator, terrain: Terrain, run: CMARun, trial: float = math.inf
+        self, evaluator: Evaluator, underway: Underway, patience: float, last: bool = False
     ) -> Solver[None]:
-        """After a `trial` of so many evaluations, a run must hold the best point to go on."""
-        evaluator, best = evaluator.branch(evaluator.phase, terrain.view.space), self._record.best
-        trial += evaluator.tally.spent
-        while True:
+        """Advance a run until it is over or too barren. If it leads, descend or set it aside.
+
+        A fall in the variation of its values is progress too, since gains look small near the end.
+        """
+        (terrain, run), best, accuracy = underway, self._record.best, self._search.accuracy
+        evaluator = evaluator.branch(evaluator.phase, terrain.view.space)
+        barren, least = 0.0, math.inf
+        while barren <= max(patience, LEAST_PATIENCE * run.size):
+            before, spent = run.best.rank, evaluator.tally.spent
             yield from self._advance(evaluator, terrain, run)
-            self._lowest = run.best.rank
-            if self.horizon.is_closing() or run.is_over(evaluator, best.f, self._enough()):
+            if run.is_over(evaluator, best.f) or self._is_out_of_time(run):
+                last = True
                 break
-            if evaluator.tally.spent > trial and not self.holds_best:
-                break
-        self._lowest = math.inf
-        if run.best.rank == best.f:
-            self._unpolished = Unpolished(terrain, run)
-        elif run.best.f <= best.f + self._enough():  # a tie, or a point that breaks a constraint
-            yield from _descend(evaluator, terrain, run)
+            barren += evaluator.tally.spent - spent
+            barren *= unforgiven(accuracy, before, run.best.rank)
+            if 0 < run.variation < least:
+                barren *= run.variation / least if least < math.inf else 1.0
+                least = run.variation
+        if run.best.rank == best.f and not last:
+            self._aside = underway
+        elif run.best.f <= best.f + self._enough():  # also a tie, or one that breaks a constraint
+            terrain.catch_up()
+            yield from terrain.descend(evaluator, run.best, norm(run.spread), "evolve")
+            self._held = math.nan if run.best.rank == self._held else self._held
+
+    def _is_out_of_time(self, run: CMARun) -> bool:
+        """Where descents seem to be of little use, the best run keeps half of their reserve."""
+        leads, standing = run.best.rank == self._record.best.f, self._search.standing
+        return self.horizon.is_closing(0.5 if leads and not standing.is_confirmed else 1.0)
 
     def _advance(self, evaluator: Evaluator, terrain: Terrain, run: CMARun) -> Solver[None]:
         run.shrink(self._size(HASTE * self.horizon.left))
@@ -149,6 +179,7 @@ class Evolve:
 
     def _credit(self, terrain: Terrain, before: float, rank: float) -> None:
         """A run's gain renews the search's patience, if it is a gain for the search."""
+        self._held = rank if rank == self._record.best.f < before else self._held
         least = max(terrain.resolution(), terrain.accuracy.resolution(rank))
         if self._record.best.f == rank < before - least:
             terrain.standing.credit(terrain.view.space)
@@ -157,7 +188,7 @@ class Evolve:
         """The largest population with which CMA-ES converges while the search makes such calls."""
         n = self._search.n
         generations = 60 + 10 * math.sqrt(n) + n  # empirical
-        return self._bounded(max(self.share * calls / generations, default_population(n)))
+        return self._bounded(max(calls / generations, default_population(n)))
 
     def _bounded(self, size: float) -> int:
         """Members to fill whole batches, and few enough to keep in memory."""
@@ -168,8 +199,3 @@ class Evolve:
     def _enough(self) -> float:
         f = self._record.best.f
         return COARSE * min(abs(f), self._search.accuracy.highest - f)
-
-
-def _descend(evaluator: Evaluator, terrain: Terrain, run: CMARun) -> Solver[object]:
-    terrain.catch_up()
-    return terrain.descend(evaluator, run.best, norm(run.spread), "evolve")

@@ -23,8 +23,7 @@ class Auto:
         self._search, self._views = search, Views(search)
         self._standing = self._views.standing
         self._patience = Patience(search, self._standing)
-        # A fit replaces the patience, so that is looked up each time.
-        self._progress = Progress(self._views, lambda: self._patience.is_spent(), self._finish)
+        self._progress = Progress(self._views, self._is_winding_up, self._finish)
         self._passed_at = -1  # `improved_at` when sampling last went on from the best kink
 
     def run(self) -> Solver[Ending]:
@@ -55,6 +54,10 @@ class Auto:
                 yield terrain.finish(self._search.evaluator(terrain.view), terrain.best, True)
             else:
                 yield lines.play(self._search.evaluator())
+
+    def _is_winding_up(self) -> bool:
+        """A fit may outlast its patience to end a round, which populations would only delay."""
+        return self._patience.is_spent() or self._patience.has_run_out()
 
     def _descend_from(self, y: Vector, terrain: Terrain, move: str) -> Solver[object]:
         evaluator = self._search.evaluator(terrain.view)

@@ -30,6 +30,10 @@ class Patience:
         return self._has_waited(self._options.patience or QUIET)
 
     def is_spent(self) -> bool:
+        """Whether the search may end."""
+        return self.has_run_out()
+
+    def has_run_out(self) -> bool:
         done = self._applies and (self._has_waited(self._value()) or self._is_misled())
         return done or self._out_of_attempts()
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.status import Status
@@ -57,6 +57,12 @@ class Terrain:
     @property
     def wide_radius(self) -> float:
         return RADIUS * math.sqrt(self.search.n) * self.view.window.extent
+
+    @property
+    def hessian(self) -> Matrix | None:
+        """As the descent to the best minimum has learnt it."""
+        h = None if self._model is None else self._model.dense()
+        return h if h is not None and len(h) == self.search.n else None
 
     def narrowed(self, view: View) -> "Terrain":
         """The terrain of a smaller window in the same space, which shares the known basins."""

@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 from bgo.model.arrays import Matrix, Vector, norm
 
 MOST_CORRELATED = 100  # variables, beyond which C takes too many samples to learn
+FLATTEST = 1e-11  # the least curvature that is believed, as a share of the greatest
 
 
 def default_population(n: int) -> int:
@@ -66,6 +67,16 @@ class Distribution:
     def spread(self) -> Vector:
         """The standard deviation of each variable."""
         return self._sigma * self._d
+
+    def suit(self, h: Matrix) -> None:
+        """Take the shape of the contours of a Hessian, at about the present size."""
+        if self._c is None or not np.isfinite(h).all():
+            return
+        values, axes, _ = lapack.dsyevd(h * np.outer(self._d, self._d))
+        if values[-1] > 0:
+            variances = 1 / np.maximum(values / values[-1], FLATTEST)
+            variances /= variances.mean()
+            self._d = self._d * self._c.factorise((axes * variances).dot(axes.T))
 
     def draw(self, rng: np.random.Generator) -> tuple[Matrix, Matrix]:
         """A generation: the standard normal vectors, and the points that they give."""
@@ -126,13 +137,16 @@ class Correlations:
         # No variance may fall to less than a quarter, which keeps C positive definite.
         change *= 0.75 / max(0.75, -lapack.dsyevd(change, compute_v=0)[0][0])
         change.flat[:: path.size + 1] += 1
-        covariance = self.root.dot(change).dot(self.root)
+        self._change, self._gathered = np.zeros_like(change), 0
+        return self.factorise(self.root.dot(change).dot(self.root))
+
+    def factorise(self, covariance: Matrix) -> Vector:
+        """Take its correlations for C, and return its standard deviations."""
         factor: Vector = np.sqrt(covariance.diagonal())
         values, axes, _ = lapack.dsyevd(covariance / np.outer(factor, factor))
         lengths = np.sqrt(np.maximum(values, 1e-16 * values[-1]))
         self.root, self.inverse_root = (axes * lengths).dot(axes.T), (axes / lengths).dot(axes.T)
         self.elongation = lengths[-1] / lengths[0]
-        self._change, self._gathered = np.zeros_like(change), 0
         return factor
 
 

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from bgo.model.arrays import Vector
+from bgo.model.arrays import Matrix, Vector
 from bgo.model.point import Point
 from bgo.model.requests import Solver
 from bgo.model.space import NEAR_ZERO
@@ -18,26 +18,34 @@ COLLAPSED = 1e-12  # a spread, as a share of each variable's size, at which a ru
 SETTLED = 1e-11  # share of |f| below which further gains are not worth a generation
 HOPELESS = 0.02  # recent values vary by less than this share of their height above the rival
 STAGNANT = 9  # times its memory: the generations without progress after which a run ends
-WIDEST = (
-    0.25  # a spread, as a share of the window; beyond it, reflection leaves no sense of direction
-)
+WIDEST = 0.25  # a spread, as a share of the window; beyond it, reflection hides all direction
 STRAYING = 0.5  # of a generation: the places lost by a sample for straying from the window
 
 
 class CMARun:
     def __init__(self, window: Window, mean: Vector, spread: Vector, size: int) -> None:
-        self._window, self._distribution = (
-            window,
-            Distribution(mean, spread, size, WIDEST * window.width),
-        )
+        self._window = window
+        self._distribution = Distribution(mean, spread, size, WIDEST * window.width)
         self.best = Point(mean, mean, math.inf)
         self._memory = 10 + math.ceil(10 * mean.size / size)  # generations
         self._lows: deque[float] = deque(maxlen=self._memory)
         self._middles: list[float] = []
 
     @property
+    def size(self) -> int:
+        return self._distribution.size
+
+    @property
     def spread(self) -> Vector:
         return self._distribution.spread
+
+    @property
+    def variation(self) -> float:
+        """Of its recent values. It falls as the run converges, whatever constant f may hold."""
+        return max(*self._lows, self._middles[-1]) - min(self._lows)
+
+    def suit(self, h: Matrix) -> None:
+        self._distribution.suit(h)
 
     def shrink(self, size: int) -> None:
         """Have at most so many samples in each generation from now on."""
@@ -59,20 +67,15 @@ class CMARun:
         if self._lows[-1] < self.best.rank:
             self.best = samples.pick(order[0])
 
-    def is_over(self, evaluator: Evaluator, rival: float, enough: float = 0.0) -> bool:
-        """Whether it has converged, stagnated, or can no longer reach the value `rival`.
-
-        It has converged `enough` if its recent values vary by no more than that.
-        """
+    def is_over(self, evaluator: Evaluator, rival: float) -> bool:
+        """Whether it has converged, stagnated, or can no longer reach the value `rival`."""
         if len(self._lows) < self._memory:
             return False
         low, spread = min(self._lows), self.spread
         if low == math.inf:
             return True
-        variation = max(*self._lows, self._middles[-1]) - low
-        if variation <= max(
-            evaluator.accuracy.error(low), SETTLED * abs(low), HOPELESS * (low - rival), enough
-        ):
+        least = max(evaluator.accuracy.error(low), SETTLED * abs(low))
+        if self.variation <= max(least, HOPELESS * (low - rival)):
             return True
         if (spread <= COLLAPSED * evaluator.space.sizes(self.best.x, NEAR_ZERO)).all():
             return True

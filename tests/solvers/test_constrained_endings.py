@@ -64,3 +64,16 @@ def test_a_search_goes_round_a_region_where_the_jacobian_fails():
 def test_a_jacobian_that_never_works_gives_no_success():
     result = nearest(np.ones(3), lambda x: np.nan, x0=[1, 0, 0], method="local")
     assert not result.success and result.nfail and not result.minima
+
+
+def test_a_rippled_constraint_that_nothing_meets_is_given_up_soon():
+    """While no point is feasible, f is no guide, so each handful of samples gets a descent."""
+    for seed in range(3):
+        centre, rates = np.random.default_rng(seed).uniform([[-2], [2]], [[2], [4]], (2, 2))
+
+        def rippled(x, centre=centre, rates=rates):
+            return np.sum(0.3 * (x - centre) ** 2 + 1 - np.cos(rates * (x - centre)))
+
+        never = NonlinearConstraint(rippled, -np.inf, -0.5)
+        result = bgo.minimize(lambda x: x @ x, bounds=[(-4, 4)] * 2, constraints=never, rng=seed)
+        assert result.status == bgo.Status.INFEASIBLE and result.nfev < 5000

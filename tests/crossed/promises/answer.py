@@ -247,7 +247,8 @@ def no_false_alarm(trial):
     if not result.success:
         yield f"no success: {result.message}"
     true = [*_held(trial), "The data do not limit"]  # which `intervals_are_true` judges
-    if case.errors == "absolute" and len(true) > 1:  # what holds the fit may spoil it
+    is_held = len(true) > 1 or case.constraints in ("equality", "mixed")
+    if case.errors == "absolute" and is_held:  # what holds the fit may spoil it
         true += ["far too high for the stated errors"]
     if trial.problem.whole.any():
         true += ["Only one descent", "minimum fits", "another minimum"]

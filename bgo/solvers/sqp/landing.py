@@ -87,7 +87,7 @@ def balance(evaluator: Evaluator, point: Point, pieces: Pieces, duals: Vector) -
     space, domain, (g, a) = evaluator.space, evaluator.domain, point.slopes
     shrink = 1 / space.stretch(point.x)
     worth = np.abs(duals) * np.abs(pieces.a).dot(space.sizes(point.x))
-    duals = np.where(worth > EPS * abs(point.f), duals, 0.0)  # or rounding would seem to bind
+    duals = np.where(worth > evaluator.accuracy.resolution(point.f), duals, 0.0)  # or errors bind
     rest = space.spread((g - duals.dot(pieces.a)) * shrink)
     equalities = space.spread(a[domain.lower == domain.upper] * shrink)
     return Balance(point.c, pieces.by_row(duals), rest, equalities)

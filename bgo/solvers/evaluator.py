@@ -235,6 +235,12 @@ class Evaluator:
 
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows' places after rounding, and the user's gradients there; NaN where they fail."""
+        if self._kind is Residuals:
+            g = np.empty_like(x)
+            for k, row in enumerate(x):
+                found = yield from self.gradient_at(row)
+                g[k] = math.nan if found is None else found
+            return self.place(x, None)[0] if self._mapped else x, g
         if self._kind is ObjectiveAndGradient:
             x, _, g = yield from self._own_values(x)
         else:

@@ -208,3 +208,30 @@ def test_the_edge_of_a_penalty_is_not_noise(seed):
         bounds=[(-2, 2)] * 3,
     )
     assert result.noise < 1e-6 and "not smooth" in result.cautions[0]
+
+
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize("with_jacobian", [False, True])
+def test_a_noisy_fit_does_not_stop_at_a_saddle(with_jacobian, stated):
+    """Along u[0] the cost falls from 0 to either 0.5, though Gauss-Newton's model curves up."""
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        turn, centre = np.linalg.qr(rng.normal(size=(3, 3)))[0], rng.uniform(1, 2, 3)
+
+        def exact(x, turn=turn, centre=centre):
+            u = turn @ (x - centre)
+            return np.array([1.5 - u[0] ** 2, np.sqrt(2.5) * u[0], u[1], 2 * u[2]])
+
+        def jacobian(x, turn=turn, centre=centre):
+            return (
+                np.vstack([[-2 * turn[0] @ (x - centre), 0, 0], np.diag([2.5**0.5, 1, 2])]) @ turn
+            )
+
+        result = bgo.least_squares(
+            lambda x, exact=exact, rng=rng: exact(x) + 1e-4 * rng.normal(size=4),
+            centre + [1e-3, 0.5, -0.5] @ turn,
+            jacobian if with_jacobian else "2-point",
+            method="local",
+            noise=1.5e-4 if stated else None,
+        )
+        assert 0.5 * np.sum(exact(result.x) ** 2) < 1.09375 + 2e-3, seed

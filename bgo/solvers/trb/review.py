@@ -26,6 +26,7 @@ from bgo.solvers.measure.saddle import leave_saddle, pass_inflection
 from bgo.solvers.measure.slope import STATIONARY, along_steepest_axis, falls_without_end
 from bgo.solvers.measure.valley import along_valley
 from bgo.solvers.models.base import Model
+from bgo.solvers.models.gauss_newton import GaussNewton
 from bgo.solvers.models.secant import DenseBFGS
 from bgo.solvers.protocol import Watch
 from bgo.solvers.subproblem.matrices import DenseMatrix, ProductError, Symmetric
@@ -208,15 +209,21 @@ class Review:
         return at_once(Verdict(stall.ending) if stall.ending in SHORT_OF_GTOL else None)
 
     def _stiff_model(self, stall: Stall) -> Solver[Finding]:
-        """A secant model's curvature is a guess. Measure it, and see if the descent goes on."""
+        """A secant model's curvature is a guess. Measure it, and see if the descent goes on.
+
+        Gauss-Newton's lacks the residuals' own part, and so shows no saddle. Exact values lead the
+        descent off one all the same, but noisy ones stop it before that.
+        """
         evaluator, point, model = self._evaluator, stall.point, stall.model
-        if stall.ending is not endings.CONVERGED or not model.learns or self._is_measured(point):
-            return None
         few = point.x.size <= FEW
+        is_blind = few and isinstance(model, GaussNewton) and self._accuracy.noise.notable
+        is_guess = model.learns or is_blind
+        if stall.ending is not endings.CONVERGED or not is_guess or self._is_measured(point):
+            return None
         if not (few or self._measured or self._has_seen_lower(stall) or self._is_steep(point)):
             return None
         self._measured, self._hessian, found = point, None, None
-        if isinstance(model, DenseBFGS):
+        if is_blind or isinstance(model, DenseBFGS):
             found = yield from measure_hessian(evaluator, point, few, self._trail.way(point))
         if found is None:
             return Restart(point, self._radius, None)

@@ -26,7 +26,6 @@ SHORTER, LONGER = 1e-3, 30.0  # the most that a step changes in one round
 LONGEST = 1e-2, 0.5  # share of its variable's size: if f is exact, and if it is noisy
 CURVED = 1e-3  # residuals whose second difference is this share of the first need a shorter step
 BRISK = 0.05  # the share of a noisy f that a fit must gain between forward differences
-PLUNGE = 1e-3  # of a noisy f since the last estimate, after which steps are tuned afresh
 LONGEST_FORWARD = 0.03  # share of its variable's size
 
 
@@ -75,8 +74,6 @@ class Differences:
         accuracy, share = self._accuracy, math.sqrt(self._accuracy.eps)
         if accuracy.noise.present and accuracy.is_noisy(f):
             self.central |= r is None or f > (1 - BRISK) * self._last_f
-            if abs(f) < PLUNGE * self._last_f:  # steps that suited the walls see only noise here
-                self._tuned = None
             noise = accuracy.noise.level(f)
             share = min(2 * math.sqrt(noise / (abs(f) + noise)), LONGEST_FORWARD)
         stencil, self._last_f = Stencil(values, x, f, r), f

@@ -20,7 +20,7 @@ FEATURES = {
     "shape": {"quadratic": 3, "skewed": 3, "rippled": 2, "ignoring": 1, "linear": 1},
     "units": {"alike": 2, "unlike": 1},
     "box": {"tight": 3, "binding": 2, "loose": 2, "open": 1},
-    "start": {"random": 3, "none": 1, "feasible": 1, "several": 1},
+    "start": {"random": 3, "none": 1, "feasible": 1, "several": 1, "far": 1},
     "derivatives": {"none": 4, "gradient": 2, "joint": 1, "hessian": 1, "products": 1},
     "constraints": {
         "none": 5,
@@ -120,7 +120,9 @@ VOID = {
         or (c.door == "minimize" and c.method == "local")
         or (c.method == "probe" and (c.constraints, c.integers) != ("none", "none"))
     ),
-    "start": lambda c: c.start == "none" and c.is_local,
+    "start": lambda c: (
+        (c.start == "none" and c.is_local) or (c.start == "far" and c.box not in ("loose", "open"))
+    ),
     "constraint_jac": lambda c: c.constraints not in NONLINEAR,
     "failing": lambda c: c.failing == "constraint" and c.constraints not in NONLINEAR,
     "kept": lambda c: (

@@ -119,9 +119,11 @@ class Problem:
 
     def _starts(self, rng):
         points = (self.anchor + rng.uniform(-2.5, 2.5, (3, self.n))) * self.units
+        if self.case.start == "far":  # a guess that is off by decades
+            points *= 10 ** rng.uniform(-3, 3, self.n)
         points = np.clip(np.where(self.whole, points.round(), points), *self.box_of_wholes())
-        starts = {"none": None, "random": points[0], "feasible": self.fixed_x, "several": points}
-        return starts[self.case.start]
+        starts = {"none": None, "feasible": self.fixed_x, "several": points}
+        return starts.get(self.case.start, points[0])
 
     def box_of_wholes(self):
         """The bounds in x, with those of integers moved inwards."""

@@ -19,7 +19,6 @@ from bgo.model.requests import (
     PENDING,
     Asked,
     Block,
-    Constraints,
     EvalRequest,
     OperatorProduct,
     Question,
@@ -101,19 +100,13 @@ class Serial:
                     yield from self._attend()
                 if not is_evaluation:
                     gate.idle = 0
-                    reply = enter(ledger, report, check((yield function, x), checks), y, key, 0)
-                    keep(kind, key, reply)
-                    # A reply for the constraints may make the point before it the best.
-                    if kind is Constraints and (ending := limits.verdict()):
-                        raise _Stop(ending)
-                elif serial := admit():
-                    value = check((yield function, x), checks)
-                    reply = enter(ledger, report, value, y, key, serial)
-                    keep(kind, key, reply)
-                    if not low < best.f < INF and (ending := limits.verdict()):
-                        raise _Stop(ending)
-                else:
+                    serial = 0
+                elif not (serial := admit()):
                     raise _Stop(limits.spent())
+                reply = enter(ledger, report, check((yield function, x), checks), y, key, serial)
+                keep(kind, key, reply)
+                if not low < best.f < INF and (ending := limits.verdict()):
+                    raise _Stop(ending)
                 replies.append(reply)
             if type(asked) is Block:
                 reply = asked.reply_from(replies)
@@ -154,6 +147,8 @@ class Serial:
         self._gate.idle += 1
         if self._gate.idle > self._gate.limits.max_idle:
             raise _Stop(EXHAUSTED)
+        if ending := self._gate.limits.verdict():  # attempts are counted without any call
+            raise _Stop(ending)
         if self._watched:
             yield from self._attend()
 

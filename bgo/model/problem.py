@@ -159,10 +159,9 @@ def _read_constraints(linear: Any, bounds: Any, jacobian: Any) -> list[Constrain
         raise ProblemError(f"constraint_bounds must be (lower, upper), got {bounds!r:.60}")
     lower, upper = cast(Sides, sides)
     exact = truth("constraint_jacobian", jacobian)
-    return [
-        *constraints,
-        replace(between("constraint_bounds", lower, upper, exact), name="the constraints"),
-    ]
+    declared = between("constraint_bounds", lower, upper, exact)
+    name = "the constraint" if declared.lower.size == 1 else "the constraints"
+    return [*constraints, replace(declared, name=name)]
 
 
 def _read_hessian(hessian: Any, n: int) -> str | HessianStructure | None:

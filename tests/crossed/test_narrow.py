@@ -12,6 +12,7 @@ FAMILIES = {
     "noisy residuals with inflections": (
         "door=least_squares method=multistart shape=rippled box=loose fixed=one noise=stated"
     ),
+    "attempts that end among known points": "door=iterate n=3 constraints=impossible integers=all",
     "a variable that only the constraints use": (
         "door=minimize_local n=3 shape=ignoring derivatives=hessian constraints=dict"
     ),

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from bgo.journal.format import NOT_KEPT, Entry
-from bgo.journal.outage import final_outage, has_failed
+from bgo.journal.outage import final_failures, has_failed
 from bgo.journal.reader import JournalReader
 from bgo.journal.writer import JournalWriter
 
@@ -80,4 +80,5 @@ class Appendix:
             return False
         if any((e.code, e.digest) in failed and not self._failed(e) for e in reader.entries()):
             return True
-        return final_outage(chain(reader.entries(self._journal.leg.number), latest), self._n) > 0
+        entries = chain(reader.entries(self._journal.leg.number), latest)
+        return final_failures(entries, self._n).are_an_outage

@@ -1,6 +1,7 @@
 """Tells an outage, in which every call fails, from failures that belong to the function."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,8 +14,15 @@ LEAST_FAILURES = 4
 TIMES_LONGER = 2
 
 
-def final_outage(leg: Iterable[Entry], n: int) -> int:
-    """How many failures of f, or else of its gradient, end the leg; 0 if they are no outage."""
+class Failures(NamedTuple):
+    """Those that end a leg."""
+
+    calls: int = 0
+    are_an_outage: bool = False
+
+
+def final_failures(leg: Iterable[Entry], n: int) -> Failures:
+    """Of f, unless only those of its gradient are an outage."""
     values, gradients = _Streak(), _Streak()
     for entry in leg:
         if entry.kind._is_evaluation:
@@ -23,7 +31,7 @@ def final_outage(leg: Iterable[Entry], n: int) -> int:
                 continue
         if (part := entry.kind._gives[-1]) in ("g", "J"):
             gradients.add(has_failed(entry, part, n))
-    return values.outage() or gradients.outage()
+    return max(values.final(), gradients.final(), key=lambda each: each.are_an_outage)
 
 
 def has_failed(entry: Entry, part: str, n: int) -> bool:
@@ -54,6 +62,6 @@ class _Streak:
             self._latest, self._longest = 0, max(self._longest, self._latest)
             self._has_worked = True
 
-    def outage(self) -> int:
+    def final(self) -> Failures:
         unusual = self._latest >= LEAST_FAILURES and self._latest > TIMES_LONGER * self._longest
-        return self._latest if unusual or not self._has_worked else 0
+        return Failures(self._latest, unusual or (self._latest > 0 and not self._has_worked))

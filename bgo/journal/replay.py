@@ -26,7 +26,7 @@ from bgo.journal.digest import Digests, digests
 from bgo.journal.fingerprint import change_of_problem, fingerprint
 from bgo.journal.format import NOT_KEPT, Entry, Header, Leg, digest_of, to_bytes
 from bgo.journal.legacy import Legacy, inherit
-from bgo.journal.outage import final_outage
+from bgo.journal.outage import Failures, final_failures
 from bgo.journal.tape import Tape
 from bgo.journal.warm_start import (
     best_points,
@@ -47,6 +47,10 @@ from bgo.model.status import Ending, Rule, Status
 
 DIVERGED = Ending(Status.RUNNING, "the requests differ from the journal's", Rule.RUNNING)
 FINAL = (Rule.TARGET, Rule.UNBOUNDED, Rule.OUT_OF_MEMORY)  # endings that no outage can have caused
+NOT_TRIED_AGAIN = (
+    "the stored search ended in a failure, which was taken to belong to the function "
+    "(if you have mended its cause, use a new path)"
+)
 
 
 class _FilingDesk(Desk):
@@ -140,21 +144,24 @@ class JournalIssuer(Issuer):
         return None
 
     def begins_again(self, ending: Ending) -> bool:
-        journal, failures = self._journal, 0
+        journal = self._journal
         if self._given.asynchronous and self._first_offered in self.ready:
             # The replay has ended where the run did, so nobody took the requests still out then.
             self._asked_anew, self._first_offered = False, None
         if self._divergence:
             if journal.nfev:  # first, so that the journal is unchanged if warnings are errors
                 warn_of_warm_start(journal.path, self._divergence, journal.nfev)
-        elif failures := self._outage(ending):
+            self._begin_leg(after_outage=False)
+            return True
+        calls, were_an_outage = self._final_failures(ending)
+        if were_an_outage:
             self.gate.remarks.append(
-                f"the search began again after the {failures} failures that ended its journal"
+                f"the search began again after the {calls} failures that ended its journal"
             )
-        else:
-            return False
-        self._begin_leg(after_outage=failures > 0)
-        return True
+            self._begin_leg(after_outage=True)
+        elif calls:
+            self.gate.remarks.append(NOT_TRIED_AGAIN)
+        return were_an_outage
 
     @property
     def has_stored_reply(self) -> bool:
@@ -342,14 +349,14 @@ class JournalIssuer(Issuer):
     def _mismatch(self) -> str:
         return mismatch(self._journal.leg, self._given, self._seeds.entropy, self._journal.changes)
 
-    def _outage(self, ending: Ending) -> int:
-        """The failures of an outage that ended the stored search, if there is budget to go on."""
+    def _final_failures(self, ending: Ending) -> Failures:
+        """Those that ended the stored search, if there is budget to go on."""
         # An asynchronous run cannot begin again while any request is out, even a derivative's.
         went_on = self._asked_anew or (self._given.asynchronous and self._first_offered)
         if went_on or not self._tape.all_requested or ending.rule in FINAL or self._is_spent():
-            return 0
+            return Failures()
         with self._journal.reader() as reader:
-            return final_outage(reader.entries(self._journal.leg.number), self.gate.frame.n)
+            return final_failures(reader.entries(self._journal.leg.number), self.gate.frame.n)
 
 
 def _leg(number: int, seeds: Seeds, plan: Plan, starts: Any) -> Leg:

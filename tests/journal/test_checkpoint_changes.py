@@ -296,3 +296,21 @@ def test_a_region_of_failures_is_not_taken_for_an_outage(path, global_method, se
     keywords = {"bounds": BOX, "jac": well_jac, "method": global_method, "rng": seed}
     first, second = (bgo.minimize(fun, checkpoint=path, **keywords) for _ in range(2))
     assert first.nfev == second.nfev == len(fun.values) and first.nfail
+
+
+@pytest.mark.parametrize("working", range(2, 5))
+def test_an_outage_too_short_to_be_known_is_mentioned(tmp_path, working):
+    calls = []
+
+    def run(working):
+        def f(x):
+            calls.append(x)
+            return (x[0] - 3) ** 2 if len(calls) <= working else np.nan
+
+        return bgo.minimize_local(
+            f, [0], bounds=[(0, 4)], integrality=[True], checkpoint=tmp_path / "run.db"
+        )
+
+    first, again = run(working), run(np.inf)
+    assert first.nfail and again.nfev == first.nfev == len(calls)
+    assert "use a new path" in again.message and "use a new path" not in first.message

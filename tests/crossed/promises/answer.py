@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from scipy import stats
 
 import bgo
 
 from ..doors import value_of
+from ..problems import M
 
 FEW = 10  # times the noise, within which a true value is as good as the minimum
 
@@ -247,8 +249,8 @@ def no_false_alarm(trial):
     if not result.success:
         yield f"no success: {result.message}"
     true = [*_held(trial), "The data do not limit"]  # which `intervals_are_true` judges
-    is_held = len(true) > 1 or case.constraints in ("equality", "mixed")
-    if case.errors == "absolute" and is_held:  # what holds the fit may spoil it
+    chance = stats.chi2.sf(2 * trial.problem.f(place(trial)), M - trial.problem.smooth.sum())
+    if case.errors == "absolute" and chance < 0.01:
         true += ["far too high for the stated errors"]
     if trial.problem.whole.any():
         true += ["Only one descent", "minimum fits", "another minimum"]

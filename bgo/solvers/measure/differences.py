@@ -130,7 +130,7 @@ class Differences:
             elif noisy:
                 factor = _for_values(a, b, np.fmax(np.abs(bend), _bend_of_terms(a, b, f)), signal)
             else:
-                factor = _for_residuals(a, b)
+                factor = _for_residuals(a, b, self._accuracy.eps)
             if not math.isfinite(a.slopes.sum() + b.slopes.sum()):
                 # Far from zero, a step that is a small share of x can still make f overflow.
                 long = h[index] > self._space.sizes(0 * x)[index]
@@ -196,10 +196,11 @@ def _bend_of_terms(a: Secants, b: Secants, f: float) -> Vector:
     return 2 * change / np.abs(a.offsets - b.offsets)
 
 
-def _for_residuals(a: Secants, b: Secants) -> Vector:
+def _for_residuals(a: Secants, b: Secants, eps: float) -> Vector:
     """The same for residuals, which show their curvature against their own slope."""
     assert a.rows is not None and b.rows is not None
     slope = np.abs(a.rows + b.rows).max(axis=1)
     curved = np.abs(a.rows - b.rows).max(axis=1) / slope
-    shorter = np.where(curved > CURVED, np.maximum(0.01 * CURVED / curved, SHORTER), 1.0)
+    aim = max(0.01 * CURVED, eps ** (1 / 3))  # at which truncation balances rounding
+    shorter = np.where(curved > max(CURVED, 10 * aim), np.maximum(aim / curved, SHORTER), 1.0)
     return np.where(a.rows.any(axis=1) | b.rows.any(axis=1), shorter, LONGER)

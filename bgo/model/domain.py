@@ -97,8 +97,20 @@ class Domain:
         c, (lower, upper) = y.dot(self.matrix.T) + self._offset, self._sides
         if not self.is_kept:
             return lower - c, upper - c
-        margin = np.minimum(self.rounding(y), 0.5 * (upper - lower)) * self.kept
+        margin = self._margin(y)
         return lower - c + margin, upper - c - margin
+
+    def aims(self, y: Vector) -> tuple[Vector, Vector]:
+        """The sides of all rows, as a step from y should keep to them: less those margins."""
+        if not self.is_kept:
+            return self.lower, self.upper
+        margin = np.pad(self._margin(y), (0, self.lower.size - len(self.matrix)))
+        return self.lower + margin, self.upper - margin
+
+    def _margin(self, y: Vector) -> Vector:
+        lower, upper = self._sides
+        margin: Vector = np.minimum(self.rounding(y), 0.5 * (upper - lower)) * self.kept
+        return margin
 
     def is_inside(self, y: Vector, among: Mask | bool = True) -> Any:
         """Whether y, or each row of points, is within them up to rounding."""

@@ -115,8 +115,9 @@ class Cuts:
 
     def pieces(self, point: Point) -> Pieces:
         domain, a = self._domain, point.slopes[1]
+        lower, upper = domain.aims(point.y)
         if not self._points:
-            return Pieces(point.c, a, domain.lower, domain.upper, np.empty(0, np.intp))
+            return Pieces(point.c, a, lower, upper, np.empty(0, np.intp))
         rows = np.flatnonzero(self.kinked)
         slopes = np.array([each.slopes[1][rows] for each in self._points])
         values = np.array([each.c[rows] for each in self._points])
@@ -132,7 +133,7 @@ class Cuts:
         return Pieces(
             np.append(point.c, values[k, i]),
             np.vstack([a, slopes[k, i]]),
-            np.append(domain.lower, np.where(from_above, -np.inf, domain.lower[rows])[i]),
-            np.append(domain.upper, np.where(from_above, domain.upper[rows], np.inf)[i]),
+            np.append(lower, np.where(from_above, -np.inf, lower[rows])[i]),
+            np.append(upper, np.where(from_above, upper[rows], np.inf)[i]),
             rows[i],
         )

@@ -5,12 +5,13 @@ that part of a slope is zero here.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Matrix, Vector
+from bgo.model.box import Box
 from bgo.model.domain import Domain
 from bgo.model.requests import Solver
 from bgo.model.space import Space
@@ -29,16 +30,39 @@ def slopes_inside(
         found = yield from _slopes(differences, stencil, domain)
         if found is not None or not domain.is_kept:
             return found
-    x, y, box = stencil.x, space.to_frame(stencil.x), space.frame_box
     noisy = domain.roughness or accuracy.is_noisy(stencil.f)
     near = NEAR_IN_NOISE if noisy else min(NEAR * math.sqrt(accuracy.eps), NEAR_IN_NOISE)
+    turned = turn_inwards(stencil, space, domain, near)
+    if turned is None:
+        return (yield from _slopes(differences, stencil, domain))
+    if not turned.ranges.n:
+        return np.zeros(stencil.x.size if stencil.r is None else (stencil.x.size, stencil.r.size))
+    along = Differences(turned.space, accuracy)
+    along.central = differences.central
+    found = yield from _slopes(along, turned.stencil, domain)
+    return None if found is None else turned.back.dot(found)
+
+
+class Turned(NamedTuple):
+    """A stencil in other variables, and the matrix that takes slopes back from those."""
+
+    stencil: Stencil
+    ranges: Box
+    back: Matrix
+
+    @property
+    def space(self) -> Space:
+        return _Along(self.ranges, np.ones(self.ranges.n))
+
+
+def turn_inwards(stencil: Stencil, space: Space, domain: Domain, near: float) -> Turned | None:
+    """None if steps along the axes, of that share of the sizes, leave no kept constraint."""
+    x, y, box = stencil.x, space.to_frame(stencil.x), space.frame_box
     sizes, stretch = space.sizes(x), space.stretch(x)
     ways = ways_within(domain, box, y, space.spread(sizes * stretch), near, domain.kept)
     if ways is None:
-        return (yield from _slopes(differences, stencil, domain))
+        return None
     directions, ranges = ways
-    if not len(directions):
-        return np.zeros(x.size if stencil.r is None else (x.size, stencil.r.size))
 
     def values(u: Matrix) -> Solver[tuple[Matrix, Vector, Any]]:
         _, f, extras = yield from stencil.values(
@@ -46,13 +70,12 @@ def slopes_inside(
         )
         return u, f, extras
 
-    along = Differences(_Along(ranges, np.ones(ranges.n)), accuracy)
-    along.central = differences.central
-    found = yield from _slopes(along, stencil._replace(values=values, x=np.zeros(ranges.n)), domain)
-    if found is None:
-        return None
     moves = (directions if space.free is None else directions[:, space.free]) / (sizes * stretch)
-    return (np.linalg.lstsq(moves, found, rcond=1e-9)[0].T / sizes).T
+    return Turned(
+        stencil._replace(values=values, x=np.zeros(ranges.n)),
+        ranges,
+        np.linalg.pinv(moves, 1e-9) / sizes[:, None],
+    )
 
 
 class _Along(Space):

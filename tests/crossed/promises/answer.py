@@ -185,8 +185,11 @@ def multipliers_balance(trial):
         problem.gradient(u),
         problem.rows(u),
     )
+    on_lower, on_upper = (
+        np.abs(u - side / problem.units) < share for side in (problem.lower, problem.upper)
+    )
     if trial.may_keep_equalities and (unknown := np.isnan(rates) & (lower == upper)).any():
-        inside = problem.smooth & (problem.lower < result.x) & (result.x < problem.upper)
+        inside = problem.smooth & ~on_lower & ~on_upper
         rates[unknown] = 0
         rates[unknown] = np.linalg.lstsq(
             slopes[unknown].T[inside], (g - rates @ slopes)[inside], None
@@ -195,9 +198,6 @@ def multipliers_balance(trial):
             return
     error = share * (1 + np.abs(g).max())
     rest = g - rates @ slopes
-    on_lower, on_upper = (
-        np.abs(u - side / problem.units) < share for side in (problem.lower, problem.upper)
-    )
     unheld = np.where((on_lower & (rest > 0)) | (on_upper & (rest < 0)), 0, rest)[problem.smooth]
     if not (np.abs(unheld) <= error).all():
         yield f"the multipliers {rates} leave {unheld} of the gradient {g}"

@@ -20,12 +20,14 @@ from bgo.model.space import Space
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.measure.curvature import convexify, measure_hessian
+from bgo.solvers.measure.inside import turn_inwards
 from bgo.solvers.measure.stencil import Stencil, both_sides, parabola_slope
 
 FLOOR = 1e-13  # of the eigenvalues of a Hessian with a unit diagonal: above their rounding
 # Multiples of a variable's size (empirical):
 WIDEST = 1e3  # the bowl is taken to be no wider along an axis
 LONGEST = 10.0  # the first step is no longer
+ROOM = 1e-2  # that a difference may need
 # The second difference to aim at: a share of the threshold, or more to stand above f's error.
 BEND, SIGNAL = 1e-5, 300.0
 ROUNDS = 8  # in which a step that proves far off is taken again
@@ -86,12 +88,22 @@ def measure_bowl(answer: Answer, threshold: Threshold, space: Space) -> Solver[B
         g[free], h[block] = point.r @ columns, columns.T @ columns
     elif free.size and point.r is None:
         evaluator = Evaluator(answer.plan, answer.record.aside(), Slice(space, point.y, free))
-        point = point.afresh(point.y[free])
-        if answer.plan.problem.gradient:
-            g[free], h[block] = yield from _by_gradients(evaluator, point)
-        else:
-            g[free], h[block] = yield from _by_values(evaluator, point, threshold.rise)
+        g[free], h[block] = yield from _of_f(evaluator, point.afresh(point.y[free]), threshold.rise)
     return Bowl(answer, threshold, space, *(np.where(np.isfinite(a), a, 0.0) for a in (g, h)))
+
+
+def _of_f(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[Vector, Matrix]]:
+    """Beside a constraint that is kept, f can be seen only in directions that stay within it."""
+    stencil, space = Stencil(evaluator.values, point.x, point.f), evaluator.space
+    error, domain = evaluator.accuracy.error(point.f), evaluator.domain
+    if domain.is_kept and (turned := turn_inwards(stencil, space, domain, ROOM)):
+        if not turned.ranges.n:
+            return np.zeros(point.x.size), np.zeros((point.x.size,) * 2)
+        g, h = yield from _by_values(turned.stencil, turned.space, error, rise)
+        return turned.back @ g, turned.back @ h @ turned.back.T
+    if evaluator.plan.problem.gradient:
+        return (yield from _by_gradients(evaluator, point))
+    return (yield from _by_values(stencil, space, error, rise))
 
 
 def _by_gradients(evaluator: Evaluator, point: Point) -> Solver[tuple[Vector, Matrix]]:
@@ -101,11 +113,12 @@ def _by_gradients(evaluator: Evaluator, point: Point) -> Solver[tuple[Vector, Ma
     return np.zeros(n) if g is None else g, measured.convex if measured else np.zeros((n, n))
 
 
-def _by_values(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[Vector, Matrix]]:
+def _by_values(
+    stencil: Stencil, space: Space, error: float, rise: float
+) -> Solver[tuple[Vector, Matrix]]:
     """Each step is tuned to the threshold. A descent's would be too short to see through noise."""
-    x, box, sizes = point.x, evaluator.space.box, evaluator.space.sizes(point.x)
-    stencil, index = Stencil(evaluator.values, x, point.f), np.arange(x.size)
-    signal = SIGNAL * evaluator.accuracy.error(point.f)
+    x, box, sizes = stencil.x, space.box, space.sizes(stencil.x)
+    index, signal = np.arange(x.size), SIGNAL * error
     aim = min(max(BEND * rise, signal), rise)
     steps, (s, g, bend) = 1e-3 * sizes, np.zeros((3, x.size))
     for _ in range(ROUNDS):

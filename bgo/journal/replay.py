@@ -11,7 +11,7 @@ The epilogue's replies go to the `Appendix`.
 """
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -183,13 +183,11 @@ class JournalIssuer(Issuer):
 
     def close(self) -> None:
         """Whatever ends a replay early, the rest of the journal still counts."""
-        journal, gate = self._journal, self.gate
+        journal = self._journal
         try:
             self._end_search()
-            appendix = self._appendix
             with journal.reader() as reader:
-                rest = (e._replace(serial=gate.readmit()) for e in appendix.unplayed(reader))
-                inherit(gate, rest, journal.salt)
+                self._count_unasked(self._appendix.unplayed(reader))
             self._keep_best_feasible()
             if self._is_starved():
                 self.gate.remarks.append(starved(self.gate.limits.inherited))
@@ -214,12 +212,17 @@ class JournalIssuer(Issuer):
         if unplayed:
             with journal.reader() as reader:
                 rest = reader.entries(journal.leg.number, min(unplayed))
-                rest = (reader.completed(e) for e in rest if e.position in unplayed)
-                inherit(gate, rest, journal.salt)
+                self._count_unasked(reader.completed(e) for e in rest if e.position in unplayed)
             unplayed.clear()
         may_retry = journal.paid < gate.limits.max_evals
         self._appendix.open_round(self._eval_timeout, may_retry)
         self._has_left_search = True
+
+    def _count_unasked(self, entries: Iterable[Entry]) -> None:
+        """They are numbered anew, as replies from the appendix may have taken their numbers."""
+        gate = self.gate
+        fresh = (e._replace(serial=gate.readmit()) if e.kind._is_evaluation else e for e in entries)
+        inherit(gate, fresh, self._journal.salt)
 
     def _search(self) -> tuple[Plan, Entropy]:
         """The plan and the random stream of the journal's last leg."""

@@ -178,7 +178,7 @@ class Run:
             gate.record.best.improved = False
             if not gate.record.best.f < self._reported:  # a warm start meets its best point again
                 return None
-            result = self._snapshot()
+            result = summarise(gate)  # without a journal's next reply, which is already there
             self._reported = gate.record.best.f
             try:
                 self._callback(result)

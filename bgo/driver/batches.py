@@ -35,7 +35,7 @@ class Batches(Dispatcher):
     def _step(self) -> Ending | None:
         gate, issuer, question = self.gate, self.issuer, self._question
         self._enter_answers()
-        ending = gate.limits.verdict()
+        ending = self._verdict()
         if ending is not None or self._cut_short:
             return ending or gate.limits.spent()
         replies = self._replies()
@@ -57,6 +57,9 @@ class Batches(Dispatcher):
             gate.idle += 1
             self._issue(parts)
         return issuer.review() or (EXHAUSTED if gate.idle > gate.limits.max_idle else None)
+
+    def _verdict(self) -> Ending | None:
+        return self.gate.limits.verdict()
 
     def _ask(self, reply: object) -> Any:
         return self.gate.resume(reply)

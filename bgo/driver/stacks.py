@@ -14,6 +14,7 @@ from bgo.driver.serial import POINT_KINDS
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.requests import PENDING, Block, EvalRequest, Objective
 from bgo.model.requests.questions import Part
+from bgo.model.status import Ending
 
 
 class Stack:
@@ -128,9 +129,14 @@ class Stacks(Batches):
                 value = kind._check((yield kind, x[None])[0], gate.checks)
                 reply = kind._enter(gate.ledger, reports[asked._phase], value, y, key, serial)
                 memory.keep_batch(kind, [key], (reply,))
-            if not limits.low < best.f < math.inf and limits.verdict():  # as the step will find
+            if not limits.low < best.f < math.inf and limits.verdict():
+                self._held = None  # the step will find that too
                 break
         yield None
+
+    def _verdict(self) -> Ending | None:
+        """The limits are judged before a question is fetched, and so have been for a held one."""
+        return super()._verdict() if self._held is None else None
 
     def _ask(self, reply: object) -> Any:
         held, self._held = self._held, None

@@ -14,6 +14,7 @@ from bgo.driver.report.intervals import interval_report
 from bgo.driver.report.verdict import verdict
 from bgo.model.arrays import Index, Matrix, Vector
 from bgo.model.books.minima import LocalMinimum, Shape
+from bgo.model.domain import Domain
 from bgo.model.hessian import DENSE_LIMIT
 from bgo.model.point import Point
 from bgo.model.result import Minimum, Result, Times
@@ -119,21 +120,20 @@ def _of_constraints(answer: Answer, point: Point) -> dict[str, Any]:
         return {"maxcv": 0.0, "multipliers": []}
     unknown = np.full(domain.lower.size, math.nan)
     multipliers = unknown if balance is None else balance.multipliers.copy()
-    multipliers[_unseen(answer)] = math.nan
+    is_differenced = not answer.plan.problem.gradient or multipliers[domain.differenced].any()
+    multipliers[_unseen(domain) if is_differenced else []] = math.nan
     maxcv = domain.worst(point.c) if point.f < math.inf else math.nan
     return {"maxcv": maxcv, "multipliers": domain.by_constraint(multipliers)}
 
 
-def _unseen(answer: Answer) -> Index:
-    """The equalities that differences of f have not been allowed to leave."""
-    domain = answer.record.domain
-    hidden = domain.is_kept and not answer.plan.problem.gradient
-    return np.flatnonzero(domain.kept & domain.equalities if hidden else [])
+def _unseen(domain: Domain) -> Index:
+    """The equalities that differences have not been allowed to leave."""
+    return np.flatnonzero(domain.kept & domain.equalities if domain.is_kept else [])
 
 
 def _as_far_as_known(answer: Answer, fields: dict[str, Any]) -> dict[str, Any]:
     """With NaN for the slopes in the variables that such an equality ties together."""
-    if (rows := _unseen(answer)).size:
+    if not answer.plan.problem.gradient and (rows := _unseen(answer.record.domain)).size:
         tied = np.zeros(answer.frame.n, np.bool_)
         tied[answer.frame.free] = answer.record.domain.matrix[rows].any(axis=0)
         for name in ("jac", "grad"):

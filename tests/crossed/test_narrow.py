@@ -13,6 +13,13 @@ FAMILIES = {
         "door=least_squares method=multistart shape=rippled box=loose fixed=one noise=stated"
     ),
     "attempts that end among known points": "door=iterate n=3 constraints=impossible integers=all",
+    "a callback during a replay": "door=minimize_local limit=callback journal=finished",
+    "a target that is met by vouching": (
+        "derivatives=gradient constraints=linear precision=single caller=vectorized limit=target"
+    ),
+    "kept constraints in single precision": (
+        "door=minimize_local n=3 constraints=mixed precision=single kept=yes"
+    ),
     "a variable that only the constraints use": (
         "door=minimize_local n=3 shape=ignoring derivatives=hessian constraints=dict"
     ),
@@ -26,6 +33,23 @@ FAMILIES = {
 def test_every_promise_is_kept(line):
     faults = {seed: broken(trial_of(Case.read(f"{line} seed={seed}"))) for seed in range(25)}
     assert not any(faults.values()), faults
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_intervals_beside_a_kept_constraint(seed):
+    line = f"door=minimize_local n=3 constraints=linear intervals=yes kept=yes seed={seed}"
+    assert not broken(trial_of(Case.read(line)))
+
+
+@pytest.mark.parametrize("seed", [101, 110, 113])
+def test_a_multiplier_that_differences_cannot_see_is_nan(seed):
+    line = "door=minimize_local n=4 derivatives=gradient constraints=mixed kept=yes"
+    assert not broken(trial_of(Case.read(f"{line} seed={seed}")))
+
+
+def test_replies_from_the_appendix_take_no_place_in_the_history():
+    line = "box=loose start=feasible constraints=equality integers=two intervals=yes limit=target"
+    assert not broken(trial_of(Case.read(f"{line} journal=other_sides history=yes seed=11302")))
 
 
 @pytest.mark.parametrize("seed", range(4))

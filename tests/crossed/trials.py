@@ -99,7 +99,8 @@ class Trial:
     def may_keep_equalities(self):
         case = self.case
         is_kept = case.kept == "yes" or case.failing != "none" or case.journal == "outage"
-        return is_kept and case.derivatives == "none"
+        is_differenced = case.constraint_jac == "no" and case.constraints == "mixed"
+        return is_kept and (case.derivatives == "none" or is_differenced)
 
     @property
     def has_other_args(self):

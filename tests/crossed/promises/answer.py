@@ -75,6 +75,9 @@ def _feasible_values(trial):
     if trial.has_other_constraints:
         known = trial.run.calls.constrained
     finite = [pair for pair in trial.values if math.isfinite(pair[1])]
+    if trial.case.is_fit and trial.case.derivatives == "none" and not claims_a_minimum(trial):
+        # The differences of the last Jacobian move one variable each, and may lead downhill.
+        finite = [(x, f) for x, f in finite if np.count_nonzero(x != trial.result.x) != 1]
     for x, f in sorted(finite, key=lambda pair: pair[1]):
         is_told = not needs_telling or x.tobytes() in known
         is_whole = not (x[problem.whole] % 1).any()
@@ -157,7 +160,9 @@ def derivatives_are_true(trial):
     for name, true in pairs:
         if result[name] is not None and share:
             error = np.abs(result[name] * problem.units - true)[..., problem.smooth]
-            if trial.may_keep_equalities:  # across which nothing is known
+            if (
+                trial.may_keep_equalities and trial.case.derivatives == "none"
+            ):  # across which nothing is known
                 error = np.nan_to_num(error)
             if not (error <= share * (1 + np.abs(true).max())).all():
                 yield f"{name} is off by {error.max():.3g}, of {np.abs(true).max():.3g}"
@@ -206,6 +211,13 @@ def multipliers_balance(trial):
         yield f"the multipliers {rates} belong to sides that are {slack} away"
 
 
+def _failed_at_wholes(trial, u, other):
+    """Whether the other point has other integers, at which a call has failed."""
+    whole = trial.problem.whole
+    failed = {tuple(x[whole].tolist()) for x, f in trial.values if math.isnan(f)}
+    return tuple(other[whole].tolist()) in failed - {tuple(u[whole].tolist())}
+
+
 def minima_are_minima(trial):
     problem, result = trial.problem, trial.result
     claimed = [each.x for each in result.minima[:3]]
@@ -214,7 +226,7 @@ def minima_are_minima(trial):
     for x in claimed:
         u = place(trial, x)
         f, lower = problem.f(u), trial.truth.lowest_near(u)
-        if problem.f(lower) < f - resolution(trial, f):
+        if problem.f(lower) < f - resolution(trial, f) and not _failed_at_wholes(trial, u, lower):
             which = "x" if (x == result.x).all() else "the listed"
             fall = f - problem.f(lower)
             yield f"f falls by {fall:.3g} from {which} {x} to {lower * problem.units}"

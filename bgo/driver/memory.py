@@ -8,9 +8,10 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any
 
-from bgo.model.requests import PENDING, EvalRequest
+from bgo.model.requests import PENDING, EvalRequest, Gradient, Jacobian
 
 Kind = type[EvalRequest]
+SLOPES = Gradient.code, Jacobian.code
 
 # Bytes that a lasting memory may hold: of points, and of the arrays in replies.
 FOR_POINTS, FOR_ARRAYS = 2**28, 2**23
@@ -124,7 +125,10 @@ class LastingMemory(Memory):
             self.keep(kind, key, reply)
 
     def begin_epilogue(self, withdrawn: Sequence[EvalRequest]) -> None:
+        """Slopes are asked anew: the ledger has kept only those at what was then the best point."""
         self._open = {place: each for place, each in self._open.items() if each not in withdrawn}
+        for place in [place for place in self._replies if place[0] in SLOPES]:
+            del self._replies[place]
 
 
 class _Shelf:

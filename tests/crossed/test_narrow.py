@@ -20,6 +20,10 @@ FAMILIES = {
     "kept constraints in single precision": (
         "door=minimize_local n=3 constraints=mixed precision=single kept=yes"
     ),
+    "a Jacobian that was asked before its point was vouched for": (
+        "door=least_squares method=local n=3 derivatives=gradient constraints=linear integers=one "
+        "fixed=one precision=rounded"
+    ),
     "a variable that only the constraints use": (
         "door=minimize_local n=3 shape=ignoring derivatives=hessian constraints=dict"
     ),

@@ -64,6 +64,8 @@ class Truth:
         from the relaxed minimum may end at the first value that is too high.
         """
         u = self.lowest(box, start)
+        if u is None:  # SLSQP may stop outside
+            u = self.lowest(box, start + 0.3)
         if u is None or self.problem.f(u) > level():
             return False
         undecided = np.flatnonzero(self.problem.whole & (box[0] < box[1]))

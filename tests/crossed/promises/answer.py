@@ -64,6 +64,7 @@ def ran_its_course(trial):
         is_blocked |= case.failing != "none" or trial.earlier.calls.counts["failed"] < 10
     # The calls after the search may be given half of a budget.
     has_room = trial.run.budget is None or 2 * trial.result.nfev < trial.run.budget
+    has_room &= trial.result.stopped_by != "max_evals"
     return case.limit in ("brief", "none", "budget", "ceiling") and has_room and not is_blocked
 
 

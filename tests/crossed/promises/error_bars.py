@@ -80,7 +80,7 @@ def _may_be_open(trial, widest):
 
 
 def doubts_are_voiced(trial):
-    problem, result = trial.problem, trial.result
+    case, problem, result = trial.case, trial.problem, trial.result
     if trial.case.intervals == "yes":
         ends = result.intervals.T[:, problem.smooth]
         if np.isnan(ends).any() and not says(trial, "NaN"):
@@ -98,5 +98,7 @@ def doubts_are_voiced(trial):
             yield "an inequality holds the fit, without a caution"
         is_open = trial.case.shape == "ignoring" and problem.smooth[-1] and (lower < upper).all()
         is_open &= not problem.noise  # which depends on every parameter
+        if case.kept == "yes" or (case.failing != "none" and problem.constraints):
+            is_open &= not result.covariance[-1, -1] > 1e3 * problem.units[-1] ** 2
         if is_open and not says(trial, "does not depend", "plateau", "could not be estimated"):
             yield "the curve ignores a parameter, without a caution"

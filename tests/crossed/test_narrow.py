@@ -51,6 +51,13 @@ def test_a_multiplier_that_differences_cannot_see_is_nan(seed):
     assert not broken(trial_of(Case.read(f"{line} seed={seed}")))
 
 
+@pytest.mark.parametrize("method", ["auto", "multistart"])
+def test_constraints_are_met_without_a_start_though_the_sizes_are_decades_apart(method):
+    line = f"method={method} n=3 units=unlike box=open start=none constraints=nonlinear"
+    results = [trial_of(Case.read(f"{line} seed={seed}")).result for seed in range(5, 14)]
+    assert all(result.success for result in results)
+
+
 def test_replies_from_the_appendix_take_no_place_in_the_history():
     line = "box=loose start=feasible constraints=equality integers=two intervals=yes limit=target"
     assert not broken(trial_of(Case.read(f"{line} journal=other_sides history=yes seed=11302")))

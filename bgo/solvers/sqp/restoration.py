@@ -34,6 +34,7 @@ LEAST_DAMPING, LONGEST = 1e-10, 1e4  # and a step, in units of the violation
 STATIONARY = 1e-7, 1e-3
 MAXIT = 200, 25
 VANISHED = 1e-7  # share of the range of the rows
+UNEVEN = 100.0  # the ratio of two variables' reaches, beyond which steps are measured by those
 ASIDES = (1e-3, 0.1, -1.0, 3.0, -10.0)  # sizes, from where a minimum of the violation is tested
 
 
@@ -47,11 +48,20 @@ class Restored(NamedTuple):
 def restore(evaluator: Evaluator, cuts: Cuts, start: Point, thorough: bool) -> Solver[Restored]:
     """To a feasible point, or else to the least infeasible.
 
-    Slopes that vanish prove no minimum, so a `thorough` restoration sets out again from beside its
-    end, and from ever further away.
+    A variable that is decades larger than was assumed seems to be of no help, until steps are
+    scaled to it. Slopes that vanish prove no minimum, so a `thorough` restoration sets out again
+    from beside its end, and from ever further away. Only such a one can be the first to call a
+    problem infeasible.
     """
-    best = yield from _descend(evaluator, cuts, start, thorough)
-    space, domain = evaluator.space, evaluator.domain
+    space, domain, scale = evaluator.space, evaluator.domain, np.ones(start.x.size)
+    best = yield from _descend(evaluator, cuts, start, scale, thorough)
+    if best.failure not in (None, endings.ROUGH):
+        reaches = _reaches(evaluator, start, best.point)
+        if reaches.max() > UNEVEN * reaches.min():
+            best = yield from _descend(evaluator, cuts, best.point, scale := reaches, thorough)
+    is_first = evaluator.record.best.y is None and not evaluator.record.least_violations
+    if best.failure is endings.INFEASIBLE and is_first and not thorough:
+        thorough, best = True, (yield from _descend(evaluator, cuts, best.point, scale, True))
     for k, share in enumerate(ASIDES if thorough else ()):
         if best.failure in (None, endings.ROUGH):
             break
@@ -60,13 +70,24 @@ def restore(evaluator: Evaluator, cuts: Cuts, start: Point, thorough: bool) -> S
         )
         point = yield from evaluator.value(evaluator.inside(beside(space.box, best.point.x, aside)))
         if point.f < math.inf and (yield from cuts.linearise(point)):
-            again = yield from _descend(evaluator, cuts, point, thorough)
+            again = yield from _descend(evaluator, cuts, point, scale, thorough)
             lower = domain.worst(again.point.c) < 0.99 * domain.worst(best.point.c)
             best = again if lower or again.failure is None else best
     return best
 
 
-def _descend(evaluator: Evaluator, cuts: Cuts, point: Point, thorough: bool) -> Solver[Restored]:
+def _reaches(evaluator: Evaluator, start: Point, end: Point) -> Vector:
+    """How far each variable would have to move to mend a row. At the end slopes may vanish."""
+    space, violations = evaluator.space, evaluator.domain.violations(end.c)
+    slopes = np.maximum(np.abs(start.slopes[1]), np.abs(end.slopes[1]))[violations > 0]
+    rates = (slopes / violations[violations > 0, None]).max(axis=0, initial=0.0)
+    return np.minimum(np.where(rates > 0, 1 / rates, space.sizes(end.x)), space.width)
+
+
+def _descend(
+    evaluator: Evaluator, cuts: Cuts, point: Point, scale: Vector, thorough: bool
+) -> Solver[Restored]:
+    """Steps are measured in units of `scale`."""
     domain, radius, units = evaluator.domain, FIRST_RADIUS, np.zeros(point.c.size)
     ranges = np.abs(point.slopes[1]).dot(evaluator.space.sizes(point.x)) + domain.violations(
         point.c
@@ -77,11 +98,11 @@ def _descend(evaluator: Evaluator, cuts: Cuts, point: Point, thorough: bool) -> 
         if landing.is_feasible(evaluator, point):
             return Restored(point, None)
         pieces, violations = cuts.pieces(point), domain.violations(point.c)
-        slopes = np.sqrt((point.slopes[1] ** 2).sum(axis=1))
+        slopes = np.sqrt(((point.slopes[1] * scale) ** 2).sum(axis=1))
         units = np.maximum(units, np.maximum(slopes, violations / FAR))
         weights = np.where(units > 0, 1 / units, 0.0)
         now = norm(weights * violations)
-        s = _step(evaluator, point, pieces, weights, secant.array, radius)
+        s = _step(evaluator, point, pieces, weights, secant.array, radius, scale)
         promise = 0.0 if s is None else 1 - (norm(weights * pieces.violations(s)) / now) ** 2
         if s is None:
             break
@@ -97,14 +118,14 @@ def _descend(evaluator: Evaluator, cuts: Cuts, point: Point, thorough: bool) -> 
         if ratio >= ACCEPTED and (yield from cuts.linearise(trial)):
             pull = weights**2 * (point.c - np.clip(point.c, domain.lower, domain.upper)) / now
             change = (pull * ~cuts.kinked).dot(trial.slopes[1] - point.slopes[1])
-            secant.update(trial.x - point.x, change, None)
+            secant.update((trial.x - point.x) / scale, change * scale, None)
             point = trial
         elif cuts.kinked.any() and trial.f < math.inf:
             yield from cuts.linearise(trial)
         elif (yield from cuts.is_rough(point, trial)):
             return Restored(point, endings.ROUGH)
         if point is not trial or ratio < POOR:  # to about where the damping begins to tell
-            radius = SHRINK * min(radius, max(abs_max(s), 0.1 * radius))
+            radius = SHRINK * min(radius, max(abs_max(s / scale), 0.1 * radius))
         elif ratio >= GOOD:
             radius = min(GROW * radius, evaluator.space.longest_step)
         evaluator.record.trb.iter += 1
@@ -118,6 +139,7 @@ def _step(
     weights: Vector,
     curvature: Matrix,
     radius: float,
+    scale: Vector,
 ) -> Vector | None:
     """With this damping, no step is longer than the radius."""
     domain, box, n = evaluator.domain, evaluator.space.box, point.x.size
@@ -128,9 +150,12 @@ def _step(
     low = np.where(weights > 0, (pieces.lower - pieces.c) * weights, -math.inf)
     high = np.where(weights > 0, (pieces.upper - pieces.c) * weights, math.inf)
     low, high = np.where(soft, low, np.minimum(low, 0)), np.where(soft, high, np.maximum(high, 0))
-    cube = np.maximum(box.lower - point.x, -reach), np.minimum(box.upper - point.x, reach)
+    down, up = (box.lower - point.x) / scale, (box.upper - point.x) / scale
+    cube = np.maximum(down, -reach), np.minimum(up, reach)
     factor, singular = lapack.dpotrf(np.eye(n) + curvature * (size / damping), lower=1)
     factor = np.eye(n) if singular else factor
-    programme = Programme(factor, np.zeros(n), pieces.a * weights[:, None], low, high, *cube)
+    programme = Programme(
+        factor, np.zeros(n), pieces.a * scale * weights[:, None], low, high, *cube
+    )
     found = solve_qp(programme, 1 / damping, soft)
-    return None if found is None else box.project(point.x + found.s) - point.x
+    return None if found is None else box.project(point.x + scale * found.s) - point.x

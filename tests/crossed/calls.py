@@ -10,6 +10,7 @@ import numpy as np
 from .problems import M
 
 MOST_CALLS = 20_000
+MOST_PER_PARAMETER = 40_000  # what stopping.md allows a fit that scans ripples across loose bounds
 YDATA, SIGMA = np.linspace(1, 3, M), 0.5
 
 
@@ -32,12 +33,15 @@ class Calls:
         self.counts = Counter()  # of the other answered calls, by kind, and of all "failed" ones
         self.constrained = set()  # the points at which the nonlinear constraints gave values
         self.crashed = False
+        case = problem.case
+        scans_far = case.is_fit and case.shape == "rippled" and case.box in ("loose", "open")
+        self._most = MOST_PER_PARAMETER * case.n if scans_far else MOST_CALLS
         self._lock = threading.Lock()
 
     def _enter(self, x, kind, part="f"):
         """The point in u, which is NaN if the call is to fail."""
         self.points.append(np.array(x))
-        if len(self.points) > 5 * MOST_CALLS or len(self.values) > MOST_CALLS:
+        if len(self.points) > 5 * self._most or len(self.values) > self._most:
             raise Endless
         u = x / self.problem.units
         down = kind == "f" and len(self.values) >= self._outage_after

@@ -11,7 +11,7 @@ The epilogue's replies go to the `Appendix`.
 """
 
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -187,7 +187,8 @@ class JournalIssuer(Issuer):
         try:
             self._end_search()
             with journal.reader() as reader:
-                self._count_unasked(self._appendix.unplayed(reader))
+                rest = map(self._renumbered, self._appendix.unplayed(reader))
+                inherit(self.gate, rest, journal.salt)
             self._keep_best_feasible()
             if self._is_starved():
                 self.gate.remarks.append(starved(self.gate.limits.inherited))
@@ -212,17 +213,17 @@ class JournalIssuer(Issuer):
         if unplayed:
             with journal.reader() as reader:
                 rest = reader.entries(journal.leg.number, min(unplayed))
-                self._count_unasked(reader.completed(e) for e in rest if e.position in unplayed)
+                rest = (reader.completed(e) for e in rest if e.position in unplayed)
+                # Unless the run is asynchronous, replies from the appendix may have their numbers.
+                rest = rest if self._given.asynchronous else map(self._renumbered, rest)
+                inherit(gate, rest, journal.salt)
             unplayed.clear()
         may_retry = journal.paid < gate.limits.max_evals
         self._appendix.open_round(self._eval_timeout, may_retry)
         self._has_left_search = True
 
-    def _count_unasked(self, entries: Iterable[Entry]) -> None:
-        """They are numbered anew, as replies from the appendix may have taken their numbers."""
-        gate = self.gate
-        fresh = (e._replace(serial=gate.readmit()) if e.kind._is_evaluation else e for e in entries)
-        inherit(gate, fresh, self._journal.salt)
+    def _renumbered(self, entry: Entry) -> Entry:
+        return entry._replace(serial=self.gate.readmit()) if entry.kind._is_evaluation else entry
 
     def _search(self) -> tuple[Plan, Entropy]:
         """The plan and the random stream of the journal's last leg."""

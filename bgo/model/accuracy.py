@@ -35,6 +35,12 @@ class Accuracy:
         self.noise = Noise()
         self._depth = self._gauged_at = math.inf  # see `depth`; and the f where it was gauged
 
+    def without_noise(self) -> "Accuracy":
+        """For other values than f's, which share its precision but not its noise."""
+        exact = Accuracy()
+        exact.eps = self.eps
+        return exact
+
     def error(self, f: float) -> float:
         """How far a value near f may be from the truth, by rounding or noise."""
         rounding = self.eps * abs(f)

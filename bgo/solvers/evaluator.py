@@ -97,9 +97,11 @@ class Evaluator:
         self.mirrors, self._constrained = mirrors, bool(record.domain.constraints)
         self.tally = tally or Tally()
         # `differences` are those of f. The `stencil` may also serve the constraints alone.
-        lacking = not problem.gradient or (self._constrained and self.domain.differenced.any())
-        self.stencil = Differences(space, record.accuracy) if lacking else None
-        self.differences = None if problem.gradient else self.stencil
+        self.stencil = self.differences = (
+            None if problem.gradient else Differences(space, record.accuracy)
+        )
+        if problem.gradient and self._constrained and self.domain.differenced.any():
+            self.stencil = Differences(space, record.accuracy.without_noise())
         self._is_frame = space.linear and space.free is None  # so derivatives need no chain rule
         self._mapped = plan.single or not self._is_frame or space.box.whole is not None
         self._kind = value_request(problem)
@@ -220,7 +222,7 @@ class Evaluator:
         assert self.stencil is not None
         if not self._constrained:
             return self.stencil.slopes(*stencil)
-        return slopes_inside(self.stencil, stencil, self.space, self.domain, self.accuracy)
+        return slopes_inside(self.stencil, stencil, self.space, self.domain)
 
     def inside(self, x: Vector) -> Vector:
         """The nearest place within the linear constraints, or x itself if there is none."""

@@ -33,18 +33,18 @@ class Differences:
     """The difference steps of one descent."""
 
     __slots__ = (
-        "_accuracy",
         "_last_f",
         "_space",
         "_tuned",
         "_unresolved",
+        "accuracy",
         "central",
         "curvature",
         "steps",
     )
 
     def __init__(self, space: Space, accuracy: Accuracy) -> None:
-        self._space, self._accuracy = space, accuracy
+        self._space, self.accuracy = space, accuracy
         self.central = False
         self.steps: Vector | None = None  # those of the latest estimate
         self.curvature: Vector | None = None  # from the latest central estimate
@@ -62,16 +62,16 @@ class Differences:
 
     def beyond_noise(self, f: float) -> Vector | None:
         """Each curvature, brought nearer to zero by what the noise in f may have put there."""
-        if self.curvature is None or self.steps is None or not self._accuracy.noise.level(f):
+        if self.curvature is None or self.steps is None or not self.accuracy.noise.level(f):
             return self.curvature
-        doubt = self._accuracy.margin(f) / self.steps**2
+        doubt = self.accuracy.margin(f) / self.steps**2
         return self.curvature - np.clip(self.curvature, -doubt, doubt)
 
     def slopes(
         self, values: Values, x: Vector, f: float, r: Vector | None = None
     ) -> Solver[Any | None]:
         """The gradient or, given residuals r, the transposed Jacobian. None if it cannot be had."""
-        accuracy, share = self._accuracy, math.sqrt(self._accuracy.eps)
+        accuracy, share = self.accuracy, math.sqrt(self.accuracy.eps)
         if accuracy.noise.present and accuracy.is_noisy(f):
             self.central |= r is None or f > (1 - BRISK) * self._last_f
             noise = accuracy.noise.level(f)
@@ -89,7 +89,7 @@ class Differences:
         return found if np.isfinite(found).all() else None
 
     def _forward(self, stencil: Stencil, share: float) -> Solver[Any | None]:
-        x, box, eps = stencil.x, self._space.box, self._accuracy.eps
+        x, box, eps = stencil.x, self._space.box, self.accuracy.eps
         h = share * self._space.sizes(x)
         h += (8 * eps) * np.abs(x)  # above rounding, even in a narrow box far from zero
         self.steps = h
@@ -108,7 +108,7 @@ class Differences:
 
     def _central(self, stencil: Stencil) -> Solver[Any | None]:
         _, x, f, r = stencil
-        noisy, signal = self._accuracy.is_noisy(f), self._signal(f)
+        noisy, signal = self.accuracy.is_noisy(f), self._signal(f)
         least, most = self._limits(x, noisy)
         h = np.clip(self._first_steps(x, f) if self._tuned is None else self._tuned, least, most)
         found = np.empty(x.size if r is None else (x.size, r.size))
@@ -130,7 +130,7 @@ class Differences:
             elif noisy:
                 factor = _for_values(a, b, np.fmax(np.abs(bend), _bend_of_terms(a, b, f)), signal)
             else:
-                factor = _for_residuals(a, b, self._accuracy.eps)
+                factor = _for_residuals(a, b, self.accuracy.eps)
             if not math.isfinite(a.slopes.sum() + b.slopes.sum()):
                 # Far from zero, a step that is a small share of x can still make f overflow.
                 long = h[index] > self._space.sizes(0 * x)[index]
@@ -145,12 +145,12 @@ class Differences:
 
     def _signal(self, f: float) -> float:
         """The second difference to aim at. Uncapped, a constant in f would lengthen the steps."""
-        error = self._accuracy.error(f)
+        error = self.accuracy.error(f)
         return error and error * min(max((abs(f) / error) ** (1 / 3), SIGNAL[0]), SIGNAL[1])
 
     def _first_steps(self, x: Vector, f: float) -> Vector:
-        noise, share = self._accuracy.noise.level(f), self._accuracy.eps
-        if self._accuracy.is_noisy(f):
+        noise, share = self.accuracy.noise.level(f), self.accuracy.eps
+        if self.accuracy.is_noisy(f):
             share = min(noise / (abs(f) + noise), 1e-5)
         steps: Vector = self._space.sizes(x) * share ** (1 / 3)
         return steps
@@ -163,7 +163,7 @@ class Differences:
         """
         space = self._space
         least = np.minimum(1e-11 * space.sizes(x, 1e-3), 1e-6 * space.sizes(0 * x))
-        least += (8 * self._accuracy.eps + 100 * EPS) * np.abs(x)
+        least += (8 * self.accuracy.eps + 100 * EPS) * np.abs(x)
         most = np.maximum(np.minimum(LONGEST[noisy] * space.sizes(x), space.width / 6), least)
         return np.clip(self._unresolved / SHORTER, least, most), most
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bgo.model.accuracy import Accuracy
 from bgo.model.arrays import Matrix, Vector
 from bgo.model.box import Box
 from bgo.model.domain import Domain
@@ -23,13 +22,14 @@ NEAR, NEAR_IN_NOISE = 100.0, 1e-2  # the room for a step: in forward steps, and 
 
 
 def slopes_inside(
-    differences: Differences, stencil: Stencil, space: Space, domain: Domain, accuracy: Accuracy
+    differences: Differences, stencil: Stencil, space: Space, domain: Domain
 ) -> Solver[Any | None]:
     """What `Differences.slopes` gives. A failure may be the first sign of where f is defined."""
     if not domain.is_kept:
         found = yield from _slopes(differences, stencil, domain)
         if found is not None or not domain.is_kept:
             return found
+    accuracy = differences.accuracy
     noisy = domain.roughness or accuracy.is_noisy(stencil.f)
     near = NEAR_IN_NOISE if noisy else min(NEAR * math.sqrt(accuracy.eps), NEAR_IN_NOISE)
     turned = turn_inwards(stencil, space, domain, near)

@@ -41,7 +41,8 @@ class Domain:
 
     def __init__(self, constraints: Sequence[Constraint], frame: Frame, tolerance: float) -> None:
         self._box, check = frame.full_box, BoxCheck(frame.full_box)
-        self._check, self._unit = check, 4 * EPS32 if frame.single else 64 * EPS
+        self._check = check
+        self.grain = 4 * EPS32 if frame.single else 64 * EPS  # of its terms: a row's rounding
         self.tolerance = max(tolerance, 16 * EPS32) if frame.single else tolerance
         self.constraints = constraints
         self.nonlinear = [each for each in constraints if each.matrix is None]
@@ -89,7 +90,7 @@ class Domain:
     def rounding(self, y: Vector) -> Vector:
         """By how much each may be missed at y, or at rows of points, through rounding alone."""
         matrix, offset = self._magnitudes
-        rounding: Vector = self._unit * (np.abs(y).dot(matrix.T) + offset)
+        rounding: Vector = self.grain * (np.abs(y).dot(matrix.T) + offset)
         return rounding
 
     def ways_inside(self, y: Vector) -> tuple[Vector, Vector]:
@@ -161,7 +162,9 @@ class Domain:
         # A row that only fixed or whole variables enter has no slope to show its unit.
         box = self._box
         given = self._fixed + float(np.abs(point.y * box.units).dot(~box.continuous))
-        is_rounding = (rates == 0) & (violations <= ROUNDINGS * self._unit * given)
+        rounding = np.full(point.c.size, max(ROUNDINGS * 64 * EPS, self.grain) * given)
+        rounding[: len(self.matrix)] = self.rounding(point.y)
+        is_rounding = (rates == 0) & (violations <= rounding[violated])
         return float(np.where(is_rounding, 0.0, violations / rates).max())
 
     def is_feasible(self, point: Point, slopes: Matrix, sizes: Vector) -> bool:

@@ -82,7 +82,7 @@ def survey_constraints(evaluator: Evaluator, end: Point) -> Solver[bool]:
         if not waiting.size:
             break
     shares = levels / np.maximum(slopes, np.abs(point.c))
-    new = (shares > EXACT) & (levels > 3 * domain.noise)
+    new = (shares > max(EXACT, domain.grain)) & (levels > 3 * domain.noise)
     domain.noise = np.where(new, levels, domain.noise)
     domain.roughness = shares[new].max(initial=domain.roughness)
     return bool(new.any())

@@ -177,7 +177,7 @@ class _Walk:
         if far and self._is_better(self._point, start):
             return True  # the poll no longer describes the place
         moves, shown = steps.nearby(FOLLOWED), _shown(self._point, self._outer.space, self._point.f)
-        if self._evaluator.domain.nonlinear and not (watch and watch.is_done_with(shown)):
+        if self._evaluator.domain.constraints and not (watch and watch.is_done_with(shown)):
             moves = np.vstack([moves, steps.singles()])  # which the trend may take for infeasible
         for s in moves:
             trial = yield from self._value(poll, steps.completed(s))

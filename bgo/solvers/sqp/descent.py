@@ -100,7 +100,7 @@ class Descent:
                 )
                 if failure is not None:
                     return self._lost(point, failure)
-            return self._lost(point, endings.NOT_STATIONARY)
+            return self._lost(point, endings.NOT_FEASIBLE)
         except (ZeroDivisionError, OverflowError):  # from Python's floats, near 1e-308 or 1e308
             return self._lost(point, endings.OUT_OF_RANGE)
 

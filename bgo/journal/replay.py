@@ -278,11 +278,14 @@ class JournalIssuer(Issuer):
             return True
         entry = self._tape.upcoming()
         is_next = entry is not None and (entry.code, entry.digest) == (request.code, digest)
-        # The order of an asynchronous run's replies is on the tape alone.
-        if not (is_next or self._given.asynchronous) and self._recall(request, digest):
+        # The order of an asynchronous run's replies is on the tape alone. A search that has no
+        # more budget than it had must end where it did.
+        goes_on = not self._given.asynchronous and (entry is not None or self.gate.limits.left > 0)
+        if goes_on and not is_next and self._recall(request, digest):
             return True
         if entry is not None:
-            return self._replay(request, digest, entry)
+            self._divergence = self._replay(request, entry) if is_next else self._mismatch()
+            return not self._divergence
         admitted = super()._admit(request)
         self._refused |= not admitted
         return admitted
@@ -301,18 +304,16 @@ class JournalIssuer(Issuer):
         else:
             self.ready.append(request)
 
-    def _replay(self, request: EvalRequest, digest: bytes, entry: Entry) -> bool:
-        if (entry.code, entry.digest) != (request.code, digest):
-            self._divergence = self._mismatch()
-        elif entry.derivative == NOT_KEPT and request._is_evaluation:
-            self._divergence = "has outgrown its allowance for residuals, so it cannot be replayed"
-        else:
-            self.gate.idle = 0
-            if request._is_evaluation:
-                request._serial = self.gate.readmit()
-            self._tape.advance()
-            self._tape.cue(request, entry, self.desk)
-        return not self._divergence
+    def _replay(self, request: EvalRequest, entry: Entry) -> str:
+        """Answer the request from its entry, or else say why a warm start is due."""
+        if entry.derivative == NOT_KEPT and request._is_evaluation:
+            return "has outgrown its allowance for residuals, so it cannot be replayed"
+        self.gate.idle = 0
+        if request._is_evaluation:
+            request._serial = self.gate.readmit()
+        self._tape.advance()
+        self._tape.cue(request, entry, self.desk)
+        return ""
 
     def _recall(self, request: EvalRequest, digest: bytes) -> bool:
         """Answer a request, if an earlier epilogue made the same."""
@@ -357,10 +358,12 @@ class JournalIssuer(Issuer):
         """Those that ended the stored search, if there is budget to go on."""
         # An asynchronous run cannot begin again while any request is out, even a derivative's.
         went_on = self._asked_anew or (self._given.asynchronous and self._first_offered)
-        if went_on or not self._tape.all_requested or ending.rule in FINAL or self._is_spent():
+        if went_on or ending.rule in FINAL or self._is_spent():
             return Failures()
         with self._journal.reader() as reader:
-            return final_failures(reader.entries(self._journal.leg.number), self.gate.frame.n)
+            failures = final_failures(reader.entries(self._journal.leg.number), self.gate.frame.n)
+        has_met_them = self._tape.all_requested or len(self._tape.unplayed) < failures.calls
+        return failures if has_met_them else Failures()
 
 
 def _leg(number: int, seeds: Seeds, plan: Plan, starts: Any) -> Leg:

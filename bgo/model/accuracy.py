@@ -110,6 +110,10 @@ class Accuracy:
         """The size of the changes that matter, where the value is f."""
         return max(abs(f), self.depth(f))
 
+    def stake(self, f: float, before: float = 0.0) -> float:
+        """What a fall to f is measured against: the values' size, unless f is mostly a constant."""
+        return min(max(abs(f), abs(before)), self.highest - f)
+
     def cancellation(self, f: float) -> float:
         """The error that a value near zero may have, if it is a difference of ordinary terms."""
         return ROUNDINGS * self.eps * (self.depth(f) + abs(f))

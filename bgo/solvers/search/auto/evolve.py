@@ -133,10 +133,10 @@ class Evolve:
 
     def _polish(self, evaluator: Evaluator, underway: Underway) -> Solver[None]:
         """Give this run more patience, and then any that was set aside and is still unbeaten."""
-        aside, self._aside = self._aside, None
-        for each in filter(None, (underway, aside)):
-            if each is underway or each.run.best.rank == self._record.best.f:
-                yield from self._converge(evaluator, each, SLOW * self.horizon.end, last=True)
+        aside, self._aside, patience = self._aside, None, SLOW * self.horizon.end
+        yield from self._converge(evaluator, underway, patience, last=True)
+        if aside is not None and aside.run.best.rank == self._record.best.f:
+            yield from self._converge(evaluator, aside, patience, last=True)
 
     def _converge(
         self, evaluator: Evaluator, underway: Underway, patience: float, last: bool = False
@@ -156,9 +156,9 @@ class Evolve:
                 break
             barren += evaluator.tally.spent - spent
             barren *= unforgiven(accuracy, before, run.best.rank)
-            if 0 < run.variation < least:
-                barren *= run.variation / least if least < math.inf else 1.0
-                least = run.variation
+            if 0 < (variation := run.variation) < least:
+                barren *= variation / least if least < math.inf else 1.0
+                least = variation
         if run.best.rank == best.f and not last:
             self._aside = underway
         elif run.best.f <= best.f + self._enough():  # also a tie, or one that breaks a constraint
@@ -197,5 +197,4 @@ class Evolve:
         return min(lanes * math.ceil(int(min(size, most)) / lanes), most)
 
     def _enough(self) -> float:
-        f = self._record.best.f
-        return COARSE * min(abs(f), self._search.accuracy.highest - f)
+        return COARSE * self._search.accuracy.stake(self._record.best.f)

@@ -24,11 +24,45 @@ FAMILIES = {
         "door=least_squares method=local n=3 derivatives=gradient constraints=linear integers=one "
         "fixed=one precision=rounded"
     ),
+    "exact constraints beside a noisy f": (
+        "door=minimize_local derivatives=gradient constraints=nonlinear noise=stated"
+    ),
     "a variable that only the constraints use": (
         "door=minimize_local n=3 shape=ignoring derivatives=hessian constraints=dict"
     ),
     "a fit that such a variable does not hold back": (
         "door=curve_fit method=local n=3 shape=ignoring derivatives=gradient constraints=nonlinear"
+    ),
+}
+# Of families in which too few members fail for 25 seeds to be a test.
+CASES = {
+    "a multiplier that differences cannot see": (
+        "door=minimize_local n=4 derivatives=gradient constraints=mixed kept=yes seed=101"
+    ),
+    "replies from the appendix in the history": (
+        "box=loose start=feasible constraints=equality integers=two intervals=yes limit=target "
+        "journal=other_sides history=yes seed=11302"
+    ),
+    "a finished search that could go on in the appendix": (
+        "door=iterate_fit method=multistart shape=skewed constraints=idle intervals=yes "
+        "caller=batch limit=scant journal=finished seed=40080"
+    ),
+    "a replay that ends by its own rule within an outage": (
+        "method=multistart integers=one limit=none journal=outage seed=40875"
+    ),
+    "rounding that is taken for noise far away": (
+        "method=multistart n=4 box=loose start=none derivatives=products constraints=dict "
+        "constraint_jac=yes failing=f precision=single seed=30490"
+    ),
+    "a row that only a held and a large fixed variable enter": (
+        "n=3 units=unlike constraints=mixed fixed=one intervals=yes precision=single seed=30704"
+    ),
+    "a whole neighbour beyond the reach of the trend": (
+        "n=3 shape=ignoring start=several constraints=equality integers=two seed=40205"
+    ),
+    "restorations that never end": (
+        "door=iterate_fit method=multistart n=4 units=unlike box=open start=none "
+        "constraints=sphere derivatives=gradient constraint_jac=yes precision=single seed=21253"
     ),
 }
 
@@ -45,10 +79,9 @@ def test_intervals_beside_a_kept_constraint(seed):
     assert not broken(trial_of(Case.read(line)))
 
 
-@pytest.mark.parametrize("seed", [101, 110, 113])
-def test_a_multiplier_that_differences_cannot_see_is_nan(seed):
-    line = "door=minimize_local n=4 derivatives=gradient constraints=mixed kept=yes"
-    assert not broken(trial_of(Case.read(f"{line} seed={seed}")))
+@pytest.mark.parametrize("line", CASES.values(), ids=CASES)
+def test_a_rare_member_of_a_family(line):
+    assert not broken(trial_of(Case.read(line)))
 
 
 @pytest.mark.parametrize("method", ["auto", "multistart"])
@@ -56,11 +89,6 @@ def test_constraints_are_met_without_a_start_though_the_sizes_are_decades_apart(
     line = f"method={method} n=3 units=unlike box=open start=none constraints=nonlinear"
     results = [trial_of(Case.read(f"{line} seed={seed}")).result for seed in range(5, 14)]
     assert all(result.success for result in results)
-
-
-def test_replies_from_the_appendix_take_no_place_in_the_history():
-    line = "box=loose start=feasible constraints=equality integers=two intervals=yes limit=target"
-    assert not broken(trial_of(Case.read(f"{line} journal=other_sides history=yes seed=11302")))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -47,8 +47,7 @@ class Truth:
     def _best(self):
         problem = self.problem
         box = self._holding(self.box, problem.whole, problem.anchor)
-        ends = (self.lowest(box, problem.anchor + shift) for shift in (0, 0.3, -0.7, 1.5, 2.5))
-        best = next((end for end in ends if end is not None), None)  # SLSQP may stop outside
+        best = self._lowest_from_several(box, problem.anchor)
         best = problem.anchor if best is None else best
         if problem.is_convex and problem.whole.any():
             found = [best]  # the level falls with each point
@@ -57,15 +56,18 @@ class Truth:
             return found[-1]
         return best
 
+    def _lowest_from_several(self, box, start):
+        """SLSQP may stop outside the constraints."""
+        ends = (self.lowest(box, start + shift) for shift in (0, 0.3, -0.7, 1.5, 2.5))
+        return next((end for end in ends if end is not None), None)
+
     def _enumerate(self, box, start, level):
         """The lowest point for each choice of the integers, if its f is within `level()`.
 
         With the later integers relaxed, the least f is convex in each one. So a walk outwards
         from the relaxed minimum may end at the first value that is too high.
         """
-        u = self.lowest(box, start)
-        if u is None:  # SLSQP may stop outside
-            u = self.lowest(box, start + 0.3)
+        u = self._lowest_from_several(box, start)
         if u is None or self.problem.f(u) > level():
             return False
         undecided = np.flatnonzero(self.problem.whole & (box[0] < box[1]))

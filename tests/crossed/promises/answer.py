@@ -60,6 +60,12 @@ def ran_its_course(trial):
     """Whether no limit or failure stood in the way of a full answer."""
     case = trial.case
     is_blocked = case.is_local and case.failing != "none"
+    # Without a start, nothing may lead to the place where f works and the constraints hold.
+    is_blocked |= (
+        case.failing != "none"
+        and case.start in ("none", "far")
+        and next(_feasible_values(trial), None) is None
+    )
     if case.journal == "outage":  # only an unusual run of failures is taken for one
         is_blocked |= case.failing != "none" or trial.earlier.calls.counts["failed"] < 10
     # The calls after the search may be given half of a budget.
@@ -165,7 +171,10 @@ def derivatives_are_true(trial):
                 trial.may_keep_equalities and trial.case.derivatives == "none"
             ):  # across which nothing is known
                 error = np.nan_to_num(error)
-            if not (error <= share * (1 + np.abs(true).max())).all():
+            allowed = share * (1 + np.abs(true).max())
+            if trial.case.precision != "double" and true.ndim == 1:  # a forward step's truncation
+                allowed += 4e-4 * (np.abs(problem.hessian(u).diagonal()) * (1 + np.abs(u))).max()
+            if not (error <= allowed).all():
                 yield f"{name} is off by {error.max():.3g}, of {np.abs(true).max():.3g}"
 
 

@@ -33,10 +33,15 @@ def resumes_without_repeating(trial):
         if fault := difference(trial.result, trial.earlier.result):
             yield f"{fault} at first"
     elif case.caller != "asynchronous":
-        if "began again after" in trial.result.message:  # failures that looked like an outage
+        # Failures that looked like an outage are asked again, and so are those after the search.
+        if "began again after" in trial.result.message or (
+            case.journal == "smaller_budget" and case.intervals == "yes"
+        ):
             before -= Counter(
                 tuple(x.tolist()) for x, f in trial.earlier.calls.values if math.isnan(f)
             )
+        if case.journal == "no_intervals":  # a descent from the best point begins with a call
+            before -= Counter([tuple(trial.earlier.result.x.tolist())])
         # A search may come back to a point by itself, but then an unbroken one does so too.
         for x in before & after if not lost_calls(trial) else ():
             if before[x] + after[x] > max(1, _asked(trial.twin)[x]):

@@ -159,6 +159,12 @@ def slope_error(trial):
     return None if trial.problem.noise else 1e-3 if trial.case.precision == "double" else 3e-2
 
 
+def _truncation(trial):
+    """The error of a gradient by forward differences, which counts in single precision."""
+    u, step = place(trial), 0 if trial.case.precision == "double" else 4e-4
+    return step * (np.abs(trial.problem.hessian(u).diagonal()) * (1 + np.abs(u))).max()
+
+
 def derivatives_are_true(trial):
     problem, result, u, share = trial.problem, trial.result, place(trial), slope_error(trial)
     pairs = [("jac", problem.gradient(u))]
@@ -171,9 +177,7 @@ def derivatives_are_true(trial):
                 trial.may_keep_equalities and trial.case.derivatives == "none"
             ):  # across which nothing is known
                 error = np.nan_to_num(error)
-            allowed = share * (1 + np.abs(true).max())
-            if trial.case.precision != "double" and true.ndim == 1:  # a forward step's truncation
-                allowed += 4e-4 * (np.abs(problem.hessian(u).diagonal()) * (1 + np.abs(u))).max()
+            allowed = share * (1 + np.abs(true).max()) + (true.ndim == 1) * _truncation(trial)
             if not (error <= allowed).all():
                 yield f"{name} is off by {error.max():.3g}, of {np.abs(true).max():.3g}"
 
@@ -211,7 +215,7 @@ def multipliers_balance(trial):
         )[0]
         if not slopes[unknown][:, inside].any():
             return
-    error = share * (1 + np.abs(g).max())
+    error = share * (1 + np.abs(g).max()) + _truncation(trial)
     rest = g - rates @ slopes
     unheld = np.where((on_lower & (rest > 0)) | (on_upper & (rest < 0)), 0, rest)[problem.smooth]
     if not (np.abs(unheld) <= error).all():

@@ -83,10 +83,8 @@ def test_both_doors_see_the_same_requests_and_find_the_minimum(form, direct, pre
 
 @pytest.mark.parametrize("hess", [None, matrix])
 def test_nineteen_of_twenty_seeds_reach_the_minimum(hess):
-    values = [
-        bgo.minimize(fun, X0, bounds=BOUNDS, jac=jac, hess=hess, max_evals=1000, rng=seed).fun
-        for seed in range(20)
-    ]
+    given = {"bounds": BOUNDS, "jac": jac, "hess": hess, "max_evals": 1000, "target": LEAST + 5e-4}
+    values = [bgo.minimize(fun, X0, rng=seed, **given).fun for seed in range(20)]
     assert sum(value < LEAST + 1e-3 for value in values) >= 19
 
 

@@ -119,7 +119,7 @@ def test_a_maximum_along_the_constraint_is_left(start):
     ],
 )
 def test_redundant_and_degenerate_constraints_work(constraints):
-    result = bgo.minimize(np.sum, bounds=BOX, constraints=constraints, rng=0, max_evals=1500)
+    result = bgo.minimize(np.sum, bounds=BOX, constraints=constraints, rng=0, max_evals=600)
     assert result.success and result.fun == pytest.approx(-(2**0.5), abs=1e-6)
 
 

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from bgo.model.result import Result
     from bgo.model.status import Status
 
-__version__ = "0.5.0"
+__version__ = "0.5.1"
 
 __all__ = [
     "ConstraintJacobian",

@@ -20,6 +20,9 @@ def verdict(facts: Facts) -> Ending:
         return _without_a_value(facts)
     if status == Status.INFEASIBLE:  # a descent ended so, but had passed a feasible point
         status = Status.STEP_TOO_SMALL
+    if rule == Rule.MAX_EVALS and plan.target is not None and record.best.f <= plan.target:
+        status, rule = Status.SUCCESS, Rule.TARGET
+        message = f"reached target={plan.target:g} in the calls after the search"
     failure = Status.ITERATION_LIMIT if rule == Rule.MAX_EVALS else Status.STEP_TOO_SMALL
     if facts.gradient_is_wrong:
         status = Status.STEP_TOO_SMALL if status == Status.SUCCESS else status

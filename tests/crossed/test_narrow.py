@@ -60,6 +60,13 @@ CASES = {
     "a whole neighbour beyond the reach of the trend": (
         "n=3 shape=ignoring start=several constraints=equality integers=two seed=40205"
     ),
+    "a target that is met only after the search": (
+        "n=4 start=feasible intervals=yes limit=target journal=outage seed=60153"
+    ),
+    "a descent from a best point whose value is known": (
+        "n=3 shape=rippled start=none derivatives=gradient intervals=yes caller=batch limit=target "
+        "journal=no_intervals seed=40476"
+    ),
     "restorations that never end": (
         "door=iterate_fit method=multistart n=4 units=unlike box=open start=none "
         "constraints=sphere derivatives=gradient constraint_jac=yes precision=single seed=21253"

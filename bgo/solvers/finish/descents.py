@@ -30,7 +30,10 @@ def descend_from(answer: Answer, y: Vector) -> Solver[tuple[Outcome, LocalMinimu
     space = WarpedSpace(box, typical, box.upper - box.lower > sizes, sizes, np.ones(box.n))
     view = view_of(answer.plan.as_local(MAXIT), answer.record, space, y[None])
     evaluator = Evaluator(answer.plan, answer.record, space)
-    start = yield from evaluator.value_at(y)
+    if y is answer.record.best.y and not answer.plan.problem.joint:
+        start = answer.point().afresh(space.from_frame(y))
+    else:
+        start = yield from evaluator.value_at(y)
     radius = RADIUS * math.sqrt(box.n)
     outcome = yield from view.descender.descend(evaluator, start, radius, thorough=True)
     return outcome, (yield from enlist(evaluator, view, outcome))

@@ -35,7 +35,7 @@ from bgo.solvers.linearisation import linearise
 from bgo.solvers.measure.differences import Differences
 from bgo.solvers.measure.inside import slopes_inside
 from bgo.solvers.measure.stencil import Stencil
-from bgo.solvers.polytope import Mirrors, nearest
+from bgo.solvers.polytope import Mirrors, nearest, ways_within
 
 MOST_RESIDUALS = 4_000_000  # asked for in one block of samples
 KEPT_RESIDUALS = 5000  # per sample; longer vectors are asked for again if a descent starts there
@@ -234,6 +234,18 @@ class Evaluator:
             if (moved := nearest(self.domain, space.frame_box, y, sizes * movable)) is not None:
                 return x if moved is y else space.from_frame(moved)
         return x
+
+    def way_inside(self, x: Vector, reach: Vector) -> Vector | None:
+        """A move of about that reach within the kept constraints; None if any such move is."""
+        if not self.domain.is_kept:
+            return None
+        space, stretch = self.space, self.space.stretch(x)
+        y, sizes = space.to_frame(x), space.spread(np.abs(reach) * stretch)
+        ways = ways_within(self.domain, space.frame_box, y, sizes, 1.0, self.domain.kept)
+        if ways is None:
+            return None
+        move: Vector = ways[0].sum(axis=0) / max(len(ways[0]), 1)
+        return (move if space.free is None else move[space.free]) / stretch
 
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows' places after rounding, and the user's gradients there; NaN where they fail."""

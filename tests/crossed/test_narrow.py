@@ -67,6 +67,12 @@ CASES = {
         "n=3 shape=rippled start=none derivatives=gradient intervals=yes caller=batch limit=target "
         "journal=no_intervals seed=40476"
     ),
+    "noise at a corner of kept constraints": (
+        "door=minimize_local box=loose constraints=linear noise=unstated kept=yes seed=115"
+    ),
+    "noise at a start on a kept equality": (
+        "door=minimize_local box=loose constraints=mixed noise=unstated kept=yes seed=25"
+    ),
     "restorations that never end": (
         "door=iterate_fit method=multistart n=4 units=unlike box=open start=none "
         "constraints=sphere derivatives=gradient constraint_jac=yes precision=single seed=21253"

@@ -125,9 +125,11 @@ def _last_digit(evaluator: Evaluator, point: Point) -> Solver[float]:
 
 
 def table(evaluator: Evaluator, point: Point, spacing: Vector) -> Solver[Section]:
-    """f at PLACES along a line: around the point if the bounds allow, and else from it."""
+    """f at PLACES along a line: around the point if there is room, and else from it."""
     box, x = evaluator.space.box, point.x
     d = spacing * generic_direction(x.size)
+    if (way := evaluator.way_inside(x, np.ptp(PLACES) * d)) is not None:
+        return section(evaluator, point, way / np.ptp(PLACES), PLACES - PLACES[0])
     grain = GRID * np.spacing(np.abs(x))  # multiples of it are not rounded, which would be noise
     d = np.where(np.abs(d) > grain, d - np.fmod(d, grain), d)
     clear = np.minimum(x - box.lower, box.upper - x) >= PLACES[-1] * np.abs(d)

@@ -158,6 +158,9 @@ class Face(Evaluator):
             found.append(np.full(u.size, math.nan) if g is None else g)
         return x, np.array(found)
 
+    def way_inside(self, x: Vector, reach: Vector) -> None:
+        """Its points are all moved inside."""
+
     def _inside(self, u: Matrix) -> Matrix:
         x = self.full(u)
         return np.array(list(map(self._outer.inside, x))) if self.domain.is_kept else x

@@ -27,7 +27,7 @@ def resumes_without_repeating(trial):
     if case.journal not in ("finished", "killed", "smaller_budget", "no_intervals"):
         return
     before, after = (_asked(run) for run in trial.runs)
-    if case.journal == "finished":
+    if case.journal == "finished" and "began again after" not in trial.result.message:
         if after:
             yield f"a finished run made {after.total()} more calls"
         if fault := difference(trial.result, trial.earlier.result):

@@ -53,12 +53,13 @@ def restore(evaluator: Evaluator, cuts: Cuts, start: Point, thorough: bool) -> S
     from beside its end, and from ever further away. Only such a one can be the first to call a
     problem infeasible.
     """
-    space, domain, scale = evaluator.space, evaluator.domain, np.ones(start.x.size)
-    best = yield from _descend(evaluator, cuts, start, scale, thorough)
+    space, domain, even = evaluator.space, evaluator.domain, np.ones(start.x.size)
+    best, scale = (yield from _descend(evaluator, cuts, start, even, thorough)), even
     if best.failure not in (None, endings.ROUGH):
         reaches = _reaches(evaluator, start, best.point)
         if reaches.max() > UNEVEN * reaches.min():
-            best = yield from _descend(evaluator, cuts, best.point, scale := reaches, thorough)
+            scale = reaches
+            best = yield from _descend(evaluator, cuts, best.point, scale, thorough)
     is_first = evaluator.record.best.y is None and not evaluator.record.least_violations
     if best.failure is endings.INFEASIBLE and is_first and not thorough:
         thorough, best = True, (yield from _descend(evaluator, cuts, best.point, scale, True))
@@ -70,7 +71,7 @@ def restore(evaluator: Evaluator, cuts: Cuts, start: Point, thorough: bool) -> S
         )
         point = yield from evaluator.value(evaluator.inside(beside(space.box, best.point.x, aside)))
         if point.f < math.inf and (yield from cuts.linearise(point)):
-            again = yield from _descend(evaluator, cuts, point, scale, thorough)
+            again = yield from _descend(evaluator, cuts, point, even, thorough)
             lower = domain.worst(again.point.c) < 0.99 * domain.worst(best.point.c)
             best = again if lower or again.failure is None else best
     return best

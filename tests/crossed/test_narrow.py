@@ -73,6 +73,13 @@ CASES = {
     "noise at a start on a kept equality": (
         "door=minimize_local box=loose constraints=mixed noise=unstated kept=yes seed=25"
     ),
+    "an interval whose first step is far beyond a bound at zero": (
+        "n=3 units=unlike box=open start=none constraints=linear fixed=one intervals=yes failing=f "
+        "seed=70463"
+    ),
+    "an interval of a tiny variable between two kept sides": (
+        "n=3 units=unlike box=open start=none constraints=linear intervals=yes kept=yes seed=11"
+    ),
     "restorations that never end": (
         "door=iterate_fit method=multistart n=4 units=unlike box=open start=none "
         "constraints=sphere derivatives=gradient constraint_jac=yes precision=single seed=21253"

@@ -32,7 +32,7 @@ def slopes_inside(
     accuracy = differences.accuracy
     noisy = domain.roughness or accuracy.is_noisy(stencil.f)
     near = NEAR_IN_NOISE if noisy else min(NEAR * math.sqrt(accuracy.eps), NEAR_IN_NOISE)
-    turned = turn_inwards(stencil, space, domain, near)
+    turned = turn_inwards(stencil, space, domain, space.sizes(stencil.x), near)
     if turned is None:
         return (yield from _slopes(differences, stencil, domain))
     if not turned.ranges.n:
@@ -55,10 +55,12 @@ class Turned(NamedTuple):
         return _Along(self.ranges, np.ones(self.ranges.n))
 
 
-def turn_inwards(stencil: Stencil, space: Space, domain: Domain, near: float) -> Turned | None:
+def turn_inwards(
+    stencil: Stencil, space: Space, domain: Domain, sizes: Vector, near: float
+) -> Turned | None:
     """None if steps along the axes, of that share of the sizes, leave no kept constraint."""
     x, y, box = stencil.x, space.to_frame(stencil.x), space.frame_box
-    sizes, stretch = space.sizes(x), space.stretch(x)
+    stretch = space.stretch(x)
     ways = ways_within(domain, box, y, space.spread(sizes * stretch), near, domain.kept)
     if ways is None:
         return None

@@ -96,7 +96,8 @@ def _of_f(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[Vecto
     """Beside a constraint that is kept, f can be seen only in directions that stay within it."""
     stencil, space = Stencil(evaluator.values, point.x, point.f), evaluator.space
     error, domain = evaluator.accuracy.error(point.f), evaluator.domain
-    if domain.is_kept and (turned := turn_inwards(stencil, space, domain, ROOM)):
+    sizes = space.magnitudes(point.x)  # by too large a size, a slab would pass for a plane
+    if domain.is_kept and (turned := turn_inwards(stencil, space, domain, sizes, ROOM)):
         if not turned.ranges.n:
             return np.zeros(point.x.size), np.zeros((point.x.size,) * 2)
         g, h = yield from _by_values(turned.stencil, turned.space, error, rise)

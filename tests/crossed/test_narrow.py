@@ -80,6 +80,9 @@ CASES = {
     "an interval of a tiny variable between two kept sides": (
         "n=3 units=unlike box=open start=none constraints=linear intervals=yes kept=yes seed=11"
     ),
+    "a multiplier of which a stiff model bears a part": (
+        "units=unlike box=open start=none constraints=linear kept=yes seed=23"
+    ),
     "restorations that never end": (
         "door=iterate_fit method=multistart n=4 units=unlike box=open start=none "
         "constraints=sphere derivatives=gradient constraint_jac=yes precision=single seed=21253"

@@ -83,6 +83,9 @@ CASES = {
     "a multiplier of which a stiff model bears a part": (
         "units=unlike box=open start=none constraints=linear kept=yes seed=23"
     ),
+    "a corner that only a stiff model holds": (
+        "units=unlike box=open start=none constraints=linear seed=47"
+    ),
     "restorations that never end": (
         "door=iterate_fit method=multistart n=4 units=unlike box=open start=none "
         "constraints=sphere derivatives=gradient constraint_jac=yes precision=single seed=21253"

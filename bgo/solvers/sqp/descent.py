@@ -262,6 +262,7 @@ class Descent:
         self._pieces = self.cuts.pieces(point)
         if step is None or not step.interior or self._duals.size != self._pieces.c.size:
             self._duals = landing.holding(evaluator, point, self._pieces)
+        self._duals = landing.refitted(evaluator, point, self._pieces, self._duals)
         self._multipliers = self._pieces.by_row(self._duals)
         landing.offer(evaluator, point, self._multipliers)
         if self._domain.roughness:  # the least f is as uncertain

@@ -83,30 +83,31 @@ def holding(evaluator: Evaluator, point: Point, pieces: Pieces) -> Vector:
     return np.zeros(met.size) if proposal is None else proposal.multipliers
 
 
+def refitted(evaluator: Evaluator, point: Point, pieces: Pieces, duals: Vector) -> Vector:
+    """The multipliers that are not zero, by least squares. One that changes sides is dropped.
+
+    Those of a step leave a part of the gradient to B, and so much of it if B is far too stiff.
+    """
+    space, binding = evaluator.space, duals != 0
+    sizes = space.magnitudes(point.x) * space.box.inside(point.x)
+    a = pieces.a[binding] * sizes
+    lengths = np.sqrt((a * a).sum(axis=1))
+    if pieces.owners.size or not (lengths.size and lengths.all()):
+        return duals
+    left, fitted = (point.slopes[0] - duals.dot(pieces.a)) * sizes, duals.copy()
+    fitted[binding] += np.linalg.lstsq(a.T / lengths, left, rcond=1e-9)[0] / lengths
+    is_loose = (fitted * duals < 0) & (pieces.lower < pieces.upper)
+    return refitted(evaluator, point, pieces, duals * ~is_loose) if is_loose.any() else fitted
+
+
 def balance(evaluator: Evaluator, point: Point, pieces: Pieces, duals: Vector) -> Balance:
     space, domain, (g, a) = evaluator.space, evaluator.domain, point.slopes
     shrink = 1 / space.stretch(point.x)
     worth = np.abs(duals) * np.abs(pieces.a).dot(space.sizes(point.x))
     duals = np.where(worth > evaluator.accuracy.resolution(point.f), duals, 0.0)  # or errors bind
-    duals = _refitted(evaluator, point, pieces, duals)
     rest = space.spread((g - duals.dot(pieces.a)) * shrink)
     equalities = space.spread(a[domain.lower == domain.upper] * shrink)
     return Balance(point.c, pieces.by_row(duals), rest, equalities)
-
-
-def _refitted(evaluator: Evaluator, point: Point, pieces: Pieces, duals: Vector) -> Vector:
-    """Those that are not zero, by least squares. A stiff model bears a part of the gradient."""
-    space, binding = evaluator.space, duals != 0
-    sizes = space.magnitudes(point.x) * space.box.inside(point.x)
-    a = pieces.a[binding] * sizes
-    lengths = np.sqrt((a * a).sum(axis=1))
-    if not (lengths.size and lengths.all()):
-        return duals
-    left = (point.slopes[0] - duals.dot(pieces.a)) * sizes
-    refitted = duals.copy()
-    refitted[binding] += np.linalg.lstsq(a.T / lengths, left, rcond=1e-9)[0] / lengths
-    keep_sides = (refitted * duals >= 0) | (pieces.lower == pieces.upper)
-    return refitted if keep_sides.all() else duals
 
 
 def unheld(evaluator: Evaluator, point: Point) -> Balance:

@@ -92,9 +92,10 @@ def refitted(evaluator: Evaluator, point: Point, pieces: Pieces, duals: Vector) 
     sizes = space.magnitudes(point.x) * space.box.inside(point.x)
     a = pieces.a[binding] * sizes
     lengths = np.sqrt((a * a).sum(axis=1))
-    if pieces.owners.size or not (lengths.size and lengths.all()):
-        return duals
     left, fitted = (point.slopes[0] - duals.dot(pieces.a)) * sizes, duals.copy()
+    is_usable = lengths.size and lengths.all() and math.isfinite(lengths.sum() + left.sum())
+    if pieces.owners.size or not is_usable:
+        return duals
     fitted[binding] += np.linalg.lstsq(a.T / lengths, left, rcond=1e-9)[0] / lengths
     is_loose = (fitted * duals < 0) & (pieces.lower < pieces.upper)
     return refitted(evaluator, point, pieces, duals * ~is_loose) if is_loose.any() else fitted

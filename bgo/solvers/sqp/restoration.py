@@ -57,7 +57,7 @@ def restore(evaluator: Evaluator, cuts: Cuts, start: Point, thorough: bool) -> S
     best, scale = (yield from _descend(evaluator, cuts, start, even, thorough)), even
     if best.failure not in (None, endings.ROUGH):
         reaches = _reaches(evaluator, start, best.point)
-        if reaches.max() > UNEVEN * reaches.min():
+        if 0 < UNEVEN * reaches.min() < reaches.max() < math.inf:
             scale = reaches
             best = yield from _descend(evaluator, cuts, best.point, scale, thorough)
     is_first = evaluator.record.best.y is None and not evaluator.record.least_violations

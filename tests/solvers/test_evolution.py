@@ -160,7 +160,7 @@ def test_populations_serve_every_kind_of_problem(feature):
         assert feature != "integers" or result.x[0] % 1 == 0
         return rugged(result.x)
 
-    moves, seeds = bgo.Options().moves, range(2 if feature == "a constraint" else 1)
+    moves, seeds = bgo.Options().moves, range({"a constraint": 2, "integers": 3}.get(feature, 1))
     others = [move for move in moves if move != "evolve"]
     assert sum(lowest(moves, k) for k in seeds) < 0.7 * sum(lowest(others, k) for k in seeds)
 

@@ -27,16 +27,15 @@ def resumes_without_repeating(trial):
     if case.journal not in ("finished", "killed", "smaller_budget", "no_intervals"):
         return
     before, after = (_asked(run) for run in trial.runs)
-    if case.journal == "finished" and "began again after" not in trial.result.message:
+    began_again = "began again after" in trial.result.message
+    if case.journal == "finished" and not began_again:
         if after:
             yield f"a finished run made {after.total()} more calls"
         if fault := difference(trial.result, trial.earlier.result):
             yield f"{fault} at first"
     elif case.caller != "asynchronous":
         # Failures that looked like an outage are asked again, and so are those after the search.
-        if "began again after" in trial.result.message or (
-            case.journal == "smaller_budget" and case.intervals == "yes"
-        ):
+        if began_again or (case.journal == "smaller_budget" and case.intervals == "yes"):
             before -= Counter(
                 tuple(x.tolist()) for x, f in trial.earlier.calls.values if math.isnan(f)
             )
@@ -46,7 +45,8 @@ def resumes_without_repeating(trial):
         for x in before & after if not lost_calls(trial) else ():
             if before[x] + after[x] > max(1, _asked(trial.twin)[x]):
                 yield f"f was called again at {x}"
-        if case.journal == "killed" and (fault := difference(trial.result, trial.twin.result)):
+        was_broken = case.journal == "killed" and (trial.earlier.calls.crashed or not began_again)
+        if was_broken and (fault := difference(trial.result, trial.twin.result)):
             yield f"{fault} in an unbroken run"
 
 

@@ -289,7 +289,7 @@ class Walk:
         if self._whole:
             return gap <= self._whole
         if outside.z == math.inf and inside.u == self._origin:
-            return gap <= 0.1 * ACCURACY * min(self._first, self._bound - self._origin)
+            return gap <= 0.1 * ACCURACY * min(self._first, float(self._bound) - self._origin)
         return gap <= self._tolerance(inside.u) or self._is_placed(outside, guess)
 
     def _is_placed(self, outside: Stop, guess: float) -> bool:

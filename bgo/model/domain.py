@@ -159,6 +159,8 @@ class Domain:
         if not np.count_nonzero(violated):
             return 0.0
         violations, rates = violations[violated], np.abs(slopes[violated]).dot(sizes)
+        if rates.all():
+            return float((violations / rates).max())
         # A row that only fixed or whole variables enter has no slope to show its unit.
         box = self._box
         given = self._fixed + float(np.abs(point.y * box.units).dot(~box.continuous))

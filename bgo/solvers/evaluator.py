@@ -97,9 +97,8 @@ class Evaluator:
         self.mirrors, self._constrained = mirrors, bool(record.domain.constraints)
         self.tally = tally or Tally()
         # `differences` are those of f. The `stencil` may also serve the constraints alone.
-        self.stencil = self.differences = (
-            None if problem.gradient else Differences(space, record.accuracy)
-        )
+        self.differences = None if problem.gradient else Differences(space, record.accuracy)
+        self.stencil = self.differences
         if problem.gradient and self._constrained and self.domain.differenced.any():
             self.stencil = Differences(space, record.accuracy.without_noise())
         self._is_frame = space.linear and space.free is None  # so derivatives need no chain rule
@@ -250,10 +249,7 @@ class Evaluator:
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
         """The rows' places after rounding, and the user's gradients there; NaN where they fail."""
         if self._kind is Residuals:
-            g = np.empty_like(x)
-            for k, row in enumerate(x):
-                found = yield from self.gradient_at(row)
-                g[k] = math.nan if found is None else found
+            g = yield from self._gradients_in_turn(x)
             return self.place(x, None)[0] if self._mapped else x, g
         if self._kind is ObjectiveAndGradient:
             x, _, g = yield from self._own_values(x)
@@ -262,6 +258,13 @@ class Evaluator:
             x, y = self.place(x, None) if self._mapped else (x, x)
             g = yield Block(Gradient, y, self.phase)
         return x, self.columns(x, g)
+
+    def _gradients_in_turn(self, x: Matrix) -> Solver[Matrix]:
+        g = np.empty_like(x)
+        for k, row in enumerate(x):
+            found = yield from self.gradient_at(row)
+            g[k] = math.nan if found is None else found
+        return g
 
     def gradient_at(self, x: Vector) -> Solver[Vector | None]:
         """The gradient at a point whose value is not wanted."""

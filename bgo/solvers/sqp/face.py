@@ -152,11 +152,7 @@ class Face(Evaluator):
         return self._reduced(at) if known else None
 
     def gradients(self, x: Matrix) -> Solver[tuple[Matrix, Matrix]]:
-        found = []
-        for u in x:
-            g = yield from self.gradient_at(u)
-            found.append(np.full(u.size, math.nan) if g is None else g)
-        return x, np.array(found)
+        return x, (yield from self._gradients_in_turn(x))
 
     def way_inside(self, x: Vector, reach: Vector) -> None:
         """Its points are all moved inside."""

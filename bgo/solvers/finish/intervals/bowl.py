@@ -20,14 +20,13 @@ from bgo.model.space import Space
 from bgo.solvers.evaluator import Evaluator
 from bgo.solvers.finish.answer import Answer
 from bgo.solvers.measure.curvature import convexify, measure_hessian
-from bgo.solvers.measure.inside import turn_inwards
+from bgo.solvers.measure.inside import NEAR_IN_NOISE, turn_inwards
 from bgo.solvers.measure.stencil import Stencil, both_sides, parabola_slope
 
 FLOOR = 1e-13  # of the eigenvalues of a Hessian with a unit diagonal: above their rounding
 # Multiples of a variable's size (empirical):
 WIDEST = 1e3  # the bowl is taken to be no wider along an axis
 LONGEST = 10.0  # the first step is no longer
-ROOM = 1e-2  # that a difference may need
 # The second difference to aim at: a share of the threshold, or more to stand above f's error.
 BEND, SIGNAL = 1e-5, 300.0
 ROUNDS = 8  # in which a step that proves far off is taken again
@@ -97,7 +96,7 @@ def _of_f(evaluator: Evaluator, point: Point, rise: float) -> Solver[tuple[Vecto
     stencil, space = Stencil(evaluator.values, point.x, point.f), evaluator.space
     error, domain = evaluator.accuracy.error(point.f), evaluator.domain
     sizes = space.magnitudes(point.x)  # by too large a size, a slab would pass for a plane
-    if domain.is_kept and (turned := turn_inwards(stencil, space, domain, sizes, ROOM)):
+    if domain.is_kept and (turned := turn_inwards(stencil, space, domain, sizes, NEAR_IN_NOISE)):
         if not turned.ranges.n:
             return np.zeros(point.x.size), np.zeros((point.x.size,) * 2)
         g, h = yield from _by_values(turned.stencil, turned.space, error, rise)

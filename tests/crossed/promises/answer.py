@@ -173,10 +173,8 @@ def derivatives_are_true(trial):
     for name, true in pairs:
         if result[name] is not None and share:
             error = np.abs(result[name] * problem.units - true)[..., problem.smooth]
-            if (
-                trial.may_keep_equalities and trial.case.derivatives == "none"
-            ):  # across which nothing is known
-                error = np.nan_to_num(error)
+            if trial.may_keep_equalities and trial.case.derivatives == "none":
+                error = np.nan_to_num(error)  # across them nothing is known
             allowed = share * (1 + np.abs(true).max()) + (true.ndim == 1) * _truncation(trial)
             if not (error <= allowed).all():
                 yield f"{name} is off by {error.max():.3g}, of {np.abs(true).max():.3g}"

@@ -39,7 +39,8 @@ def resumes_without_repeating(trial):
             before -= Counter(
                 tuple(x.tolist()) for x, f in trial.earlier.calls.values if math.isnan(f)
             )
-        if case.derivatives == "joint":  # a descent from the best point asks for its gradient
+        # For intervals a descent may begin at the best point, and ask for its gradient.
+        if case.derivatives == "joint" and case.intervals == "yes":
             before -= Counter([tuple(trial.earlier.result.x.tolist())])
         # A search may come back to a point by itself, but then an unbroken one does so too.
         for x in before & after if not lost_calls(trial) else ():
